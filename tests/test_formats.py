@@ -30,6 +30,16 @@ def test_a_stored_checkpoint_resumes(tmp_path, name, case, ranks):
     assert gap(fxhomog.load_result(tmp_path / "out"), fxhomog.run(STORED / case)) < 1e-4
 
 
+@pytest.mark.parametrize("folder", sorted((STORED / "resumed").iterdir()), ids=lambda folder: folder.name)
+def test_a_stored_run_ends_as_it_would_have_in_its_own_release(tmp_path, folder):
+    """`unbroken.csv` is that release's run from start to end."""
+    shutil.copytree(folder / "killed", tmp_path / "out")
+    result = fxhomog.run(folder / "case.toml", tmp_path / "out", resume=True)
+    unbroken = np.genfromtxt(folder / "unbroken.csv", delimiter=",", names=True)
+    assert gap(result, unbroken) < 1e-4 and gap(result, unbroken, "temperature_K") < 0.01
+    assert abs(result.summary["lithium_error"]) < 1e-6
+
+
 def test_stored_properties_open_whole_and_their_unit_cell_still_gives_them():
     stored = fxhomog.load_properties(STORED / "unit-cell")
     assert stored.K == pytest.approx(fxhomog.homogenise(STORED / "unit-cell.toml").K, abs=1e-4)

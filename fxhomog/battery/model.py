@@ -25,7 +25,7 @@ from fxhomog.numerics.state import StateLayout
 
 def battery_domain(comm: MPI.Comm, battery: BatteryShape) -> Domain:
     if isinstance(battery, BatteryMesh):
-        return distribute(comm, on_root(comm, lambda: batteries.read_battery(battery)))
+        return distribute(comm, on_root(comm, lambda: batteries.read_battery(battery).mesh))
     return extrude(comm, batteries.extruded(battery, from_root(comm, lambda: batteries.make_plan(battery))))
 
 

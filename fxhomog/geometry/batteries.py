@@ -8,9 +8,9 @@ import numpy as np
 from fxhomog.errors import bad_input
 from fxhomog.geometry import plan as plans
 from fxhomog.geometry.extrusion import Extrusion, Faces
-from fxhomog.geometry.imported import check_length, pieces, read_mesh
+from fxhomog.geometry.imported import OwnMesh, check_length, pieces, read_mesh
 from fxhomog.geometry.layered import EDGES
-from fxhomog.geometry.mesh import SurfaceNames, WholeMesh
+from fxhomog.geometry.mesh import SurfaceNames
 from fxhomog.inputs.shapes import BatteryMesh, BatteryShape, Cylinder, Part, PouchStack, Prismatic
 
 NAMES = ["active", "can", "plate"]
@@ -131,7 +131,7 @@ def extruded(battery: PouchStack | Cylinder | Prismatic, plan: plans.Plan) -> Ex
     return _pouch(battery, plan) if isinstance(battery, PouchStack) else _wound(battery, plan)
 
 
-def read_battery(battery: BatteryMesh) -> WholeMesh:
+def read_battery(battery: BatteryMesh, format_1: bool = False) -> OwnMesh:
     names = list(dict.fromkeys(["active", *battery.parts]))
     mesh = read_mesh(battery.file, battery.scale, names, names)
     check_length(battery.file, "battery.scale", "its longest side", np.ptp(mesh.points, axis=0).max(), 1e-3, 3)
@@ -139,7 +139,7 @@ def read_battery(battery: BatteryMesh) -> WholeMesh:
         np.unique(pieces(mesh, mesh.region == ACTIVE)[mesh.cells[mesh.region == ACTIVE]])
     ):
         raise bad_input(battery.file, "", "a part does not touch the active volume; volumes must share their faces")
-    return mesh
+    return OwnMesh(mesh, SurfaceNames(list(mesh.surfaces)))
 
 
 def surface_names(battery: BatteryShape, in_file: Iterable[str] = ()) -> SurfaceNames:

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,20 @@ import numpy as np
 
 from fxhomog.errors import bad_input
 from fxhomog.geometry.gmsh_model import elements, gmsh_model, volume_mesh
-from fxhomog.geometry.mesh import WholeMesh, lumped_areas
+from fxhomog.geometry.mesh import SurfaceNames, WholeMesh, lumped_areas
 from fxhomog.inputs import limits
 from fxhomog.inputs.quantities import nearest
+from fxhomog.inputs.shapes import CellMesh
+
+
+@dataclass(frozen=True)
+class OwnMesh:
+    """A user's mesh as we understand it. `area` is a cell's electrode area, and `warnings` are keys with causes."""
+
+    mesh: WholeMesh
+    surface_names: SurfaceNames
+    area: float = 0.0
+    warnings: tuple[tuple[str, str], ...] = ()
 
 
 def _open(gmsh: Any, file: Path) -> None:
@@ -93,10 +104,11 @@ def pieces(mesh: WholeMesh, cells: np.ndarray) -> np.ndarray:
     return connected_components(coo_array((np.ones(nodes.size, dtype=bool), links), (count, count)), directed=False)[1]
 
 
-def read_cell(file: Path, scale: float) -> WholeMesh:
+def read_cell(shape: CellMesh, format_1: bool = False) -> OwnMesh:
     """The mesh of a cell, checked for what would make it short-circuit or stay open."""
     known = ["negative_collector", "negative", "separator", "positive", "positive_collector", "electrolyte"]
-    mesh = read_mesh(file, scale, known, ("negative", "positive"))
+    file = shape.file
+    mesh = read_mesh(file, shape.scale, known, ("negative", "positive"))
     check_length(file, "geometry.scale", "its smallest side", np.ptp(mesh.points, axis=0).min(), 1e-6, 5e-3)
     names = np.array(known)[mesh.region]
     touched = {}
@@ -119,4 +131,5 @@ def read_cell(file: Path, scale: float) -> WholeMesh:
     wet = ~np.char.endswith(names, "collector")
     if len(np.unique(pieces(mesh, wet)[mesh.cells[wet]])) > 1:
         raise bad_input(file, "", "the electrolyte is in several pieces; volumes must share their faces")
-    return mesh
+    area = shape.area or float(np.ptp(mesh.points, axis=0)[1:].prod())
+    return OwnMesh(mesh, SurfaceNames(list(mesh.surfaces)), area)

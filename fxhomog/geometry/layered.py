@@ -4,14 +4,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from mpi4py import MPI
+
 import numpy as np
 
 from fxhomog.geometry import plan as plans
 from fxhomog.geometry.extrusion import ABSENT, Extrusion, Faces
 from fxhomog.geometry.mesh import SurfaceNames
 from fxhomog.inputs.case import Case
+from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.shapes import Box, CellMesh, Pouch
+from fxhomog.numerics.parallel import from_root
 
 SIDES = ("negative", "positive")
 EDGES = {"left": (1, -1), "right": (1, 1), "bottom": (2, -1), "top": (2, 1)}  # the axis and sign of the normal
@@ -170,6 +174,11 @@ def layered_cell(case: Case, materials: Sequence[Material], plan: plans.Plan, ki
     joints = list(range(0, len(levels), (len(levels) - 1) // pairs))
     planes = {} if isinstance(shape, Pouch) else {"negative_terminal": joints[::2], "positive_terminal": joints[1::2]}
     return Extrusion(plan, kind, levels, regions, names, name_faces, planes)
+
+
+def cell_extrusion(comm: MPI.Comm, job: Job, materials: Sequence[Material]) -> Extrusion:
+    """The job's cell, with its plan made on one rank. Collective."""
+    return layered_cell(job.case, materials, *from_root(comm, lambda: make_plan(job.case)))
 
 
 def surface_names(case: Case, in_file: Iterable[str] = ()) -> SurfaceNames:

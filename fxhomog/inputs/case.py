@@ -98,7 +98,10 @@ class Initial(Table):
 
 
 class Elements(Table):
-    """Elements across each layer and side, and polynomials in a spherical particle."""
+    """Elements across each layer and side, and polynomials in a spherical particle.
+
+    `refinement` multiplies the numbers of elements, whether they are given or not.
+    """
 
     negative: Count | None = None
     separator: Count | None = None
@@ -106,6 +109,7 @@ class Elements(Table):
     width: Count | None = None
     height: Count | None = None
     particle: Annotated[Count, Field(le=40)] = 12
+    refinement: Annotated[Positive, Field(ge=0.1, le=16)] = 1.0
 
 
 class Thermal(Table):

@@ -21,13 +21,18 @@ LONGEST_OPEN_STEP = 86400.0  # s, for a rest or a hold that has only a condition
 
 @dataclass(frozen=True)
 class Job:
-    """`source` names the case in messages. Later stages add to `warnings`."""
+    """`source` names the case in messages. Later stages add to `warnings`.
+
+    `format_1` is set when a run that began with checkpoints of that version is resumed. It then keeps the mesh, the
+    lithium and the cooling that it began with.
+    """
 
     source: str
     case: Case
     parameters: Parameters
     steps: list[Step]
     warnings: list[str]
+    format_1: bool = False
 
     def error(self, key: str, cause: str) -> InputError:
         return bad_input(self.source, key, cause)

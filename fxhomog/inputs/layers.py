@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from fxhomog.inputs.quantities import (
+    GradedFraction,
+    GradedLength,
     HeatCapacity,
     MaterialLaw,
     MicroLength,
@@ -67,8 +69,8 @@ class Separator(Layer):
 class Sublayer(Separator, Collector):
     """A porous layer with active particles."""
 
-    active_fraction: OpenFraction | None = None
-    particle_radius: MicroLength | None = None
+    active_fraction: GradedFraction | None = None
+    particle_radius: GradedLength | None = None
     particle: Literal["sphere", "resolved"] | None = None
     particle_tolerance: Annotated[NonNegative, Field(le=0.5)] | None = None
     diffusivity: MaterialLaw | None = None

@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
 
 from fxhomog.inputs.law import Law, make_law
 
@@ -95,6 +102,17 @@ def law(*variables: str) -> tuple[Any, ...]:
     return validator, PlainSerializer(lambda value: value.source), WithJsonSchema(schema)
 
 
+def graded(check: Callable[[float], float]) -> tuple[Any, ...]:
+    """Annotations for a checked number, or for a Law of the place, whose values are checked where it is used."""
+
+    def validate(value: Any) -> float | Law:
+        found = make_law(value, "x", "y", "z")
+        return found if found.used else check(float(found(0)))
+
+    serialise = PlainSerializer(lambda value: value.source if isinstance(value, Law) else value)
+    return PlainValidator(validate), serialise, WithJsonSchema({"type": ["number", "string", "object"]})
+
+
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
@@ -118,5 +136,7 @@ MaterialLaw = Annotated[Law, *law("x", "T")]
 StoichiometryLaw = Annotated[Law, *law("x")]
 TemperatureLaw = Annotated[Law, *law("T")]
 PlaceLaw = Annotated[Law, *law("x", "y", "z")]
+GradedFraction = Annotated[float | Law, *graded(open_fraction)]
+GradedLength = Annotated[float | Law, *graded(micro_length)]
 TerminalLaw = Annotated[Law, *law("y", "z", "t")]
 TimeLaw = Annotated[Law, *law("t")]

@@ -87,6 +87,15 @@ def parse_setting(text: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
+def _plain(value: Any, depth: int = 0) -> Any:
+    """With Python's numbers for NumPy's, which a loop over an array gives and a strict type would refuse."""
+    if isinstance(value, dict) and depth < 50:
+        return {key: _plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple) and depth < 50:
+        return [_plain(item, depth + 1) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def load[T: Table](kind: type[T], source: Source, overrides: Mapping[str, Any] | None = None) -> tuple[T, str]:
     """Validate a TOML file or a dictionary, with dotted keys overridden. Also returns its name for messages."""
     if isinstance(source, Mapping):
@@ -105,7 +114,7 @@ def load[T: Table](kind: type[T], source: Source, overrides: Mapping[str, Any] |
             table = table[parent]
         table[leaf] = value
     try:
-        return kind.model_validate(data, context={"folder": folder}), name
+        return kind.model_validate(_plain(data), context={"folder": folder}), name
     except ValidationError as error:
         errors = error.errors()
         # Of a union's branches, the one whose own check failed, or that got furthest, is the one that was meant.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fxhomog.constants import FORMAT_VERSION
+from fxhomog.constants import CHECKPOINT_VERSION
 from fxhomog.errors import bad_input
 from fxhomog.numerics.atomic import atomic_file
 from fxhomog.numerics.bdf import Bdf
@@ -27,7 +27,12 @@ def index_path(folder: Path) -> Path:
 
 
 def read_index(folder: Path) -> dict[str, Any] | None:
-    return read_versioned(index_path(folder)) if index_path(folder).exists() else None
+    return read_versioned(index_path(folder), CHECKPOINT_VERSION) if index_path(folder).exists() else None
+
+
+def first_version(index: dict[str, Any]) -> int:
+    """The version of the checkpoints that the run began with."""
+    return index.get("first_version", index["format_version"])
 
 
 def _keys(block: Block) -> np.ndarray:
@@ -45,7 +50,8 @@ def write_checkpoint(folder: Path, serial: int, stepper: Bdf, position: dict[str
             arrays[f"values_{number}_{age}"] = block.of(stepper.states[row])
     with together(comm), atomic_file(folder / CHECKPOINT / files[comm.rank], durable=True) as file:
         np.savez(file, allow_pickle=False, **arrays)
-    index = {"format_version": FORMAT_VERSION, "serial": serial, "files": files, "blocks": list(stepper.layout.blocks)}
+    index = {"format_version": CHECKPOINT_VERSION, "serial": serial, "files": files}
+    index["blocks"] = list(stepper.layout.blocks)
     with together(comm):
         if comm.rank == 0:
             index |= {"stepper": {name: getattr(stepper, name) for name in STEPPER}, **position}

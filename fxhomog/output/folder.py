@@ -81,13 +81,11 @@ def write_names(path: Path, regions: list[str]) -> None:
     write_json(path, {"format_version": FORMAT_VERSION, "regions": regions})
 
 
-def read_versioned(path: Path) -> dict[str, Any]:
+def read_versioned(path: Path, newest: int = FORMAT_VERSION) -> dict[str, Any]:
     """One of our JSON files, if this version of fxhomog can read it."""
     data = read_json(path)
     if not isinstance(version := data.get("format_version"), int):
         raise bad_input(path, "format_version", "is missing, so fxhomog did not write this file")
-    if version > FORMAT_VERSION:
-        raise bad_input(
-            path, "format_version", f"is {version}, and this fxhomog reads up to {FORMAT_VERSION}; upgrade it"
-        )
+    if version > newest:
+        raise bad_input(path, "format_version", f"is {version}, and this fxhomog reads up to {newest}; upgrade it")
     return data

@@ -35,10 +35,10 @@ def cell_domain(
     """The mesh of all the zones, the material of each of its regions, and the electrode area in one zone."""
     shape, layers = job.case.geometry, cell_layers(job, layers)
     if not isinstance(shape, CellMesh):
-        extrusion = layered.layered_cell(job.case, layers, *from_root(comm, lambda: layered.make_plan(job.case)))
+        extrusion = layered.cell_extrusion(comm, job, layers)
         area = getattr(shape, "width", 1.0) * getattr(shape, "height", 1.0) * getattr(shape, "pairs", 1)
         return extrude(comm, extrusion, copies), layers, area
-    mesh = on_root(comm, lambda: read_cell(shape.file, shape.scale))
+    mesh = on_root(comm, lambda: read_cell(shape, job.format_1).mesh)
     nodes, size = comm.bcast(mesh and (len(mesh.points), np.ptp(mesh.points, axis=0)))
     estimate(job, layers, machine(comm), nodes)
     domain = distribute(comm, mesh and mesh.copies(copies), layered=copies == 1)

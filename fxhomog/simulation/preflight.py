@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fxhomog.cell.cooling import conditions
+from fxhomog.cell.conditions import conditions
 from fxhomog.geometry import batteries, layered
 from fxhomog.inputs import limits
 from fxhomog.inputs.job import Job

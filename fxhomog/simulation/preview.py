@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.cell.cooling import conditions
+from fxhomog.cell.conditions import conditions
 from fxhomog.geometry import batteries, layered
 from fxhomog.geometry.imported import read_cell
 from fxhomog.homogenisation.effective import is_image, look_up
@@ -52,12 +52,12 @@ def describe(job: Job, available: Machine) -> dict[str, Any]:
 
         Lumped(job, StateLayout(MPI.COMM_SELF))
     if isinstance(case.geometry, CellMesh):
-        mesh = read_cell(case.geometry.file, case.geometry.scale)
+        mesh = read_cell(case.geometry).mesh
         size = estimate(job, layers, available, len(mesh.points))
         if case.thermal.model == "cell":
             conditions(job, layered.surface_names(case, mesh.surfaces))
     if case.thermal.model == "battery" and isinstance(case.battery, BatteryMesh):
-        conditions(job, batteries.surface_names(case.battery, batteries.read_battery(case.battery).surfaces))
+        conditions(job, batteries.surface_names(case.battery, batteries.read_battery(case.battery).mesh.surfaces))
     overview = {
         "title": job.parameters.title,
         "model": case.model,

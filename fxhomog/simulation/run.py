@@ -5,14 +5,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from fxhomog.cell.linear import warn_of_unused_options
-from fxhomog.constants import FORMAT_VERSION, VERSION
+from fxhomog.constants import CHECKPOINT_VERSION, FORMAT_VERSION, VERSION
 from fxhomog.errors import InputError, SolveError, bad_input
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.schema import fingerprint
@@ -94,6 +94,8 @@ class Run:
         if folder:
             from_root(comm, lambda: files.check_free(folder, force or resume, ", or continue them with --resume"))
             saved = from_root(comm, lambda: _saved(job, folder, self._identity)) if resume else None
+        self._first_version = checkpoint.first_version(saved) if saved else CHECKPOINT_VERSION
+        self.job = job = replace(job, format_1=self._first_version == 1)
         self.model, shapes = build(comm, job)
         self.stepper = Bdf(self.model.layout, job.case.solver.tolerance / TOLERANCE)
         self.position = Position(**saved["position"]) if saved else Position()
@@ -108,7 +110,7 @@ class Run:
 
     def _checkpoint(self) -> None:
         index = {"identity": self._identity, "position": asdict(self.position), "warnings": self.job.warnings}
-        self.recorder.checkpoint(self.stepper, index)
+        self.recorder.checkpoint(self.stepper, index | {"first_version": self._first_version})
         self._checkpointed = time.perf_counter()
 
     def _between_steps(self) -> None:
