@@ -14,19 +14,20 @@ import numpy as np
 
 from fxhomog.constants import VERSION
 from fxhomog.errors import bad_input
+from fxhomog.homogenisation.morphology import discretise, is_image
+from fxhomog.homogenisation.phase_values import phase_values
 from fxhomog.homogenisation.properties import EffectiveProperties, from_dict
 from fxhomog.homogenisation.solution import Solution
 from fxhomog.inputs import limits
-from fxhomog.inputs.image import read_phases
 from fxhomog.inputs.schema import fingerprint
-from fxhomog.inputs.unit_cell import UnitCell
+from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, UnitCell  # noqa: F401 (porescale imports the phases here)
 from fxhomog.numerics.atomic import write_atomically
 from fxhomog.numerics.compiled import cache_folder
-from fxhomog.numerics.parallel import free_petsc_garbage, from_root, machine, on_root, peak_memory, together
+from fxhomog.numerics.parallel import free_petsc_garbage, from_root, machine, peak_memory
 
-ELECTROLYTE, ACTIVE = 0, 1
 CARRIERS = {"B": "the pore space", "S": "the conducting solid", "K": "the heat-conducting material"}
 REFINEMENT = 1.5
+CACHE_VERSION = 1  # raise it when the same unit cell gives other properties, notes or warnings
 
 
 @dataclass(frozen=True)
@@ -36,45 +37,6 @@ class Homogenised:
     properties: EffectiveProperties
     problem: Any
     solutions: dict[str, Solution]
-
-
-def is_image(cell: UnitCell) -> bool:
-    return cell.unit_cell.kind in ("image", "gyroid")
-
-
-def _problem(comm: MPI.Comm, cell: UnitCell, source: str) -> tuple[Any, float]:
-    """The discretised unit cell, and its reacting area per volume."""
-    if is_image(cell):
-        from fxhomog.homogenisation.on_image import ImageProblem
-
-        with together(comm):
-            phases = read_phases(cell, source)
-        image = ImageProblem(comm, *phases, len(cell.phase_names))
-        return image, image.area(ACTIVE, ELECTROLYTE)
-    from fxhomog.geometry.mesh import interface
-    from fxhomog.geometry.unit_cells import mesh_unit_cell
-    from fxhomog.homogenisation.on_mesh import MeshProblem, face_quadrature
-
-    mesh = on_root(comm, lambda: mesh_unit_cell(cell, source))
-    rules = face_quadrature(mesh, *interface(mesh, ACTIVE, ELECTROLYTE)) if mesh else []
-    problem = MeshProblem(comm, mesh)
-    return problem, comm.bcast(sum(weights.sum() for _, weights, _ in rules)) / problem.size.prod()
-
-
-def _phase_values(cell: UnitCell, fractions: np.ndarray) -> dict[str, np.ndarray]:
-    """Each property of each phase, for the properties that all phases present have."""
-    phases = [cell.phase(name) for name in cell.phase_names]
-    given: dict[str, list[float | None]] = {
-        "porosity": [phase.porosity or 0.0 for phase in phases],
-        "B": [phase.transport_efficiency or 0.0 for phase in phases],
-        "S": [0.0, *(phase.conductivity for phase in phases[1:])],
-        "K": [phase.thermal_conductivity for phase in phases],
-        "heat_capacity": [phase.volumetric_heat_capacity for phase in phases],
-    }
-    if phases[ELECTROLYTE].porosity is None:
-        given["porosity"][ELECTROLYTE] = given["B"][ELECTROLYTE] = 1.0
-    values = {name: np.where(fractions > 0, np.array(row, dtype=float), 0) for name, row in given.items()}
-    return {name: row for name, row in values.items() if np.isfinite(row).all()}
 
 
 def _solve(problem: Any, values: np.ndarray, **options: bool) -> Solution:
@@ -106,7 +68,7 @@ def _notes(name: str, solution: Solution) -> list[str]:
 
 
 def _error_bars(comm: MPI.Comm, cell: UnitCell, source: str, first: Homogenised) -> dict[str, Any]:
-    values = _phase_values(cell, first.problem.fractions)
+    values = phase_values(cell, first.problem.fractions)
     if is_image(cell):
         bars: dict[str, Any] = {"method": "bounds"}
         for name, lower in first.solutions.items():
@@ -163,9 +125,9 @@ def homogenise_cell(
     if subvolumes and not is_image(cell):
         raise bad_input(source, "unit_cell.kind", "a study of sub-volumes needs an image")
     free_petsc_garbage(comm)
-    problem, area = _problem(comm, cell, source)
-    fractions = problem.fractions / problem.fractions.sum()
-    values = _phase_values(cell, fractions)
+    problem, shape = discretise(comm, cell, source)
+    fractions = shape.fractions
+    values = phase_values(cell, fractions)
     if is_image(cell):
         conducting = problem.unknowns * max(fractions[values[name] > 0].sum() for name in CARRIERS if name in values)
         _check_memory(comm, source, conducting * limits.BYTES_PER_VOXEL * (3 if error_bars else 1))
@@ -179,9 +141,10 @@ def homogenise_cell(
         ]
     properties = EffectiveProperties(
         size=tuple(problem.size.tolist()),
-        porosity=float(fractions @ values["porosity"]),
-        volume_fractions=dict(zip(cell.phase_names, fractions.tolist(), strict=True)),
-        surface_area_per_volume=float(area),
+        porosity=shape.porosity,
+        volume_fractions=shape.volume_fractions,
+        surface_area_per_volume=shape.surface_area_per_volume,
+        active_area_per_volume=shape.active_area_per_volume,
         volumetric_heat_capacity=float(fractions @ values["heat_capacity"]) if "heat_capacity" in values else None,
         B=solutions["B"].energy,
         S=solutions["S"].energy if "S" in solutions else None,
@@ -189,7 +152,8 @@ def homogenise_cell(
         Q_s=solutions["S"].joule if "S" in solutions else None,
         Q_e=solutions["B"].joule,
         wiener_bounds=bounds,
-        notes=[note for name, solution in solutions.items() for note in _notes(name, solution)],
+        notes=[note for name, solution in solutions.items() for note in _notes(name, solution)] + shape.notes,
+        warnings=shape.warnings,
     )
     if error_bars:
         properties = replace(
@@ -211,7 +175,7 @@ def homogenise_cell(
 
 def look_up(cell: UnitCell) -> tuple[Path, EffectiveProperties | None]:
     """Where the cache keeps a unit cell with this content, and its properties if they are there."""
-    path = cache_folder() / "effective" / f"{fingerprint([VERSION, cell])}.json"
+    path = cache_folder() / "effective" / f"{fingerprint([VERSION, CACHE_VERSION, cell])}.json"
     with suppress(OSError, ValueError, KeyError, TypeError):
         return path, from_dict(json.loads(path.read_text()))
     return path, None

@@ -14,11 +14,11 @@ from petsc4py import PETSc
 from fxhomog.errors import SolveError
 from fxhomog.geometry.domain import JIT, distribute
 from fxhomog.geometry.imported import pieces
-from fxhomog.geometry.mesh import WholeMesh
+from fxhomog.geometry.mesh import WholeMesh, interface
 from fxhomog.homogenisation.connectivity import percolation, span
 from fxhomog.homogenisation.solution import Solution
 from fxhomog.numerics.options import MUMPS, configure
-from fxhomog.numerics.parallel import on_root, total
+from fxhomog.numerics.parallel import from_root, on_root, total
 
 DIRECT_UNKNOWNS = 20_000
 
@@ -61,6 +61,16 @@ class MeshProblem:
         self.volumes = volumes.array[indicator.dofmap.list[:, 0]]
         self.fractions = total(comm, np.bincount(domain.region, self.volumes, len(domain.names)).astype(float))
         self.unknowns = self.periodic.size[1]
+
+    def area(self, solid: int, other: int) -> float:
+        """Of the surface between two phases, per volume."""
+
+        def integrate() -> float:
+            assert self.whole is not None
+            rules = face_quadrature(self.whole, *interface(self.whole, solid, other))
+            return sum(weights.sum() for _, weights, _ in rules)
+
+        return from_root(self.comm, integrate) / self.size.prod()
 
     def _solver(self, matrix: Any) -> Any:
         ksp = PETSc.KSP().create(self.comm)

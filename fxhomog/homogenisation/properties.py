@@ -15,7 +15,9 @@ class EffectiveProperties:
     """In SI units. A value whose inputs the unit cell does not give is None.
 
     B, S and K are the tensors of ionic transport, electronic conduction and heat conduction.
-    Q_s and Q_e are the Joule tensors. docs/files.md describes the rest.
+    Q_s and Q_e are the Joule tensors. `surface_area_per_volume` is the surface that reacts, and
+    `active_area_per_volume` the active phase's whole surface, which older files lack. `warnings` are those of the
+    `notes` that suggest a wrong result. docs/unit-cells.md describes the rest.
     """
 
     size: tuple[float, ...]
@@ -33,6 +35,8 @@ class EffectiveProperties:
     error_bars: dict[str, Any] | None = None
     subvolumes: list[dict[str, Any]] | None = None
     solver: dict[str, Any] = field(default_factory=dict)
+    active_area_per_volume: float | None = None
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def tortuosity(self) -> list[float | None]:

@@ -20,6 +20,8 @@ from fxhomog.inputs.quantities import (
 )
 from fxhomog.inputs.schema import KeyProblem, Table
 
+ELECTROLYTE, ACTIVE = 0, 1  # their places in `UnitCell.phase_names`
+
 
 def _three(value: Any) -> Any:
     if isinstance(value, list | tuple):
@@ -131,11 +133,15 @@ class Gyroid(Table):
 
 
 class UnitCellMesh(Table):
-    """A periodic Gmsh mesh of a box, with one physical volume for each phase."""
+    """A periodic Gmsh mesh of a box, with one physical volume for each phase.
+
+    `names` gives, for a phase, the names or numbers of its physical volumes in the file.
+    """
 
     kind: Literal["mesh"]
     file: File
     scale: Positive = 1.0
+    names: dict[str, str | list[str]] = {}
 
 
 class Image(Table):

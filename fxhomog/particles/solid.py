@@ -13,11 +13,11 @@ from scipy import sparse
 from fxhomog.geometry.domain import JIT, distribute
 from fxhomog.geometry.mesh import VERTICES, WholeMesh, interface
 from fxhomog.geometry.unit_cells import mesh_unit_cell
-from fxhomog.homogenisation.effective import ACTIVE, ELECTROLYTE, is_image
+from fxhomog.homogenisation.morphology import is_image
 from fxhomog.homogenisation.on_image import ImageProblem
 from fxhomog.homogenisation.on_mesh import face_quadrature
 from fxhomog.inputs.image import read_phases
-from fxhomog.inputs.unit_cell import UnitCell
+from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, UnitCell
 
 VOXELS = 16  # along each side of the copy of an image
 VOXELS_PER_RADIUS = 3

@@ -7,7 +7,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.homogenisation.effective import Homogenised, cached_properties, homogenise_cell, is_image
+from fxhomog.homogenisation.effective import Homogenised, cached_properties, homogenise_cell
+from fxhomog.homogenisation.morphology import is_image
 from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import on_root
