@@ -112,15 +112,20 @@ def export_bpx(
     force: bool = False,
     comm: MPI.Comm | None = None,
 ) -> None:
-    """Write the case's parameters as a BPX file, with the values that its microstructures give."""
-    from fxhomog.output.bpx_export import updated_bpx
+    """Write the case's parameters as a BPX file, with all that its design and its microstructures change."""
+    from fxhomog.output.bpx_export import as_bpx, check_uniform, warn_of_what_is_left_out
     from fxhomog.output.folder import write_json
-    from fxhomog.simulation.build import resolve_layers
+    from fxhomog.simulation.designing import plain_layers, solved_design
 
     comm = MPI.COMM_WORLD if comm is None else comm
     if from_root(comm, Path(file).exists) and not force:
         raise bad_input(file, "", "already exists; choose another name, or replace it with --force")
     job = read_job(comm, case, overrides)
-    data = updated_bpx(job, resolve_layers(comm, job))
+    design = solved_design(comm, job)
+    check_uniform(design)
+    # A key that does nothing in this case's own run may well do something in the file.
+    job.warnings[:] = [message for message in job.warnings if ": is ignored, because" not in message]
+    warn_of_what_is_left_out(job)
+    data = as_bpx(plain_layers(comm, job, design))
     on_root(comm, lambda: write_json(Path(file), data))
     Progress(False, comm.rank == 0).warn(job.warnings)

@@ -14,13 +14,14 @@ from fxhomog.inputs.job import load_job
 from fxhomog.numerics.bdf import Bdf
 from fxhomog.particles.population import CURRENT, IRREVERSIBLE, REVERSIBLE
 from fxhomog.simulation.build import build
+from fxhomog.simulation.designing import solved_design
 
 TILTED = np.array([[1.0, 0.3, -0.2], [0.3, 1.4, 0.25], [-0.2, 0.25, 0.8]])
 L, RATE, VOLTAGE = 1e-4, 0.05, 3.9
 
 
 def model_of(content):
-    return build(MPI.COMM_SELF, load_job(content))[0]
+    return build(MPI.COMM_SELF, solved_design(MPI.COMM_SELF, load_job(content)))[0]
 
 
 def electrolyte_laws(c, T):

@@ -23,21 +23,38 @@ def test_a_stored_result_opens_whole_and_its_case_still_gives_it(tmp_path):
     assert all(path.exists() for path in fxhomog.plot(STORED / "finished", out=tmp_path, fields=["temperature"]))
 
 
-@pytest.mark.parametrize(("name", "case", "ranks"), [("killed", "case.toml", 1), ("killed-pouch", "pouch.toml", 2)])
-def test_a_stored_checkpoint_resumes(tmp_path, name, case, ranks):
+def unbroken(path):
+    """The storing release's run of a case, from start to end."""
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "ranks", "series"),
+    [("killed", "case.toml", 1, "finished/timeseries.csv"), ("killed-pouch", "pouch.toml", 2, "pouch.csv")],
+)
+def test_a_stored_checkpoint_resumes(tmp_path, name, case, ranks, series):
     shutil.copytree(STORED / name, tmp_path / "out")
     assert "resumed at" in command("run", STORED / case, "--out", tmp_path / "out", "--resume", ranks=ranks).stdout
-    assert gap(fxhomog.load_result(tmp_path / "out"), fxhomog.run(STORED / case)) < 1e-4
+    assert gap(fxhomog.load_result(tmp_path / "out"), unbroken(STORED / series)) < 1e-4
 
 
 @pytest.mark.parametrize("folder", sorted((STORED / "resumed").iterdir()), ids=lambda folder: folder.name)
 def test_a_stored_run_ends_as_it_would_have_in_its_own_release(tmp_path, folder):
-    """`unbroken.csv` is that release's run from start to end."""
     shutil.copytree(folder / "killed", tmp_path / "out")
-    result = fxhomog.run(folder / "case.toml", tmp_path / "out", resume=True)
-    unbroken = np.genfromtxt(folder / "unbroken.csv", delimiter=",", names=True)
-    assert gap(result, unbroken) < 1e-4 and gap(result, unbroken, "temperature_K") < 0.01
+    result, whole = fxhomog.run(folder / "case.toml", tmp_path / "out", resume=True), unbroken(folder / "unbroken.csv")
+    assert gap(result, whole) < 1e-4 and gap(result, whole, "temperature_K") < 0.01
     assert abs(result.summary["lithium_error"]) < 1e-6
+
+
+def test_a_stored_run_keeps_its_own_lithium_through_a_second_resumption(tmp_path):
+    folder = STORED / "resumed" / "thicker"
+    shutil.copytree(folder / "killed", tmp_path / "out")
+    first = fxhomog.run(folder / "case.toml", tmp_path / "out", resume=True)
+    longer = {"protocol": [*first.summary["input"]["protocol"], "Rest for 10 seconds"]}
+    second = fxhomog.run(folder / "case.toml", tmp_path / "out", resume=True, overrides=longer)
+    assert abs(second.summary["lithium_error"]) < 1e-6 and len(second.summary["steps"]) == 3
+    assert "keeps the mesh, the lithium and the cooling" in " ".join(second.summary["warnings"])
+    assert gap(first, fxhomog.run(folder / "case.toml")) > 5e-3
 
 
 def test_stored_properties_open_whole_and_their_unit_cell_still_gives_them():

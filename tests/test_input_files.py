@@ -112,13 +112,12 @@ def test_other_ways_to_write_the_same_cell_in_bpx(tmp_path, edit):
 def test_the_state_section_is_used_and_what_is_not_modelled_is_named(tmp_path):
     def edit(data, main):
         data["State"]["Initial conditions"] |= {"Initial state-of-charge": 0.6, "Initial temperature [K]": 310.0}
-        data["State"]["Degradation"] = {"LLI": 0.1, "LAM: Negative electrode": 0.1, "LAM: Positive electrode": 0.1}
         main["Negative electrode"]["OCP (lithiation) [V]"] = "0.1 + x"
         main["User-defined"]["SEI thickness [m]"] = 5e-9
 
     with pytest.warns(UserWarning, match="is not modelled"):
         result = fxhomog.run(edited(tmp_path, edit))
-    assert all(name in " ".join(result.summary["warnings"]) for name in ("Degradation", "lithiation", "SEI thickness"))
+    assert all(name in " ".join(result.summary["warnings"]) for name in ("lithiation", "SEI thickness"))
     assert gap(result, fxhomog.run(case(initial={"soc": 0.6, "temperature": 310.0}))) == 0
 
 

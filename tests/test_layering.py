@@ -7,7 +7,7 @@ from support import ROOT
 
 import fxhomog
 
-ORDER = "cli api simulation output porescale battery cell particles homogenisation geometry inputs numerics"
+ORDER = "cli api simulation output design porescale battery cell particles homogenisation geometry inputs numerics"
 LAYERS = [*ORDER.split(), "errors", "constants"]
 
 

@@ -47,8 +47,8 @@ class Lumped(Isothermal):
     def __init__(self, job: Job, layout: StateLayout) -> None:
         cell, self.ambient = job.parameters, job.ambient
         if not (cell.volume and cell.heat_capacity and cell.surface_area):
-            needs = "Volume, External surface area, Density and Specific heat capacity"
-            raise job.error("thermal.model", f"a lumped cell needs the BPX file's {needs}")
+            needs = "volume, surface_area, density and specific_heat_capacity"
+            raise job.error("thermal.model", f"a lumped cell needs {needs}, from the BPX file or from [design]")
         self.capacity, self.conductance = (
             cell.volume * cell.heat_capacity,
             cell.surface_area * job.heat_transfer_coefficient(),

@@ -20,6 +20,7 @@ C_E, PHI_E, PHI_S, TEMPERATURE, C_S = range(5)  # the last is the pore-scale mod
 NEIGHBOURLY = np.array(
     [[1, 1, 0, 1, 0], [1, 1, 0, 1, 0], [0, 0, 1, 1, 0], [1, 1, 1, 1, 0], [0, 0, 0, 1, 1]], dtype=bool
 )
+SALT_SPAN = 8  # the electrolyte's laws are sampled up to this many times its initial concentration
 HEAT_SOURCES = ("ohmic_solid", "ohmic_electrolyte", "irreversible", "reversible")
 
 
@@ -108,7 +109,7 @@ class Assembler:
         self.matrix = self._sparsity.matrix
 
         u, liquid = self.u.array, terms.electrolyte
-        span, reference = 8 * liquid.concentration, at.reference_temperature
+        span, reference = SALT_SPAN * liquid.concentration, at.reference_temperature
         tables = [
             law_table(law, reference, span, root=True, positive=True)
             for law in (liquid.diffusivity, liquid.conductivity)

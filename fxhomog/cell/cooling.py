@@ -11,9 +11,12 @@ HELD = 1e10  # W/(m² K): holds a surface within 1e-4 K of its temperature under
 
 
 class Cooling:
-    """The loss at each owned node is conductance * (T - sink) - flux."""
+    """The loss at each owned node is conductance * (T - sink) - flux.
 
-    def __init__(self, job: Job, domain: Domain, names: SurfaceNames) -> None:
+    With `outer_area`, the heat transfer coefficient acts as if the outer surfaces had that area in all.
+    """
+
+    def __init__(self, job: Job, domain: Domain, names: SurfaceNames, outer_area: float | None = None) -> None:
         self._ambient, surfaces, count = job.ambient, domain.surfaces, domain.nodes.owned
         self._convective, held, self._held_heat, self.flux = np.zeros((4, count))
         for name, (key, value) in conditions(job, names).items():
@@ -24,6 +27,8 @@ class Cooling:
             else:
                 held += HELD * surfaces[name]
                 self._held_heat += HELD * surfaces[name] * value
+        if outer_area:
+            self._convective *= outer_area / domain.comm.allreduce(sum(surfaces[name].sum() for name in names.outer))
         self.conductance, self.is_held = self._convective + held, held > 0
         self._divisor = np.where(self.conductance > 0, self.conductance, 1)
         self.sink = np.zeros(count)

@@ -9,6 +9,7 @@ import numpy as np
 from fxhomog.cell.assembly import C_E, C_S, PHI_E, PHI_S, TEMPERATURE, Assembler, Conductor, Terms
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.linear import linear_solver
+from fxhomog.cell.sites import sites
 from fxhomog.cell.terminals import CURRENT, VOLTAGE, Circuit, Control, Linearised, Zones
 from fxhomog.cell.weights import Links, Weights
 from fxhomog.constants import FARADAY
@@ -83,13 +84,16 @@ class Cell:
         self._has_double_layer = any(p.double_layer_capacitance for m in materials for p in m.populations)
 
     def _add_reactions(self, bases: Sequence[Basis | None], layout: StateLayout) -> None:
-        for material, volume, basis in zip(self.materials, self.weights.volume, bases, strict=True):
-            sites = np.flatnonzero(volume)
+        meshed_area = self.job.parameters.area / self.scale * len(self.zones.share)
+        for region, (material, basis) in enumerate(zip(self.materials, bases, strict=True)):
+            if basis is None:
+                continue
+            here = sites(self.weights, region, material, meshed_area)
             for population in material.populations:
-                assert basis is not None
-                particles = Particles(population, sites, population.surface_area * volume[sites], self.at, basis)
+                area = population.surface_area * here.volume / here.size
+                particles = Particles(population, here.nodes, area, here.size, self.at, basis, bool(material.resolved))
                 name = f"{material.name} {population.name}"
-                particles.register(layout, name, self.domain.keys[sites], population.stoichiometry(self.job.soc))
+                particles.register(layout, name, self.domain.keys[here.nodes], population.start)
                 self.particles.append(particles)
                 self.reactions[material.side].append(particles)
 
@@ -123,9 +127,7 @@ class Cell:
         for side, reactions in self.reactions.items():
             populations = [reaction.population for reaction in reactions]
             conditions = (job.temperature, job.parameters.reference_temperature)
-            potential[side] = np.mean(
-                [open_circuit_potential(p, p.stoichiometry(job.soc), *conditions) for p in populations]
-            )
+            potential[side] = np.mean([open_circuit_potential(p, p.start, *conditions) for p in populations])
         u = np.zeros(self.terms.free.shape)
         u[:, C_E], u[:, PHI_E] = self.terms.electrolyte.concentration, -potential["negative"]
         if u.shape[1] > TEMPERATURE:

@@ -65,12 +65,18 @@ def _links(
 class Weights:
     """Links for each material's tensors, and the volume that each material has at each owned node.
 
-    `scales` multiplies the volumes of each material.
+    `scales` multiplies the volumes of each material. In a stack, `first_pair` is where its first cell starts and ends.
     """
 
     def __init__(
-        self, domain: Domain, materials: Sequence[Material], tensors: str, scales: Sequence[float] = ()
+        self,
+        domain: Domain,
+        materials: Sequence[Material],
+        tensors: str,
+        scales: Sequence[float] = (),
+        first_pair: tuple[float, float] | None = None,
     ) -> None:
+        self._first_pair = first_pair
         stars, (points, cells) = _stars(domain.cell_type), domain.geometry
         self.domain, self.scales = domain, scales
         self.links: dict[str, list[Links]] = {name: [] for name in tensors}
@@ -86,7 +92,7 @@ class Weights:
             mine = mine[np.argsort(domain.corners[mine, 0], kind="stable")]
             porosity = np.zeros(cells[mine].shape)
             if material.porosity:
-                porosity = material.porosity(*np.moveaxis(points[cells[mine]], -1, 0))
+                porosity = material.porosity(*np.moveaxis(self.in_first_pair(points[cells[mine]]), -1, 0))
             with np.errstate(invalid="ignore"):  # a porosity out of range is refused once all ranks know it
                 bruggeman = porosity**material.bruggeman
             parts: dict[str, list[Links]] = {name: [] for name in tensors}
@@ -106,3 +112,12 @@ class Weights:
             self.volume.append(domain.nodes.summed(domain.corners[mine], self.corner_volume[mine]))
             self.pore_volume.append(domain.nodes.summed(domain.corners[mine], self.corner_volume[mine] * porosity))
             self.porosity_range.append((porosity.min(initial=np.inf), porosity.max(initial=-np.inf)))
+
+    def in_first_pair(self, points: np.ndarray) -> np.ndarray:
+        """The places at which graded laws are taken: each further cell of a stack mirrors the one before it."""
+        if self._first_pair is None:
+            return points
+        start, end = self._first_pair
+        folded = points.copy()
+        folded[..., 0] = end - np.abs((points[..., 0] - start) % (2 * (end - start)) - (end - start))
+        return folded

@@ -12,6 +12,7 @@ from fxhomog.cli.parser import STARTERS
 from fxhomog.errors import bad_input
 from fxhomog.inputs import limits
 from fxhomog.numerics.parallel import from_root
+from fxhomog.output.rating import headlines
 
 
 def run(arguments: Namespace) -> None:
@@ -25,13 +26,14 @@ def check(arguments: Namespace) -> None:
     found = fxhomog.check(arguments.source, overrides=overrides(arguments))
     steps, groups = found["steps"], found["dimensionless_groups"]
     say(f"{arguments.source} is valid: {found['title']}")
+    say(*(f"  {label:17}{value}" for label, value in headlines(found["design"])))
     say(f"{found['model']} model, {found['geometry']} geometry, {found['thermal']} thermal model")
     say(
         *(f"step {k}: {text}" for k, text in enumerate(steps[:20], 1)),
         *[f"and {len(steps) - 20} more steps"] * (len(steps) > 20),
     )
     if found["unit_cells_to_solve"]:
-        say(f"{found['unit_cells_to_solve']} unit cell(s) will be homogenised first, and their properties checked then")
+        say(f"{found['unit_cells_to_solve']} unit cell(s) will be homogenised first, and their tensors checked then")
     memory = limits.gigabytes(found["memory_bytes"])
     say(f"about {found['nodes']:,} nodes, {found['unknowns']:,} unknowns and {memory} of memory")
     say("δ: " + ", ".join(f"{name} {value:.3f}" for name, value in groups["delta"].items()))

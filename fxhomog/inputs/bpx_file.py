@@ -1,7 +1,8 @@
 """Read a BPX file. The `bpx` package checks its structure, but never sees an expression: it would run it."""
 
+import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from pydantic import ValidationError
 
 from fxhomog.errors import InputError, bad_input
 from fxhomog.inputs import quantities
-from fxhomog.inputs.law import Law, make_law
+from fxhomog.inputs.law import Law, make_law, mean_law
 from fxhomog.inputs.parameters import Electrolyte, Material, Parameters, Population
 from fxhomog.inputs.text import read_json
 
@@ -23,6 +24,11 @@ LAYERS = {
     "positive_collector": "Positive current collector",
 }
 THERMAL_CONDUCTIVITY = "Thermal conductivity [W.m-1.K-1]"
+PAIRS = "Number of electrode pairs connected in parallel to make a cell"
+# PyBaMM looks for these under User-defined. Here they follow from the stoichiometry limits.
+END_VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")
+
+type ParameterSource = Path | Mapping[str, Any]
 
 
 def _positive(value: float) -> float:
@@ -34,7 +40,7 @@ def _positive(value: float) -> float:
 class Section:
     """A JSON object that remembers which of its keys were read, so that the others can be named in a warning."""
 
-    def __init__(self, file: Path, data: dict[str, Any] | None, path: str = "") -> None:
+    def __init__(self, file: str, data: dict[str, Any] | None, path: str = "") -> None:
         self.file, self.data, self.path = file, data or {}, path
         self.read: dict[str, Section | None] = {}
 
@@ -66,32 +72,18 @@ class Section:
     def optional(self, key: str, check: Callable[[float], float] = _positive) -> float | None:
         return None if self.data.get(key) is None else self.number(key, check)
 
-    def law(self, key: str, samples: np.ndarray, largest: float | None = None, default: float | None = None) -> Law:
-        """A law of x, with its activation energy. With `largest`, it must be positive and below that."""
+    def law(self, key: str, default: float | None = None) -> Law:
+        """A law of x, with its activation energy. Its values are checked once the run's conditions are known."""
+        origin = (self.file, self.path + key)
         if default is not None and self.data.get(key) is None:
-            return make_law(default, "x", "T")
-        law = self._convert(key, lambda value: check_law(make_law(value, "x", "T"), samples, largest))
+            return replace(make_law(default, "x", "T"), origin=origin)
+        law = self._convert(key, lambda value: make_law(value, "x", "T"))
         energy = self.optional(key.split(" [")[0] + " activation energy [J.mol-1]", float)
-        return replace(law, activation_energy=energy or 0.0)
+        return replace(law, activation_energy=energy or 0.0, origin=origin)
 
     def unread(self) -> list[str]:
         keys = [self.path + key for key, value in self.data.items() if key not in self.read and value is not None]
         return keys + [key for section in self.read.values() if section for key in section.unread()]
-
-
-def check_law(law: Law, samples: np.ndarray, largest: float | None) -> Law:
-    """Raise ValueError unless the law is finite, and perhaps positive and bounded, over its working range."""
-    values = law(samples, 298.15)
-    wrong = ~np.isfinite(values) if largest is None else ~((values > 0) & (values <= largest))
-    if wrong.any():
-        demand = "finite" if largest is None else f"positive and at most {largest:g} in SI units"
-        place = f" at x = {samples[wrong][0]:g}" if law.used else ""
-        raise ValueError(f"is {values[wrong][0]:g}{place}, and must be {demand}")
-    return law
-
-
-def working_range(empty: float, full: float) -> np.ndarray:
-    return np.linspace(empty, full, 101).clip(1e-6, 1 - 1e-6)
 
 
 def _without_expressions(value: Any, depth: int = 0) -> Any:
@@ -100,7 +92,7 @@ def _without_expressions(value: Any, depth: int = 0) -> Any:
     return 1.0 if isinstance(value, str) else value
 
 
-def _validate(file: Path, data: dict[str, Any]) -> None:
+def _validate(file: str, data: dict[str, Any]) -> None:
     import bpx
 
     for key in ("Header", "Parameterisation"):
@@ -126,34 +118,48 @@ def _validate(file: Path, data: dict[str, Any]) -> None:
         raise bad_input(file, "", f"is not a valid BPX file: {error}") from None
 
 
-def _population(name: str, section: Section, side: str, user: Section, notes: list[str]) -> Population:
+def _ocp(section: Section, side: str, user: Section, notes: list[str]) -> Law:
+    """Files with hysteresis may put 0 for the OCP. Its two branches then stand beside it, or under User-defined."""
+    ocp = section.law("OCP [V]")
+    if ocp.used or ocp(0) != 0:
+        return ocp
+    for home, pattern in ((section, "OCP ({}) [V]"), (user, LAYERS[side] + " {} OCP [V]")):
+        keys = [pattern.format(way) for way in ("lithiation", "delithiation")]
+        if branches := [home.law(key) for key in keys if home.data.get(key) is not None]:
+            names = " and ".join(branch.origin[1] for branch in branches)
+            notes.append(f"{section.file}: hysteresis is not modelled; the OCP is the mean of {names}")
+            return replace(mean_law(branches), origin=(section.file, names))
+    return ocp
+
+
+def _lost_material(state: Section, side: str, name: str) -> float:
+    """BPX gives a blend one loss for each of its materials."""
+    aged, key = state["Degradation"], f"LAM: {LAYERS[side]}"
+    if isinstance(aged.data.get(key), dict):
+        return aged[key].number(name, quantities.loss)
+    return aged.optional(key, quantities.loss) or 0.0
+
+
+def _population(name: str, section: Section, ocp: Law, side: str, lost: float) -> Population:
     low, high = (section.number(f"{end} stoichiometry", quantities.fraction) for end in ("Minimum", "Maximum"))
     if low >= high:
         raise section.error("Minimum stoichiometry", "must be below the maximum")
-    samples = working_range(low, high)
-    ocp = section.law("OCP [V]", samples)
-    branches = [f"{LAYERS[side]} {way} OCP [V]" for way in ("lithiation", "delithiation")]
-    if not ocp.used and ocp(0) == 0 and all(key in user.data for key in branches):
-        first, second = (user.law(key, samples) for key in branches)
-        ocp = Law(
-            ("x", "T"), first.used | second.used, lambda v: (first.function(v) + second.function(v)) / 2, branches
-        )
-        notes.append(f"{user.file}: hysteresis is not modelled; the OCP is the mean of {' and '.join(branches)}")
     return Population(
         name=name,
         radius=section.number("Particle radius [m]", quantities.micro_length),
         surface_area=section.number("Surface area per unit volume [m-1]"),
-        maximum_concentration=section.number("Maximum concentration [mol.m-3]"),
+        maximum_concentration=section.number("Maximum concentration [mol.m-3]", quantities.solid_concentration),
         empty=low if side == "negative" else high,
         full=high if side == "negative" else low,
-        diffusivity=section.law("Diffusivity [m2.s-1]", samples, 1e-6),
+        diffusivity=section.law("Diffusivity [m2.s-1]"),
         ocp=ocp,
-        entropic_change=section.law("Entropic change coefficient [V.K-1]", samples, default=0.0),
-        reaction_rate_constant=section.law("Reaction rate constant [mol.m-2.s-1]", samples, 1e3),
+        entropic_change=section.law("Entropic change coefficient [V.K-1]", default=0.0),
+        reaction_rate_constant=section.law("Reaction rate constant [mol.m-2.s-1]"),
+        lost=lost,
     )
 
 
-def _layer(name: str, main: Section, conductivity: float, notes: list[str]) -> Material:
+def _layer(name: str, main: Section, state: Section, conductivity: float, notes: list[str]) -> Material:
     """A layer. Thermal properties and collectors are not in the standard, and may stand under User-defined."""
     title, user = LAYERS[name], main["User-defined"]
     own = user.optional(f"{title} thermal conductivity [W.m-1.K-1]")
@@ -176,53 +182,62 @@ def _layer(name: str, main: Section, conductivity: float, notes: list[str]) -> M
     if name == "separator":
         return layer
     kinds = {key: section["Particle"][key] for key in section["Particle"].data} or {name: section}
-    populations = tuple(_population(key, kind, name, user, notes) for key, kind in kinds.items())
+    populations = tuple(
+        _population(key, kind, _ocp(kind, name, user, notes), name, _lost_material(state, name, key))
+        for key, kind in kinds.items()
+    )
     return replace(layer, S=np.eye(3) * section.number("Conductivity [S.m-1]"), populations=populations)
 
 
-def read_bpx(file: Path) -> tuple[Parameters, list[str]]:
+def bpx_content(source: ParameterSource) -> dict[str, Any]:
+    """The JSON of a file, or a copy of the dictionary that stands for one."""
+    return read_json(source) if isinstance(source, Path) else copy.deepcopy(dict(source))
+
+
+def read_bpx(source: ParameterSource) -> tuple[Parameters, list[str]]:
     """The parameters in a BPX 0.x or 1.x file, and warnings that name what is not modelled."""
-    data = read_json(file)
+    data = bpx_content(source)
+    file = str(source) if isinstance(source, Path) else "parameters"
     _validate(file, data)
     root = Section(file, {key: data.get(key) for key in ("Parameterisation", "State")})
     main, state = root["Parameterisation"], root["State"]
     if not isinstance(main.data.get("User-defined") or {}, dict):
         raise main.error("User-defined", "must be a JSON object")
     cell, liquid, user = main["Cell"], main["Electrolyte"], main["User-defined"]
-    user.read["description"] = None
+    user.read |= dict.fromkeys(("description", *END_VOLTAGES))
     start, surroundings = state["Initial conditions"], state["Thermal environment"]
 
     def temperature(key: str, *sections: Section) -> float | None:
         return next(filter(None, [section.optional(key, quantities.temperature) for section in sections]), None)
 
     key = "Initial electrolyte concentration [mol.m-3]"
-    concentration = start.optional(key) or liquid.optional("Initial concentration [mol.m-3]") or 1000.0
-    if concentration < 10:
-        raise start.error(key, f"{concentration:g} mol/m³ is too dilute; for mol/L, write {1000 * concentration:g}")
-    samples = np.linspace(0.5, 1.5, 21) * concentration
+    concentration = start.optional(key, quantities.salt_concentration)
+    concentration = concentration or liquid.optional("Initial concentration [mol.m-3]", quantities.salt_concentration)
     plus = liquid.number("Cation transference number", lambda v: v if -1 < v <= 0 else quantities.fraction(v))
     electrolyte = Electrolyte(
-        concentration=concentration,
-        diffusivity=liquid.law("Diffusivity [m2.s-1]", samples, 1e-5),
-        conductivity=liquid.law("Conductivity [S.m-1]", samples, 1e4),
+        concentration=concentration or 1000.0,
+        diffusivity=liquid.law("Diffusivity [m2.s-1]"),
+        conductivity=liquid.law("Conductivity [S.m-1]"),
         transference_number=make_law(plus, "x", "T"),
         chi=make_law(2 * (1 - plus), "x", "T"),
     )
     notes: list[str] = []
     conductivity = cell.optional(THERMAL_CONDUCTIVITY) or user.optional(THERMAL_CONDUCTIVITY) or 0.0
-    density, specific_heat = cell.optional("Density [kg.m-3]"), cell.optional("Specific heat capacity [J.K-1.kg-1]")
     soc = start.optional("Initial state-of-charge", quantities.fraction)
-    pairs = cell.number("Number of electrode pairs connected in parallel to make a cell")
+    pairs = cell.number(PAIRS)
     parameters = Parameters(
-        title=str(data["Header"].get("Title") or file.name),
+        title=str(data["Header"].get("Title") or Path(file).name),
         area=cell.number("Electrode area [m2]") * pairs,
+        pairs=pairs,
         capacity=cell.number("Nominal cell capacity [A.h]"),
         lower_cutoff=cell.number("Lower voltage cut-off [V]", float),
         upper_cutoff=cell.number("Upper voltage cut-off [V]"),
         reference_temperature=temperature("Reference temperature [K]", cell) or 298.15,
         volume=cell.optional("Volume [m3]"),
         surface_area=cell.optional("External surface area [m2]"),
-        heat_capacity=density * specific_heat if density and specific_heat else None,
+        density=cell.optional("Density [kg.m-3]", quantities.density),
+        specific_heat_capacity=cell.optional("Specific heat capacity [J.K-1.kg-1]", quantities.specific_heat),
+        lost_lithium=state["Degradation"].optional("LLI", quantities.loss) or 0.0,
         soc=1.0 if soc is None else soc,
         initial_temperature=temperature("Initial temperature [K]", start, cell),
         ambient_temperature=temperature("Ambient temperature [K]", surroundings, cell),
@@ -230,7 +245,8 @@ def read_bpx(file: Path) -> tuple[Parameters, list[str]]:
             "Heat transfer coefficient [W.m-2.K-1]", lambda v: v and _positive(v)
         ),
         electrolyte=electrolyte,
-        layers={name: _layer(name, main, conductivity, notes) for name in LAYERS},
+        layers={name: _layer(name, main, state, conductivity, notes) for name in LAYERS},
+        is_version_0=str(data["Header"].get("BPX")).startswith("0"),
     )
     if parameters.lower_cutoff >= parameters.upper_cutoff:
         raise cell.error("Lower voltage cut-off [V]", "must be below the upper one")

@@ -1,10 +1,13 @@
 """The schema of a case file."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
@@ -22,6 +25,7 @@ from fxhomog.inputs.quantities import (
     Count,
     File,
     Fraction,
+    Loss,
     NonNegative,
     Number,
     Positive,
@@ -29,14 +33,22 @@ from fxhomog.inputs.quantities import (
     TerminalLaw,
     TimeLaw,
     Triple,
+    density,
     existing_path,
+    fraction,
+    specific_heat,
 )
 from fxhomog.inputs.schema import KeyProblem, Table
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "data").glob("*.json"))}
 
 
-def _parameter_file(value: Any, info: ValidationInfo) -> Path:
+def _parameter_file(value: Any, info: ValidationInfo) -> Path | dict[str, Any]:
+    if isinstance(value, Mapping):
+        try:
+            return json.loads(json.dumps(dict(value), default=np.ndarray.tolist))
+        except (TypeError, ValueError, RecursionError):
+            raise ValueError("a dictionary may hold only what a BPX file can: numbers, text and tables") from None
     if isinstance(value, str) and value.strip().lower() in BUILT_IN:
         return BUILT_IN[value.strip().lower()]
     try:
@@ -45,11 +57,17 @@ def _parameter_file(value: Any, info: ValidationInfo) -> Path:
         raise ValueError(f"{error}; the built-in sets are {', '.join(BUILT_IN)}") from None
 
 
+def _parameter_name(value: Path | dict[str, Any]) -> str | dict[str, Any]:
+    if isinstance(value, dict):
+        return value
+    return value.stem if value in BUILT_IN.values() else str(value)
+
+
 ParameterFile = Annotated[
-    Path,
+    Path | dict[str, Any],
     PlainValidator(_parameter_file),
-    PlainSerializer(lambda path: path.stem if path in BUILT_IN.values() else str(path)),
-    WithJsonSchema({"type": "string"}),
+    PlainSerializer(_parameter_name),
+    WithJsonSchema({"type": ["string", "object"]}),
 ]
 
 
@@ -90,11 +108,46 @@ Protocol = Annotated[
 ]
 
 
+class Design(Table):
+    """The whole cell: its size, its lithium, what 1C means, and the numbers of a BPX file's Cell section."""
+
+    area: Positive | Literal["geometry"] | None = None
+    fill: Annotated[Positive, AfterValidator(fraction)] | None = None
+    layers: Count | None = None
+    capacity: Positive | Literal["computed"] | None = None
+    lithium: Positive | Literal["charged", "positive"] = "charged"
+    lost_lithium: Loss | None = None
+    lower_cutoff: Annotated[NonNegative, Field(le=10)] | None = None
+    upper_cutoff: Annotated[Positive, Field(le=10)] | None = None
+    reference_temperature: Temperature | None = None
+    volume: Positive | None = None
+    surface_area: Positive | None = None
+    density: Annotated[Positive, AfterValidator(density)] | None = None
+    specific_heat_capacity: Annotated[Positive, AfterValidator(specific_heat)] | None = None
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        self.at_most_one_of("fill", "layers")
+        if isinstance(self.area, float):
+            self.at_most_one_of("fill", "layers", "area")
+        return self
+
+    @property
+    def is_sized_by_geometry(self) -> bool:
+        return self.area == "geometry" or self.fill is not None or self.layers is not None
+
+
 class Initial(Table):
-    """The state at time 0."""
+    """The state at time 0. `voltage` is the open-circuit voltage, in the place of `soc`."""
 
     soc: Fraction | None = None
+    voltage: Positive | None = None
     temperature: Temperature | None = None
+
+    @model_validator(mode="after")
+    def _one_state(self) -> Self:
+        self.at_most_one_of("voltage", "soc")
+        return self
 
 
 class Elements(Table):
@@ -168,6 +221,7 @@ class Case(Table):
     parameters: ParameterFile
     protocol: Protocol
     model: Literal["homogenised", "pore-scale"] = "homogenised"
+    design: Design = Field(default_factory=Design)
     initial: Initial = Field(default_factory=Initial)
     geometry: Annotated[
         shapes.ThroughCell | shapes.Box | shapes.Pouch | shapes.CellMesh, Field(discriminator="kind")

@@ -1,7 +1,7 @@
 """A case with the files that it names read and checked: all that can be known without a mesh."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,20 @@ from fxhomog.inputs.case import Case, Repeat, TraceStep
 from fxhomog.inputs.law import Law, make_law
 from fxhomog.inputs.parameters import Parameters
 from fxhomog.inputs.protocol import Step, parse_step
-from fxhomog.inputs.schema import Source, load
+from fxhomog.inputs.schema import Source, given_keys, load
 from fxhomog.inputs.trace import read_trace
 
 LONGEST_OPEN_STEP = 86400.0  # s, for a rest or a hold that has only a condition to end it
+HIGHEST_RATE = 200  # C; a trace that goes beyond is in the wrong unit
+# The keys of [design] that simply replace a number of the parameter file.
+CELL_KEYS = (
+    "lower_cutoff",
+    "upper_cutoff",
+    "reference_temperature",
+    "density",
+    "specific_heat_capacity",
+    "lost_lithium",
+)
 
 
 @dataclass(frozen=True)
@@ -37,18 +47,17 @@ class Job:
     def error(self, key: str, cause: str) -> InputError:
         return bad_input(self.source, key, cause)
 
-    def warn(self, key: str, cause: str) -> None:
-        if (message := str(self.error(key, cause))) not in self.warnings:
+    def warn(self, key: str, cause: str, file: str = "") -> None:
+        """Add a warning about a key of the case, or of another file, unless it is there already."""
+        if (message := str(bad_input(file or self.source, key, cause))) not in self.warnings:
             self.warnings.append(message)
-
-    @property
-    def soc(self) -> float:
-        return self.parameters.soc if self.case.initial.soc is None else self.case.initial.soc
 
     @property
     def temperature(self) -> float:
         """At time 0."""
         given = self.case.initial.temperature or self.parameters.initial_temperature
+        if self.parameters.is_version_0 and not self.format_1:  # as the standard's own converter has it
+            given = given or self.parameters.ambient_temperature
         return given or self.parameters.reference_temperature
 
     @property
@@ -90,39 +99,45 @@ class Job:
         return float(decade * max(k for k in (1, 2, 5) if k * decade <= rough * 1.01))
 
 
-def _trace_step(item: TraceStep, capacity: float) -> Step:
+def _trace_step(item: TraceStep) -> Step:
     time, current = read_trace(item.current, "current", item.time_column, item.current_column)
     duration = item.duration or float(time[-1])
     if duration > time[-1] * (1 + 1e-9):
         raise ValueError(f"duration is {duration:g} s, but {item.current} ends after {time[-1]:g} s")
-    if (peak := np.abs(current).max()) > 200 * capacity:
-        raise ValueError(f"{item.current} reaches {peak / capacity:.0f}C; if it is in mA, say so in its header")
     trace = np.array([time, current if item.discharge_sign == "positive" else -current])
     return Step(f"Follow {item.current.name}", "current", 0.0, min(duration, float(time[-1])), trace=trace)
 
 
-def _steps(items: list[Any], key: str, source: str, case: Case, parameters: Parameters) -> Iterator[Step]:
+def _text_step(text: str, case: Case, parameters: Parameters) -> Step:
+    step = parse_step(text, parameters.capacity)
+    if case.thermal.model == "isothermal" and any(kind == "temperature" for kind, _ in step.until):
+        raise ValueError("the step can never end on a temperature, because thermal.model is isothermal")
+    voltages = [v for kind, v in (*step.until, (step.mode, step.value)) if kind == "voltage"]
+    if voltages and max(voltages) > 2 * parameters.upper_cutoff:
+        raise ValueError(f"{max(voltages):g} V is far above this cell's range; the step can never reach it")
+    return step
+
+
+def _steps(job: Job, items: list[Any], key: str) -> Iterator[Step]:
     for number, item in enumerate(items, 1):
         place = f"{key}[{number}]"
         if isinstance(item, Repeat):
-            steps = list(_steps(item.steps, f"{place}.steps", source, case, parameters))
+            steps = list(_steps(job, item.steps, f"{place}.steps"))
             if len(steps) * item.repeat > limits.STEPS:
-                raise bad_input(source, f"{place}.repeat", f"makes more than the limit of {limits.STEPS:,} steps")
+                raise job.error(f"{place}.repeat", f"makes more than the limit of {limits.STEPS:,} steps")
             yield from steps * item.repeat
             continue
         try:
-            if isinstance(item, TraceStep):
-                yield _trace_step(item, parameters.capacity)
-                continue
-            step = parse_step(item, parameters.capacity)
-            if case.thermal.model == "isothermal" and any(kind == "temperature" for kind, _ in step.until):
-                raise ValueError("the step can never end on a temperature, because thermal.model is isothermal")
-            voltages = [v for kind, v in (*step.until, (step.mode, step.value)) if kind == "voltage"]
-            if voltages and max(voltages) > 2 * parameters.upper_cutoff:
-                raise ValueError(f"{max(voltages):g} V is far above this cell's range; the step can never reach it")
-            yield step
+            yield _trace_step(item) if isinstance(item, TraceStep) else _text_step(item, job.case, job.parameters)
         except ValueError as error:
-            raise bad_input(source, place, f"{item!r:.80}: {error}" if isinstance(item, str) else str(error)) from None
+            raise job.error(place, f"{item!r:.80}: {error}" if isinstance(item, str) else str(error)) from None
+
+
+def _check_traces(job: Job, steps: Iterable[Step]) -> None:
+    for step in steps:
+        if step.trace is not None and (rate := np.abs(step.trace[1]).max() / job.parameters.capacity) > HIGHEST_RATE:
+            name = step.text.removeprefix("Follow ")
+            raise job.error("protocol", f"{name} reaches {rate:.0f}C; if it is in mA, say so in its header")
 
 
 def _check_times(job: Job) -> None:
@@ -143,13 +158,30 @@ def _check_times(job: Job) -> None:
         raise job.error("thermal.ambient_temperature", str(error)) from None
 
 
+def for_cell(job: Job, parameters: Parameters) -> Job:
+    """The job for the cell as it is designed, whose capacity gives the C-rates their amperes."""
+    distinct = {id(step): step for step in job.steps}
+    for key, step in distinct.items():
+        if step.trace is None:
+            distinct[key] = parse_step(step.text, parameters.capacity)
+    job = replace(job, parameters=parameters, steps=[distinct[id(step)] for step in job.steps])
+    _check_traces(job, distinct.values())
+    _check_times(job)
+    return job
+
+
 def load_job(source: Source, overrides: Mapping[str, Any] | None = None) -> Job:
+    """Read a case and its files. Until `for_cell`, the size and the capacity are those of the parameter file."""
     case, name = load(Case, source, overrides)
     parameters, warnings = read_bpx(case.parameters)
-    job = Job(name, case, parameters, list(_steps(case.protocol, "protocol", name, case, parameters)), warnings)
+    replaced = {key: value for key, value in given_keys(case.design).items() if key in CELL_KEYS}
+    parameters = replace(parameters, **replaced)
+    job = Job(name, case, parameters, [], warnings)
+    if parameters.lower_cutoff >= parameters.upper_cutoff:
+        cutoffs = f"{parameters.lower_cutoff:g} V and {parameters.upper_cutoff:g} V"
+        key = "lower_cutoff" if "lower_cutoff" in replaced else "upper_cutoff"
+        raise job.error(f"design.{key}", f"the lower cut-off must be below the upper one, and they are {cutoffs}")
+    job = replace(job, steps=list(_steps(job, case.protocol, "protocol")))
     if len(job.steps) > limits.STEPS:
         raise job.error("protocol", f"has more than the limit of {limits.STEPS:,} steps")
-    _check_times(job)
-    if case.battery and case.thermal.model != "battery":
-        job.warn("battery", 'is ignored, because thermal.model is not "battery"')
     return job

@@ -15,13 +15,18 @@ from fxhomog.inputs.expression import Expression
 
 @dataclass(frozen=True)
 class Law:
-    """A function of `variables`, of which it reads those in `used`. `source` describes it in JSON."""
+    """A function of `variables`, of which it reads those in `used`. `source` describes it in JSON.
+
+    `origin` is the file and the key that gave it, and `ends` are a table's first and last x.
+    """
 
     variables: tuple[str, ...]
     used: frozenset[str]
     function: Callable[[Mapping[str, Any]], Any]
     source: Any
     activation_energy: float = 0.0  # J/mol; its Arrhenius factor is not part of `function`
+    origin: tuple[str, str] = ("", "")
+    ends: tuple[float, float] | None = None
 
     def __call__(self, *arguments: Any) -> np.ndarray:
         """The values at these arguments, in their common shape. Unused arguments at the end may be left out."""
@@ -51,7 +56,15 @@ def _table(table: Mapping[str, Any], variables: tuple[str, ...]) -> Law:
         x, y = x[::-1], y[::-1]
     if (wrong := np.flatnonzero(np.diff(x) <= 0)).size:
         raise ValueError(f"the table is not sorted: x = {x[wrong[0]]:g} stands next to x = {x[wrong[0] + 1]:g}")
-    return Law(variables, frozenset(variables[:1]), lambda values: np.interp(values[variables[0]], x, y), source)
+    # A material's table goes on linearly, as in PyBaMM. A ramp in time or in space ends where its table does.
+    is_material = not {"y", "t"} & set(variables)
+    first_slope, last_slope = (np.diff(y) / np.diff(x))[[0, -1]] * is_material
+
+    def interpolate(values: Mapping[str, Any]) -> np.ndarray:
+        at = values[variables[0]]
+        return np.interp(at, x, y) + first_slope * np.minimum(at - x[0], 0) + last_slope * np.maximum(at - x[-1], 0)
+
+    return Law(variables, frozenset(variables[:1]), interpolate, source, ends=(float(x[0]), float(x[-1])))
 
 
 def _callable(function: Callable[..., Any], variables: tuple[str, ...]) -> Law:
@@ -81,6 +94,19 @@ def _callable(function: Callable[..., Any], variables: tuple[str, ...]) -> Law:
             raise InputError(f"the callable {name} failed: {type(error).__name__}: {error}") from error
 
     return Law(variables, frozenset(variables[:count]), evaluate, f"<callable {name}>")
+
+
+def mean_law(laws: list[Law]) -> Law:
+    """The mean of laws in the same variables."""
+    used = frozenset[str]().union(*(law.used for law in laws))
+    ends = np.array([law.ends for law in laws if law.ends])
+    return Law(
+        laws[0].variables,
+        used,
+        lambda values: sum(law.function(values) for law in laws) / len(laws),
+        [law.source for law in laws],
+        ends=(ends[:, 0].max(), ends[:, 1].min()) if len(ends) else None,
+    )
 
 
 def make_law(value: Any, *variables: str) -> Law:

@@ -3,12 +3,16 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from fxhomog.inputs.quantities import (
+    ActivationEnergy,
+    Fraction,
     GradedFraction,
     GradedLength,
     HeatCapacity,
+    Loss,
     MaterialLaw,
     MicroLength,
     NonNegative,
@@ -20,9 +24,14 @@ from fxhomog.inputs.quantities import (
     Tensor,
     Triple,
     existing_path,
+    salt_concentration,
+    solid_concentration,
 )
 from fxhomog.inputs.schema import KeyProblem, Table, load
 from fxhomog.inputs.unit_cell import Axes, UnitCell
+
+TRANSPORT_RULES = ("bruggeman", "transport_efficiency", "tortuosity")
+AMOUNT_RULES = ("active_fraction", "surface_area_per_volume")
 
 
 def _unit_cell(value: Any, info: ValidationInfo) -> Any:
@@ -56,30 +65,52 @@ class Separator(Layer):
     porosity: PlaceLaw | None = None
     bruggeman: Annotated[NonNegative, Field(le=20)] | None = None
     transport_efficiency: Tensor | None = None
+    tortuosity: Tensor | None = None
 
     @model_validator(mode="after")
     def _one_transport_rule(self) -> Self:
-        if self.bruggeman is not None and self.transport_efficiency is not None:
-            raise KeyProblem("bruggeman", "give either bruggeman or transport_efficiency")
+        self.at_most_one_of(*TRANSPORT_RULES)
         if self.transport_efficiency is not None and self.transport_efficiency.max() > 1:
             raise KeyProblem("transport_efficiency", "is a fraction, and cannot exceed 1")
+        if self.tortuosity is not None and np.linalg.eigvalsh(self.tortuosity)[0] < 1 - 1e-9:
+            raise KeyProblem("tortuosity", "is the porosity over the transport efficiency, and cannot be below 1")
         return self
 
 
-class Sublayer(Separator, Collector):
-    """A porous layer with active particles."""
+class ActiveMaterial(Table):
+    """One kind of particle."""
 
-    active_fraction: GradedFraction | None = None
-    particle_radius: GradedLength | None = None
-    particle: Literal["sphere", "resolved"] | None = None
-    particle_tolerance: Annotated[NonNegative, Field(le=0.5)] | None = None
+    active_fraction: OpenFraction | None = None
+    surface_area_per_volume: Positive | None = None
+    particle_radius: MicroLength | None = None
+    maximum_concentration: Annotated[Positive, AfterValidator(solid_concentration)] | None = None
+    minimum_stoichiometry: Fraction | None = None
+    maximum_stoichiometry: Fraction | None = None
+    lost_material: Loss | None = None
     diffusivity: MaterialLaw | None = None
-    diffusivity_anisotropy: Tensor | None = None
+    diffusivity_activation_energy: ActivationEnergy | None = None
     ocp: StoichiometryLaw | None = None
     entropic_change: StoichiometryLaw | None = None
     reaction_rate_constant: MaterialLaw | None = None
+    reaction_rate_constant_activation_energy: ActivationEnergy | None = None
     transfer_coefficient: OpenFraction | None = None
     double_layer_capacitance: Annotated[NonNegative, Field(le=1e3)] | None = None
+
+    @model_validator(mode="after")
+    def _one_amount(self) -> Self:
+        self.at_most_one_of(*AMOUNT_RULES)
+        return self
+
+
+class Sublayer(ActiveMaterial, Separator, Collector):
+    """A porous layer with active particles. Its keys apply to all of a blend, and `materials` to one of its parts."""
+
+    active_fraction: GradedFraction | None = None  # type: ignore[assignment]
+    particle_radius: GradedLength | None = None  # type: ignore[assignment]
+    particle: Literal["sphere", "resolved"] | None = None
+    particle_tolerance: Annotated[NonNegative, Field(le=0.5)] | None = None
+    diffusivity_anisotropy: Tensor | None = None
+    materials: dict[str, ActiveMaterial] | None = None
 
 
 class Holes(Table):
@@ -134,10 +165,13 @@ class ElectrolyteOverrides(Table):
     """The electrolyte's theory and its laws, in the concentration x and the temperature T."""
 
     theory: Literal["concentrated", "dilute"] = "concentrated"
+    initial_concentration: Annotated[Positive, AfterValidator(salt_concentration)] | None = None
     cation_diffusivity: MaterialLaw | None = None
     anion_diffusivity: MaterialLaw | None = None
     diffusivity: MaterialLaw | None = None
+    diffusivity_activation_energy: ActivationEnergy | None = None
     conductivity: MaterialLaw | None = None
+    conductivity_activation_energy: ActivationEnergy | None = None
     transference_number: MaterialLaw | None = None
     thermodynamic_factor: MaterialLaw | None = None
     thermal_conductivity: Positive = 0.2
@@ -147,7 +181,8 @@ class ElectrolyteOverrides(Table):
     def _fits_theory(self) -> Self:
         dilute = ("cation_diffusivity", "anion_diffusivity")
         concentrated = ("diffusivity", "conductivity", "transference_number", "thermodynamic_factor")
-        for key in concentrated if self.theory == "dilute" else dilute:
+        energies = ("diffusivity_activation_energy", "conductivity_activation_energy")
+        for key in (*concentrated, *energies) if self.theory == "dilute" else dilute:
             if getattr(self, key) is not None:
                 raise KeyProblem(key, f'has no place in theory = "{self.theory}"')
         for key in dilute if self.theory == "dilute" else ():

@@ -10,7 +10,10 @@ from fxhomog.inputs.unit_cell import UnitCell
 
 @dataclass(frozen=True)
 class Population:
-    """One kind of active particle. Its laws take the stoichiometry and the temperature."""
+    """One kind of active particle. Its laws take the stoichiometry and the temperature.
+
+    `surface_area` is the part of the particles' surface that reacts, and `coverage` its share of the whole.
+    """
 
     name: str
     radius: float
@@ -24,10 +27,13 @@ class Population:
     reaction_rate_constant: Law
     transfer_coefficient: float = 0.5
     double_layer_capacitance: float = 0.0
+    coverage: float = 1.0
+    lost: float = 0.0  # the share of the material that ageing has taken
+    start: float = np.nan  # the stoichiometry at time 0
 
     @property
     def volume_fraction(self) -> float:
-        return self.surface_area * self.radius / 3
+        return self.surface_area * self.radius / (3 * self.coverage)
 
     def stoichiometry(self, soc: float) -> float:
         return self.empty + soc * (self.full - self.empty)
@@ -35,13 +41,17 @@ class Population:
 
 @dataclass(frozen=True)
 class Electrolyte:
-    """Either theory, as laws of the concentration and the temperature. `chi` multiplies (RT/F) ∇ln c."""
+    """Either theory, as laws of the concentration and the temperature. `chi` multiplies (RT/F) ∇ln c.
+
+    `given` has the user's laws that these are made of, by their keys in a case.
+    """
 
     concentration: float
     diffusivity: Law
     conductivity: Law
     transference_number: Law
     chi: Law
+    given: dict[str, Law] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,15 @@ class Resolved:
     tolerance: float
 
 
+@dataclass(frozen=True)
+class Grading:
+    """Laws of the place, for the active fraction and the radius. The populations have their means."""
+
+    active_fraction: Law | None = None
+    radius: Law | None = None
+    mean_radius: float = np.nan
+
+
 def _nothing() -> np.ndarray:
     return np.zeros((3, 3))
 
@@ -62,6 +81,7 @@ class Material:
     """What fills one region of a cell. Its tensors are effective ones.
 
     With `bruggeman`, B is multiplied by the local porosity to that power. The factors are laws of the temperature.
+    `volume` is per area of the cell, and differs from the thickness where there are holes or an overhang.
     """
 
     name: str
@@ -77,6 +97,8 @@ class Material:
     thermal_conductivity_factor: Law | None = None
     populations: tuple[Population, ...] = ()
     resolved: Resolved | None = None
+    grading: Grading = field(default_factory=Grading)
+    volume: float | None = None
 
 
 @dataclass(frozen=True)
@@ -85,16 +107,25 @@ class Parameters:
 
     title: str
     area: float  # of all the electrode pairs together
+    pairs: float
     capacity: float  # A h
     lower_cutoff: float
     upper_cutoff: float
     reference_temperature: float
     volume: float | None
     surface_area: float | None
-    heat_capacity: float | None  # per volume
+    density: float | None
+    specific_heat_capacity: float | None
+    lost_lithium: float  # the share of the fresh cell's
     soc: float
     initial_temperature: float | None
     ambient_temperature: float | None
     heat_transfer_coefficient: float | None
     electrolyte: Electrolyte
     layers: dict[str, Material]
+    is_version_0: bool = False
+
+    @property
+    def heat_capacity(self) -> float | None:
+        """Per volume, as a mean over the whole cell."""
+        return self.density * self.specific_heat_capacity if self.density and self.specific_heat_capacity else None

@@ -48,6 +48,12 @@ def open_fraction(value: float) -> float:
     return value
 
 
+def loss(value: float) -> float:
+    if fraction(value) == 1:
+        raise ValueError("is 1, which leaves nothing; it is the share that has been lost")
+    return value
+
+
 def length(largest: float, unit: str, factor: float) -> Callable[[float], float]:
     """A check on a length, which suspects that a large one was typed in `unit`."""
 
@@ -62,6 +68,24 @@ def length(largest: float, unit: str, factor: float) -> Callable[[float], float]
 
 
 micro_length = length(5e-3, "micrometres", 1e-6)
+
+
+def at_least(least: float, unit: str, larger_unit: str) -> Callable[[float], float]:
+    """A check on a quantity, which suspects that a small one was typed in a unit a thousand times larger."""
+
+    def check(value: float) -> float:
+        if value < least:
+            hint = f"; for {larger_unit}, write {1000 * value:g}" if value > 0 else ""
+            raise ValueError(f"{value:g} {unit} is too little{hint}")
+        return value
+
+    return check
+
+
+salt_concentration = at_least(10, "mol/m³", "mol/L")
+solid_concentration = at_least(500, "mol/m³", "mol/L")
+density = at_least(30, "kg/m³", "g/cm³")
+specific_heat = at_least(10, "J/(kg K)", "J/(g K)")
 
 
 def tensor(value: Any) -> np.ndarray:
@@ -123,6 +147,8 @@ Fraction = Annotated[Number, AfterValidator(fraction)]
 OpenFraction = Annotated[Number, AfterValidator(open_fraction)]
 MicroLength = Annotated[Number, AfterValidator(micro_length)]
 Length = Annotated[Number, AfterValidator(length(10, "millimetres", 1e-3))]
+Loss = Annotated[Number, AfterValidator(loss)]
+ActivationEnergy = Annotated[Number, Field(ge=-1e6, le=1e6)]
 HeatCapacity = Annotated[Number, Field(ge=500, le=1e8)]
 Triple = tuple[Number, Number, Number]
 File = Annotated[Path, PlainValidator(existing_path), PlainSerializer(str), WithJsonSchema({"type": "string"})]

@@ -45,6 +45,18 @@ class Table(BaseModel):
         if sum(getattr(self, key) is not None for key in keys) != 1:
             raise KeyProblem(keys[0], f"give exactly one of {' and '.join(keys)}")
 
+    def at_most_one_of(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise KeyProblem(given[0], f"give either {given[0]} or {given[1]}")
+
+
+def given_keys(table: Table | None) -> dict[str, Any]:
+    """The keys that the user set in a table, with their values."""
+    if table is None:
+        return {}
+    return {key: value for key, value in table if key in table.model_fields_set and value is not None}
+
 
 def explain(source: object, error: ErrorDetails, data: Any) -> InputError:
     """A pydantic error in the user's terms. `data` tells the user's keys from the names of a union's branches."""

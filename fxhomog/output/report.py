@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fxhomog.numerics.atomic import write_atomically
+from fxhomog.output.rating import headlines
 
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #222 }
@@ -53,7 +54,10 @@ def write_report(path: Path, content: Mapping[str, Any], pictures: Sequence[Path
         "K",
     )
     rows = [(key.replace("_", " "), content[key]) for key in keys if content.get(key) is not None]
-    parts = [f"<h1>{heading}</h1>", _table([*rows, *extra.items()])]
+    parts = [f"<h1>{heading}</h1>"]
+    if design := content.get("design"):
+        parts += ["<h2>The cell, at equilibrium</h2>", _table(headlines(design)), "<h2>The run</h2>"]
+    parts.append(_table([*rows, *extra.items()]))
     remarks = [
         *filter(None, [(content.get("failure") or {}).get("message")]),
         *content.get("warnings", ()),
@@ -77,7 +81,7 @@ def write_report(path: Path, content: Mapping[str, Any], pictures: Sequence[Path
             _table([[step[key] for key in columns] for step in steps], list(columns.values())),
         ]
     parts += ["<h2>Pictures</h2>", *map(_figure, pictures)]
-    for key in ("input", "layers", "battery", "dimensionless_groups", "energy_balance", "solver", "timings"):
+    for key in ("input", "design", "layers", "battery", "dimensionless_groups", "energy_balance", "solver", "timings"):
         if key in content:
             text = escape(json.dumps(content[key], indent=2, ensure_ascii=False))
             opened, name = " open" * (key == "input"), key.replace("_", " ")

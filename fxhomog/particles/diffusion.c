@@ -10,31 +10,31 @@
 
 /* Before the kinetics (`finish` = 0): the surface stoichiometry is unloaded - response * j; fill both.
  * After them (`finish` = 1): replace the predicted modes by the solution for the current densities j. */
-double diffuse(long finish, long sites, long n, long m, long zones, const double *rate, double flux,
+double diffuse(long finish, long sites, long n, long m, long zones, const double *rate, double flux, const double *size,
                const double *diffusivity, const double *eigenvalues, const double *surface, const double *patch_areas,
                const double *zone_means, const double *zone_stiffness, const double *temperature, const double *base,
                double *modes, const double *j, double *unloaded, double *response, double *restrict work) {
     double *restrict matrix = work, *restrict x = matrix + (zones ? n * n : n), *restrict load = x + n * (m + 1);
     const long width = finish ? 1 : m + 1;
-    double previous = -1;
     for (long i = 0; i < n; i++)
         for (long p = 0; p < m; p++) load[i * m + p] = flux * patch_areas[p] * surface[p * n + i];
 
     for (long site = 0; site < sites; site++) {
         double *a = modes + site * n;
-        const int same = !zones && temperature[site] == previous;
+        const int same = !zones && site && temperature[site] == temperature[site - 1] && size[site] == size[site - 1];
+        const double smaller = 1 / size[site];
         if (zones) {
             memset(matrix, 0, n * n * sizeof(double));
             for (long q = 0; q < zones; q++) {
                 double s = 0;
                 for (long i = 0; i < n; i++) s += zone_means[q * n + i] * a[i];
-                const double D = lookup(diffusivity, s, temperature[site]).f;
+                const double D = lookup(diffusivity, s, temperature[site]).f * smaller * smaller;
                 for (long i = 0; i < n * n; i++) matrix[i] += D * zone_stiffness[q * n * n + i];
             }
             for (long i = 0; i < n; i++) matrix[i * n + i] += *rate;
             factor(n, matrix);
         } else if (!same) {
-            const double D = lookup(diffusivity, 0.5, previous = temperature[site]).f;
+            const double D = lookup(diffusivity, 0.5, temperature[site]).f * smaller * smaller;
             for (long i = 0; i < n; i++) matrix[i] = 1 / (*rate + D * eigenvalues[i]);
         }
 
@@ -42,12 +42,12 @@ double diffuse(long finish, long sites, long n, long m, long zones, const double
         for (long i = 0; i < n; i++) x[i * width] = *rate * base[site * n + i];
         if (finish)
             for (long p = 0; p < m; p++) {
-                const double lost = flux * patch_areas[p] * j[site * m + p];
+                const double lost = smaller * flux * patch_areas[p] * j[site * m + p];
                 for (long i = 0; i < n; i++) x[i] -= lost * surface[p * n + i];
             }
         else if (!same)
             for (long i = 0; i < n; i++)
-                for (long p = 0; p < m; p++) x[i * width + 1 + p] = load[i * m + p] * (zones ? 1 : matrix[i]);
+                for (long p = 0; p < m; p++) x[i * width + 1 + p] = smaller * load[i * m + p] * (zones ? 1 : matrix[i]);
         if (zones) substitute(n, matrix, width, x);
         else
             for (long i = 0; i < n; i++) x[i * width] *= matrix[i];

@@ -18,6 +18,12 @@ from fxhomog.particles.basis import Basis
 
 HERE = Path(__file__).parent
 CURRENT, IRREVERSIBLE, REVERSIBLE, OVERPOTENTIAL, OUTPUTS = 0, 1, 2, 3, 12  # columns of `out`, as in kinetics.c
+BARRIER = 1e-12  # V, as in kinetics.c
+
+
+def end_barrier(stoichiometry: np.ndarray) -> np.ndarray:
+    """What is added to a fitted potential, so that it passes any cut-off before a particle is full or empty."""
+    return BARRIER * (stoichiometry**-2 - (1 - stoichiometry) ** -2)
 
 
 def law_table(law: Law, reference_temperature: float, span: float = 1.0, **options: bool) -> np.ndarray:
@@ -28,7 +34,8 @@ def law_table(law: Law, reference_temperature: float, span: float = 1.0, **optio
 
 
 def open_circuit_potential(population: Population, s: float, temperature: float, reference: float) -> float:
-    return float(population.ocp(s) + (temperature - reference) * population.entropic_change(s))
+    potential = population.ocp(s) + (temperature - reference) * population.entropic_change(s)
+    return float(potential + end_barrier(np.array(s)))
 
 
 class Surroundings:
@@ -66,18 +73,32 @@ class Reaction:
 
 
 class Particles(Reaction):
-    """A reaction with a diffusing particle behind it at each node. Their modes are blocks of the state."""
+    """A reaction with a diffusing particle behind it at each node. Their modes are blocks of the state.
 
-    def __init__(self, population: Population, nodes: np.ndarray, area: np.ndarray, at: Surroundings, basis: Basis):
+    `size` scales the population's radius at each node.
+    """
+
+    def __init__(
+        self,
+        population: Population,
+        nodes: np.ndarray,
+        area: np.ndarray,
+        size: np.ndarray,
+        at: Surroundings,
+        basis: Basis,
+        is_resolved: bool,
+    ):
         super().__init__(population, nodes, area, at, basis.patch_areas)
-        self.basis = basis
-        length = population.radius / 3  # volume over area
-        self.capacity = area * length * population.maximum_concentration  # mol
+        self.basis, self.size = basis, size
+        depth = population.radius / (3 * population.coverage)  # volume over reacting area
+        # A resolved basis has the covered surface in it. A sphere spreads its flux over all of its own.
+        length = depth if is_resolved else population.radius / 3
+        self.capacity = area * size * depth * population.maximum_concentration  # mol
         (m, n), zones = basis.surface.shape, len(basis.zone_means) if "x" in population.diffusivity.used else 0
         self.modes, self._base = np.zeros((2, len(nodes), n))
         self._temperature = np.zeros(len(nodes))
         arguments = (
-            *(len(nodes), n, m, zones, at.rate, 1 / (FARADAY * population.maximum_concentration * length)),
+            *(len(nodes), n, m, zones, at.rate, 1 / (FARADAY * population.maximum_concentration * depth), size),
             law_table(population.diffusivity, at.reference_temperature, positive=True),
             *(basis.eigenvalues / length**2, np.ascontiguousarray(basis.surface), basis.patch_areas),
             *(np.ascontiguousarray(basis.zone_means), basis.zone_stiffness / length**2 if zones else None),

@@ -20,7 +20,9 @@ from fxhomog.geometry.unit_cells import mesh_unit_cell
 from fxhomog.homogenisation.effective import is_image
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import make_law
+from fxhomog.inputs.layers import AMOUNT_RULES, TRANSPORT_RULES
 from fxhomog.inputs.parameters import Electrolyte, Material
+from fxhomog.inputs.schema import given_keys
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import on_root
 from fxhomog.numerics.state import StateLayout
@@ -29,6 +31,10 @@ from fxhomog.particles.population import Reaction, law_table
 from fxhomog.porescale.column import column
 
 SIDES = ("negative", "positive")
+FROM_THE_UNIT_CELL = (
+    *("porosity", "conductivity", "thermal_conductivity", "volumetric_heat_capacity", "orientation"),
+    *("particle_radius", "lost_material", *TRANSPORT_RULES, *AMOUNT_RULES),
+)
 
 
 def unit_cell(job: Job, side: str) -> UnitCell:
@@ -38,12 +44,12 @@ def unit_cell(job: Job, side: str) -> UnitCell:
         raise job.error(key, "the pore-scale model needs a meshed unit cell in each electrode")
     if len(job.parameters.layers[side].populations) > 1:
         raise job.error("parameters", "the pore-scale model takes one active material in each electrode")
-    effective = ("porosity", "bruggeman", "transport_efficiency", "conductivity", "thermal_conductivity", "orientation")
-    for name in (*effective, "volumetric_heat_capacity", "active_fraction", "particle_radius"):
-        if getattr(layer, name) is not None:
-            raise job.error(
-                f"{side}.{name}", "has no meaning in the pore-scale model, which takes it from the unit cell"
-            )
+    given = given_keys(layer)
+    parts = [key for material in given.get("materials", {}).values() for key in given_keys(material)]
+    for name in (name for name in (*given, *parts) if name in FROM_THE_UNIT_CELL):
+        raise job.error(f"{side}.{name}", "has no meaning in the pore-scale model, which takes it from the unit cell")
+    if job.parameters.layers[side].populations[0].lost:
+        raise job.error("parameters", "the pore-scale model cannot take away lost active material (LAM)")
     needs = ["thermal_conductivity", "volumetric_heat_capacity"] if job.case.thermal.model == "cell" else []
     for name in layer.microstructure.phase_names:
         for need in needs + ["conductivity"] * (name != "electrolyte"):
@@ -129,7 +135,7 @@ class PoreScale(Cell):
         u, voltage = super()._initial()
         u[:, C_S] = 0.5
         for side, (reaction,) in self.reactions.items():
-            u[self.solid[side], C_S] = reaction.population.stoichiometry(self.job.soc)
+            u[self.solid[side], C_S] = reaction.population.start
         return u, voltage
 
     def load(self, state: np.ndarray) -> None:

@@ -1,49 +1,51 @@
 """Put together the model that a case describes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
-
-import numpy as np
 
 from fxhomog.battery.thermal import InCell, Isothermal, Lumped
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.model import Cell
 from fxhomog.cell.terminals import Zones
 from fxhomog.cell.weights import Weights
+from fxhomog.design.cooling import cooled_area, whole_heat_capacity
+from fxhomog.design.description import Design
+from fxhomog.design.materials import gives_heat_capacity
 from fxhomog.geometry import layered
 from fxhomog.geometry.domain import Domain, distribute
 from fxhomog.geometry.extrusion import extrude
-from fxhomog.geometry.imported import read_cell
-from fxhomog.homogenisation.effective import cached_properties
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.shapes import CellMesh
-from fxhomog.numerics.parallel import free_petsc_garbage, from_root, largest, machine, on_root, together
+from fxhomog.numerics.parallel import free_petsc_garbage, from_root, largest
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.basis import Shape, sphere
-from fxhomog.simulation import materials
 from fxhomog.simulation.groups import dimensionless_groups
 from fxhomog.simulation.model import Model
-from fxhomog.simulation.preflight import cell_layers, estimate, preflight
+from fxhomog.simulation.preflight import cell_layers
 
 
-def cell_domain(
-    comm: MPI.Comm, job: Job, layers: Sequence[Material], copies: int = 1
-) -> tuple[Domain, list[Material], float]:
+def cell_domain(comm: MPI.Comm, design: Design, copies: int = 1) -> tuple[Domain, list[Material], float]:
     """The mesh of all the zones, the material of each of its regions, and the electrode area in one zone."""
-    shape, layers = job.case.geometry, cell_layers(job, layers)
+    job, own = design.job, design.own_mesh
+    shape, layers = job.case.geometry, cell_layers(job, design.layers)
     if not isinstance(shape, CellMesh):
-        extrusion = layered.cell_extrusion(comm, job, layers)
         area = getattr(shape, "width", 1.0) * getattr(shape, "height", 1.0) * getattr(shape, "pairs", 1)
-        return extrude(comm, extrusion, copies), layers, area
-    mesh = on_root(comm, lambda: read_cell(shape, job.format_1).mesh)
-    nodes, size = comm.bcast(mesh and (len(mesh.points), np.ptp(mesh.points, axis=0)))
-    estimate(job, layers, machine(comm), nodes)
-    domain = distribute(comm, mesh and mesh.copies(copies), layered=copies == 1)
+        return extrude(comm, layered.cell_extrusion(comm, job, layers), copies), layers, area
+    domain = distribute(comm, own.mesh.copies(copies) if own else None, layered=copies == 1)
     by_name = {material.name: material for material in layers}
-    return domain, [by_name[name] for name in domain.names], shape.area or float(size[1] * size[2])
+    return domain, [by_name[name] for name in domain.names], comm.bcast(own and own.area)
+
+
+def _first_pair(job: Job, regions: Sequence[Material]) -> tuple[float, float] | None:
+    """Where along x the first cell of a stack starts and ends."""
+    if getattr(job.case.geometry, "pairs", 1) == 1 or job.format_1:
+        return None
+    start = 0.0 if regions[0].porosity else -regions[0].thickness
+    return start, start + sum(material.thickness for material in regions)
 
 
 def _particle_shape(comm: MPI.Comm, job: Job, material: Material) -> Shape | None:
@@ -72,7 +74,7 @@ def _describe(material: Material, shape: Shape | None) -> dict[str, Any]:
     facts = {"thickness": material.thickness, "porosity": material.porosity.source if material.porosity else 0.0}
     facts |= {"B": material.B, "bruggeman": material.bruggeman or None, "S": material.S, "K": material.K}
     facts["volumetric_heat_capacity"] = material.heat_capacity
-    keys = ("name", "radius", "surface_area", "volume_fraction")
+    keys = ("name", "radius", "surface_area", "coverage", "volume_fraction")
     facts["populations"] = [{key: getattr(p, key) for key in keys} for p in material.populations]
     if shape and material.resolved:
         patches, modes = shape.basis.surface.shape
@@ -80,66 +82,79 @@ def _describe(material: Material, shape: Shape | None) -> dict[str, Any]:
     return facts
 
 
-def resolve_layers(comm: MPI.Comm, job: Job) -> list[Material]:
-    """The layers with their microstructures' properties. What needs no solve is checked first."""
-    available = machine(comm)
-    with together(comm):
-        estimate(job, materials.layers(job, lambda _: None), available)
-    layers = materials.layers(job, lambda cell: cached_properties(comm, cell, job.source))
-    with together(comm):
-        preflight(job, layers, available)
-    return layers
+def _thermal_model(comm: MPI.Comm, design: Design, layout: StateLayout) -> tuple[Isothermal, Zones, dict[str, Any]]:
+    """The thermal model that stands outside the cell, the zones that it needs, and its facts for the summary."""
+    job = design.job
+    if job.case.thermal.model == "lumped":
+        return Lumped(job, layout), Zones(), {}
+    if job.case.thermal.model != "battery":
+        return Isothermal(job.temperature), Zones(), {}
+    from fxhomog.battery.model import BatteryHeat
+
+    from_file = None if gives_heat_capacity(job) else job.parameters.heat_capacity
+    battery = BatteryHeat(comm, job, design.layers, from_file, layout)
+    facts = {
+        "K_batt": battery.conductivity,
+        "volumetric_heat_capacity": battery.heat_capacity,
+        "volume": battery.volume,
+        "zones": len(battery.zones.share),
+        "nodes": comm.allreduce(battery.domain.nodes.owned),
+    }
+    return battery, battery.zones, {"battery": facts}
 
 
-def build(comm: MPI.Comm, job: Job) -> tuple[Model, list[Shape | None]]:
+def _with_casing(job: Job, weights: Weights, regions: list[Material], area: float) -> list[Material]:
+    """The regions with the casing's heat capacity shared between them, if the mesh stands for that too."""
+    if not (whole := whole_heat_capacity(job)):
+        return regions
+    meshed = sum(m.heat_capacity * volume.sum() for m, volume in zip(regions, weights.volume, strict=True))
+    factor = whole * (area / job.parameters.area) / weights.domain.comm.allreduce(meshed)
+    return [replace(material, heat_capacity=factor * material.heat_capacity) for material in regions]
+
+
+def _cooling(design: Design, domain: Domain, area: float) -> Cooling:
+    job, own = design.job, design.own_mesh
+    names = domain.comm.bcast(own and own.surface_names) or layered.surface_names(job.case)
+    outside = cooled_area(job)
+    return Cooling(job, domain, names, outside and outside * area / job.parameters.area)
+
+
+def _check_porosities(job: Job, weights: Weights, regions: Sequence[Material]) -> None:
+    """The design has sampled each grading, but a node may lie between the samples."""
+    comm = weights.domain.comm
+    for material, (low, high) in zip(regions, weights.porosity_range, strict=True):
+        if material.porosity and material.porosity.used and largest(comm, not (low > 0 and high <= 1)):
+            raise job.error(f"{material.name}.porosity", "must lie between 0 and 1, and does not at a node of the mesh")
+
+
+def build(comm: MPI.Comm, design: Design) -> tuple[Model, list[Shape | None]]:
     """The model, and the shape of the particles in each region of its cell."""
-    case, layout, kind = job.case, StateLayout(comm), Cell
-    if case.model == "pore-scale":
+    job, layout = design.job, StateLayout(comm)
+    has_field = job.case.thermal.model == "cell"
+    groups = dimensionless_groups(job, design.layers)
+    thermal, zones, facts = _thermal_model(comm, design, layout)
+
+    kind, tensors = Cell, "BSK" if has_field else "BS"
+    if job.case.model == "pore-scale":
         from fxhomog.porescale import model as porescale
 
-        kind = porescale.PoreScale
-        for side in layered.SIDES:
-            porescale.unit_cell(job, side)
-    electrolyte, layers = materials.electrolyte(job), resolve_layers(comm, job)
-    facts: dict[str, Any] = {"dimensionless_groups": dimensionless_groups(job, layers)}
-    thermal, zones = Lumped(job, layout) if case.thermal.model == "lumped" else Isothermal(job.temperature), Zones()
-    if case.thermal.model == "battery":
-        from fxhomog.battery.model import BatteryHeat
-
-        from_file = None if materials.gives_heat_capacity(job) else job.parameters.heat_capacity
-        thermal = battery = BatteryHeat(comm, job, layers, from_file, layout)
-        zones = battery.zones
-        facts["battery"] = {"K_batt": battery.conductivity, "volumetric_heat_capacity": battery.heat_capacity}
-        facts["battery"] |= {
-            "volume": battery.volume,
-            "zones": len(zones.share),
-            "nodes": comm.allreduce(battery.domain.nodes.owned),
-        }
-
-    tensors = "BSK" if case.thermal.model == "cell" else "BS"
-    if case.model == "pore-scale":
-        (weights, regions), area = porescale.discretise(comm, job, layers, tensors), 1.0
+        kind, area = porescale.PoreScale, 1.0
+        weights, regions = porescale.discretise(comm, job, design.layers, tensors)
         shapes: list[Shape | None] = [None] * len(regions)
     else:
-        domain, regions, area = cell_domain(comm, job, layers, len(zones.share))
-        weights, shapes = (
-            Weights(domain, regions, tensors),
-            [_particle_shape(comm, job, material) for material in regions],
-        )
-        for material, (low, high) in zip(regions, weights.porosity_range, strict=True):
-            if material.porosity and material.porosity.used:
-                low = -largest(comm, np.inf if np.isnan(low) else -low)
-                materials.check_porosity(job, material, low, largest(comm, high))
-    domain = weights.domain
-    cooling = (
-        Cooling(job, domain, layered.surface_names(case, domain.surfaces)) if case.thermal.model == "cell" else None
-    )
-    cell = kind(
-        job, weights, regions, electrolyte, [s.basis if s else None for s in shapes], area, layout, zones, cooling
-    )
-    facts["layers"] = {
-        material.name: _describe(material, shape) for material, shape in zip(regions, shapes, strict=True)
-    }
+        domain, regions, area = cell_domain(comm, design, len(zones.share))
+        weights = Weights(domain, regions, tensors, first_pair=_first_pair(job, regions))
+        shapes = [_particle_shape(comm, job, material) for material in regions]
+        _check_porosities(job, weights, regions)
+    cooling = None
+    if has_field:
+        regions = _with_casing(job, weights, regions, area)
+        cooling = _cooling(design, weights.domain, area)
+    bases = [shape.basis if shape else None for shape in shapes]
+    cell = kind(job, weights, regions, design.electrolyte, bases, area, layout, zones, cooling)
+
+    facts["dimensionless_groups"] = groups
+    facts["layers"] = {m.name: _describe(m, shape) for m, shape in zip(regions, shapes, strict=True)}
     facts["regions"] = [material.name for material in regions]
     unknowns = cell.terms.free.sum() + sum(particles.modes.size for particles in cell.particles)
     facts["unknowns"] = int(comm.allreduce(unknowns)) + facts.get("battery", {}).get("nodes", 0) + 1

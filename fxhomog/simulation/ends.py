@@ -10,6 +10,7 @@ from fxhomog.inputs.protocol import Step
 from fxhomog.simulation.model import CURRENT, HOTTEST, VOLTAGE
 
 HIGHEST_TEMPERATURE = 500.0  # K; no material law means anything beyond
+SETTLING = 0.05  # K; a rest that starts at the limit or above it may go on, unless the cell gets this much hotter
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,10 @@ def ends(job: Job, step: Step, start: np.ndarray) -> list[End]:
     """The step's own conditions first, so that they win a tie."""
     cell, limit = job.parameters, job.case.thermal.temperature_limit or HIGHEST_TEMPERATURE
     found = [_own(step, kind, value, start) for kind, value in step.until]
-    if step.value or step.trace is not None or limit == HIGHEST_TEMPERATURE:
-        found.append(End(f"stopped at the temperature limit, {limit:g} K", lambda s: limit - s[HOTTEST], True))
+    ceiling = limit
+    if not step.value and step.trace is None and start[HOTTEST] > limit - SETTLING:
+        ceiling = start[HOTTEST] + SETTLING
+    found.append(End(f"stopped at the temperature limit, {limit:g} K", lambda s: ceiling - s[HOTTEST], True))
     if step.mode == "voltage":
         return found
     named, trickle = [value for kind, value in step.until if kind == "voltage"], 1e-9 * cell.capacity

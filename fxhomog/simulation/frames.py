@@ -51,5 +51,5 @@ class Frames:
             assert shape
             values = shape.values @ particles.block.of(state)[site].sum(axis=0)
             fields = {"stoichiometry": values, "concentration": values * particles.population.maximum_concentration}
-            scale = particles.population.radius if shape.cell_type == "interval" else 1.0
+            scale = particles.population.radius * particles.size[site].prod() if shape.cell_type == "interval" else 1.0
             yield name, Grid(shape.points * scale, shape.cells[: len(site) * len(shape.cells)], fields, {})

@@ -12,7 +12,6 @@ from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.shapes import BatteryMesh, CellMesh
 from fxhomog.numerics.parallel import Machine
-from fxhomog.simulation.materials import check_porosity
 
 BYTES_PER_RANK = 1.6e8
 BYTES_PER_NODE = {3: 9000, 4: 14_000, 5: 40_000}  # by the number of fields, as benchmarks/speed.py measures them
@@ -29,15 +28,6 @@ def cell_layers(job: Job, layers: Sequence[Material]) -> list[Material]:
 
 
 def _check_layers(job: Job, layers: Sequence[Material]) -> None:
-    shape, start = job.case.geometry, 0.0
-    for material in (m for m in layers if m.porosity and m.thickness):
-        assert material.porosity
-        sides = ((start, start + material.thickness), (0, getattr(shape, "width", 0)), (0, getattr(shape, "height", 0)))
-        start += material.thickness
-        has_own = getattr(getattr(job.case, layered.layer_of(material)), "microstructure", None) is None
-        if (has_own or not material.porosity.used) and not (isinstance(shape, CellMesh) and material.porosity.used):
-            values = material.porosity(*np.ix_(*(np.linspace(low, high, 11) for low, high in sides)))
-            check_porosity(job, material, values.min(), values.max())
     for side in layered.SIDES:
         electrode, thickness = getattr(job.case, side), sum(m.thickness for m in layers if layered.layer_of(m) == side)
         structure, key = (electrode.holes, "holes") if electrode.holes else (electrode.grooves, "grooves")

@@ -8,71 +8,70 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.cell.conditions import conditions
-from fxhomog.geometry import batteries, layered
-from fxhomog.geometry.imported import read_cell
+from fxhomog.design.description import Design
+from fxhomog.geometry import batteries
 from fxhomog.homogenisation.effective import is_image, look_up
+from fxhomog.homogenisation.morphology import Morphology, measure
+from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.inputs.image import read_phases
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.shapes import BatteryMesh, CellMesh
+from fxhomog.inputs.shapes import BatteryMesh
 from fxhomog.inputs.unit_cell import UnitCell
-from fxhomog.numerics.parallel import Machine, machine, on_root
+from fxhomog.numerics.parallel import Machine, from_root, machine, on_root
 from fxhomog.numerics.state import StateLayout
 from fxhomog.output import folder as files
 from fxhomog.output.vtk import Grid, write_grid, write_image
-from fxhomog.simulation import materials
 from fxhomog.simulation.build import cell_domain
+from fxhomog.simulation.designing import checked_design
 from fxhomog.simulation.frames import domain_grid
 from fxhomog.simulation.groups import dimensionless_groups
-from fxhomog.simulation.preflight import estimate, preflight
 
 TERMINALS = ("negative_terminal", "positive_terminal")
 
 
+def _unsolved_design(comm: MPI.Comm, job: Job, available: Machine) -> tuple[Design, dict[str, Any], int]:
+    """The design and its run's size, with no solve; and how many microstructures had no tensors in the cache."""
+    unsolved = []
+
+    def known(cell: UnitCell) -> EffectiveProperties | Morphology:
+        if properties := from_root(comm, lambda: look_up(cell)[1]):
+            return properties
+        unsolved.append(cell)
+        return measure(comm, cell, job.source)
+
+    return *checked_design(comm, job, known, available), len(unsolved)
+
+
 def describe(job: Job, available: Machine) -> dict[str, Any]:
-    """Check all that needs no solve. A microstructure counts only if its properties are in the cache."""
-    case, unsolved = job.case, []
-
-    def cached(cell: UnitCell) -> Any:
-        if (properties := look_up(cell)[1]) is None:
-            unsolved.append(cell)
-            if is_image(cell):
-                read_phases(cell, job.source)
-        return properties
-
-    materials.electrolyte(job)
-    layers = materials.layers(job, cached)
-    size = estimate(job, layers, available) if unsolved else preflight(job, layers, available)
-    if case.model == "pore-scale":
-        from fxhomog.porescale.model import unit_cell
-
-        for side in layered.SIDES:
-            unit_cell(job, side)
+    """Check all that needs no solve, on one rank."""
+    design, size, unsolved = _unsolved_design(MPI.COMM_SELF, job, available)
+    job, case = design.job, job.case
     if case.thermal.model == "lumped":
         from fxhomog.battery.thermal import Lumped
 
         Lumped(job, StateLayout(MPI.COMM_SELF))
-    if isinstance(case.geometry, CellMesh):
-        mesh = read_cell(case.geometry).mesh
-        size = estimate(job, layers, available, len(mesh.points))
-        if case.thermal.model == "cell":
-            conditions(job, layered.surface_names(case, mesh.surfaces))
+    if case.thermal.model == "cell" and design.own_mesh:
+        conditions(job, design.own_mesh.surface_names)
     if case.thermal.model == "battery" and isinstance(case.battery, BatteryMesh):
-        conditions(job, batteries.surface_names(case.battery, batteries.read_battery(case.battery).mesh.surfaces))
+        conditions(job, batteries.read_battery(case.battery).surface_names)
     overview = {
         "title": job.parameters.title,
+        "design": design.facts(),
         "model": case.model,
         "geometry": case.geometry.kind,
         "thermal": case.thermal.model,
+        "steps": [step.text for step in job.steps],
+        "unit_cells_to_solve": unsolved,
+        **size,
+        "dimensionless_groups": dimensionless_groups(job, design.layers),
     }
-    overview |= {"steps": [step.text for step in job.steps], "unit_cells_to_solve": len(unsolved), **size}  # type: ignore[dict-item]
-    return files.plain(overview | {"dimensionless_groups": dimensionless_groups(job, layers), "warnings": job.warnings})
+    return files.plain(overview | {"warnings": job.warnings})
 
 
 def write_case_meshes(comm: MPI.Comm, job: Job, folder: Path) -> list[Path]:
     """The cell's mesh with its regions and surfaces, and the battery's if there is one."""
-    layers = materials.layers(job, lambda _: None)
-    estimate(job, layers, machine(comm))
-    domains = {"cell_mesh": cell_domain(comm, job, layers)[0]}
+    design = _unsolved_design(comm, job, machine(comm))[0]
+    domains = {"cell_mesh": cell_domain(comm, design)[0]}
     if job.case.battery:
         from fxhomog.battery.model import battery_domain
 

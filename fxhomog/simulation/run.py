@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -21,52 +21,66 @@ from fxhomog.numerics.parallel import from_root, largest, peak_memory
 from fxhomog.output import checkpoint
 from fxhomog.output import folder as files
 from fxhomog.output.progress import Progress
+from fxhomog.output.rating import headlines
 from fxhomog.output.result import Result
 from fxhomog.simulation.build import build
+from fxhomog.simulation.designing import solved_design
 from fxhomog.simulation.frames import Frames
 from fxhomog.simulation.model import CURRENT, HOTTEST, VOLTAGE
+from fxhomog.simulation.ranges import Ranges
 from fxhomog.simulation.recorder import Recorder
 from fxhomog.simulation.runner import TOLERANCE, Position, Runner, Stuck
 
 MAY_CHANGE = ("protocol", "solver", "output")  # between a run and its resumption
+FORMAT_1 = (
+    "this run began in fxhomog 0.1, and keeps the mesh, the lithium and the cooling that it began with;"
+    " a new run may differ, as the manual's page on upgrading says"
+)
 
 
 class _Interrupted(Exception):
     """A signal came, and the checkpoint is written."""
 
 
-def _identity(job: Job) -> dict[str, Any]:
-    """What a resumed run must share with the first: the cell, the written particles, and the steps so far."""
+def _cell_identity(job: Job) -> dict[str, str]:
+    """What a resumed run must share with the first: the cell, and the written particles."""
     defaults = job.case.model_construct()
-    tables = {key: value for key, value in job.case if key not in MAY_CHANGE} | {
-        "output.particles": job.case.output.particles
-    }
-    changed = {key: fingerprint(value) for key, value in tables.items()}
-    changed = {key: value for key, value in changed.items() if value != fingerprint(getattr(defaults, key, ()))}
+    tables = {key: value for key, value in job.case if key not in MAY_CHANGE}
+    tables["output.particles"] = job.case.output.particles
+    hashes = {key: fingerprint(value) for key, value in tables.items()}
+    return {key: value for key, value in hashes.items() if value != fingerprint(getattr(defaults, key, ()))}
+
+
+def _protocol_identity(job: Job) -> list[str]:
+    """A hash of each step. A resumed run must share those that have begun."""
     steps = {id(step): step for step in job.steps}
     hashes = {key: fingerprint({**vars(step), "text": job.period(step)})[:16] for key, step in steps.items()}
-    return {"cell": changed, "protocol": [hashes[id(step)] for step in job.steps]}
+    return [hashes[id(step)] for step in job.steps]
 
 
-def _saved(job: Job, folder: Path, identity: dict[str, Any]) -> dict[str, Any] | None:
+def _saved(folder: Path) -> dict[str, Any] | None:
     """The checkpoint to resume from, or None if the earlier run died before it wrote one."""
-    if (index := checkpoint.read_index(folder)) is None:
-        if (folder / files.EFFECTIVE).exists() or (
-            (folder / files.SUMMARY).exists()
-            and files.read_versioned(folder / files.SUMMARY).get("status") != "running"
-        ):
-            raise bad_input(folder, "", "holds results but no checkpoint to resume from; --force replaces them")
-        return None
+    if index := checkpoint.read_index(folder):
+        return index
+    summary = folder / files.SUMMARY
+    has_ended = summary.exists() and files.read_versioned(summary).get("status") != "running"
+    if has_ended or (folder / files.EFFECTIVE).exists():
+        raise bad_input(folder, "", "holds results but no checkpoint to resume from; --force replaces them")
+    return None
+
+
+def _check_identity(job: Job, folder: Path, index: dict[str, Any], identity: dict[str, Any]) -> None:
+    """Refuse to resume another run. `identity` may lack the protocol, which is known only with the design."""
     try:
         old, begun = index["identity"], index["position"]["step"] + index["position"]["started"]
         changed = [key for key in identity["cell"] | old["cell"] if identity["cell"].get(key) != old["cell"].get(key)]
-        changed += ["protocol"] * (identity["protocol"][:begun] != old["protocol"][:begun])
+        if identity.get("protocol", old["protocol"])[:begun] != old["protocol"][:begun]:
+            changed.append("protocol")
     except (KeyError, TypeError) as error:
         raise bad_input(checkpoint.index_path(folder), "", f"is damaged: {error}") from None
     if changed:
         what = "a step that has begun, or its output period, differs" if changed[0] == "protocol" else "differs"
         raise job.error(changed[0], f"{what} from the run in {folder}, so that run cannot be resumed with this case")
-    return index
 
 
 @contextmanager
@@ -90,13 +104,21 @@ class Run:
     ) -> None:
         self.comm, self.job, self.folder, self.progress = comm, job, folder, progress
         self._started = time.perf_counter()
-        self._identity, saved = from_root(comm, lambda: _identity(job)) if folder else {}, None
+        self._identity: dict[str, Any] = {}
+        saved = None
         if folder:
             from_root(comm, lambda: files.check_free(folder, force or resume, ", or continue them with --resume"))
-            saved = from_root(comm, lambda: _saved(job, folder, self._identity)) if resume else None
+            saved = from_root(comm, lambda: _saved(folder)) if resume else None
+            self._identify("cell", _cell_identity, saved)
         self._first_version = checkpoint.first_version(saved) if saved else CHECKPOINT_VERSION
-        self.job = job = replace(job, format_1=self._first_version == 1)
-        self.model, shapes = build(comm, job)
+        self.design = solved_design(comm, replace(job, format_1=self._first_version == 1))
+        self.job = job = self.design.job
+        if job.format_1:
+            job.warn("", FORMAT_1)
+        if folder:
+            self._identify("protocol", _protocol_identity, saved)
+        self.model, shapes = build(comm, self.design)
+        self._ranges = Ranges(job, self.model.cell)
         self.stepper = Bdf(self.model.layout, job.case.solver.tolerance / TOLERANCE)
         self.position = Position(**saved["position"]) if saved else Position()
         if saved and folder:
@@ -108,6 +130,11 @@ class Run:
         self._ready = self._checkpointed = time.perf_counter()
         self._signals: list[int] = []
 
+    def _identify(self, part: str, identity: Callable[[Job], Any], saved: dict[str, Any] | None) -> None:
+        self._identity[part] = from_root(self.comm, lambda: identity(self.job))
+        if saved and self.folder:
+            _check_identity(self.job, self.folder, saved, self._identity)
+
     def _checkpoint(self) -> None:
         index = {"identity": self._identity, "position": asdict(self.position), "warnings": self.job.warnings}
         self.recorder.checkpoint(self.stepper, index | {"first_version": self._first_version})
@@ -115,6 +142,7 @@ class Run:
 
     def _between_steps(self) -> None:
         position, runner = self.position, self.runner
+        self._ranges.check(self.stepper.state)
         if self.progress.due() and position.started:
             here = min(self.stepper.time - position.start_time, runner.durations[position.step])
             values, where = runner.values, f"step {position.step + 1}/{len(self.job.steps)}  {self.stepper.time:.6g} s"
@@ -138,12 +166,13 @@ class Run:
         }
         solver |= {"krylov_iterations": cell.linear.iterations, "factorisations": cell.linear.factorisations}
         summary = {"format_version": FORMAT_VERSION, "version": VERSION, "status": status, "failure": failure}
-        summary |= {"title": self.job.parameters.title, "steps": self.position.steps, "warnings": self.job.warnings}
+        summary |= {"title": self.job.parameters.title, "design": self.design.facts()}
+        summary |= {"steps": self.position.steps, "warnings": self.job.warnings}
         summary |= {"ranks": self.comm.size, **self.model.balances(stepper.state), **self.model.facts}
         summary |= {"particles": self.recorder.frames.particles, "solver": {"linear": cell.linear.NAME, **solver}}
         summary["timings"] = {"setup_s": self._ready - self._started, "solve_s": time.perf_counter() - self._ready}
         summary["peak_memory_bytes"] = peak_memory(self.comm)
-        resolved = {"soc": self.job.soc, "temperature": self.job.temperature}
+        resolved = {"soc": self.design.soc, "temperature": self.job.temperature}
         return files.plain(
             summary | {"input": self.job.case.model_dump(mode="json", exclude_none=True) | {"initial": resolved}}
         )
@@ -174,6 +203,8 @@ class Run:
         while self.position.step < len(self.job.steps) and not self.position.stopped:
             entry = self.runner.run_step()
             warn_of_unused_options(self.job)
+            self._ranges.check(self.stepper.state)
+            self._ranges.check_salt(self.stepper.state)
             self.progress.warn(self.job.warnings)
             ended = f"{entry['end']} after {entry['duration_s']:.6g} s, at {entry['voltage_V']:.4f} V"
             self.progress.say(f"step {entry['step']}: {entry['text']}: {ended}")
@@ -185,6 +216,7 @@ class Run:
         resumed = f", resumed at {self.stepper.time:.6g} s" if self.stepper.time else ""
         size = f"{self.model.facts['unknowns']:,} unknowns on {self.comm.size} rank(s)"
         self.progress.say(f"{self.job.parameters.title}: {size}{resumed}")
+        self.progress.say(", ".join(f"{label} {value}" for label, value in headlines(self.design.facts())[:4]))
         with _catching_signals(self._signals, self.folder is not None):
             try:
                 self._run_protocol()

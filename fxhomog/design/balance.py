@@ -1,0 +1,160 @@
+"""One inventory of lithium, and the two states between which it cycles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fxhomog.design.equilibrium import Electrode, stores
+from fxhomog.inputs.job import Job
+from fxhomog.inputs.parameters import Material
+
+SAME_VOLTAGE = 1e-6  # V
+ROUNDED_LIMITS = 3e-4  # of the capacity: by this much, the windows of a file's electrodes may differ and still stand
+NOTABLE = 0.01  # of the capacity, or of a state of charge
+
+
+class Pair:
+    """Both electrodes at one temperature. Lithium is in A h per m² of cell."""
+
+    def __init__(self, layers: Sequence[Material], warmer: float = 0.0) -> None:
+        self.negative = Electrode(stores(layers, "negative"), warmer)
+        self.positive = Electrode(stores(layers, "positive"), warmer)
+
+    @property
+    def charged_inventory(self) -> float:
+        return self.negative.full + self.positive.full
+
+    def voltage(self, negative: np.ndarray | float, positive: np.ndarray | float) -> np.ndarray:
+        """At open circuit, with this lithium in each electrode."""
+        return self.positive.potential(positive) - self.negative.potential(negative)
+
+    def room(self, inventory: float) -> tuple[float, float]:
+        """The least and the most of an inventory that the negative electrode can hold."""
+        least = max(self.negative.least, inventory - self.positive.most)
+        return least, min(self.negative.most, inventory - self.positive.least)
+
+    def negative_at(self, voltage: float, inventory: float, guess: float) -> float:
+        """The negative electrode's lithium at a voltage. Where the voltage is flat, `guess` decides."""
+        low, high = self.room(inventory)
+        if low <= guess <= high and abs(self.voltage(guess, inventory - guess) - voltage) < SAME_VOLTAGE:
+            return guess
+        while low < (middle := (low + high) / 2) < high:
+            low, high = (middle, high) if self.voltage(middle, inventory - middle) < voltage else (low, middle)
+        return middle
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Each electrode's lithium at a state of charge of 0 and of 1, in A h per m² of cell."""
+
+    negative: tuple[float, float]
+    positive: tuple[float, float]
+
+    @property
+    def capacity(self) -> float:
+        return self.negative[1] - self.negative[0]
+
+    @property
+    def inventory(self) -> float:
+        return self.negative[1] + self.positive[1]
+
+    def at[T: (float, np.ndarray)](self, soc: T) -> tuple[T, T]:
+        """The lithium in the negative and in the positive electrode."""
+        cycled = self.positive[0] - self.positive[1]
+        return self.negative[0] + soc * self.capacity, self.positive[0] - soc * cycled
+
+
+def as_limited(pair: Pair) -> Balance:
+    """The balance that the stoichiometry limits state."""
+    return Balance((pair.negative.empty, pair.negative.full), (pair.positive.empty, pair.positive.full))
+
+
+def inventory(job: Job, fresh: Pair, reference: Pair, area: float) -> float:
+    """The fresh cell's lithium. `reference` has the parameter file's own layers."""
+    rule = job.case.design.lithium
+    if rule == "charged":
+        lithium = fresh.charged_inventory
+    elif rule == "positive":
+        lithium = reference.charged_inventory * fresh.positive.capacity / reference.positive.capacity
+    else:
+        lithium = rule / area
+    return lithium
+
+
+def end_voltages(job: Job, reference: Pair) -> tuple[float, float]:
+    """The parameter file's open-circuit voltages at a state of charge of 0 and of 1."""
+    stated = as_limited(reference)
+    empty, full = (float(reference.voltage(*stated.at(soc))) for soc in (0.0, 1.0))
+    if not 0 < full >= empty - SAME_VOLTAGE:
+        course = f"the open-circuit voltage runs from {empty:.3f} V when empty to {full:.3f} V when full"
+        raise job.error("parameters", f"{course}; check that the electrodes' ocp are not swapped")
+    return empty, full
+
+
+def solve_balance(job: Job, pair: Pair, lithium: float, voltages: tuple[float, float], area: float) -> Balance:
+    """The states with this inventory that have these voltages. Limits that already are such states stand."""
+    stated = as_limited(pair)
+    inventories = np.add(stated.negative, stated.positive)
+    misses = np.abs(pair.voltage(np.array(stated.negative), np.array(stated.positive)) - voltages)
+    is_stated = np.abs(inventories - lithium) <= np.array([ROUNDED_LIMITS, 1e-9]) * stated.capacity
+    if is_stated.all() and misses.max() < SAME_VOLTAGE:
+        return stated
+    low, high = pair.room(lithium)
+    if high - low < 1e-4 * stated.capacity:
+        sites = area * (pair.negative.capacity + pair.positive.capacity)
+        raise job.error(
+            "design.lithium", f"{area * lithium:.4g} A h cannot cycle in electrodes that hold {sites:.4g} A h"
+        )
+    window = min(stated.capacity, stated.positive[0] - stated.positive[1])
+    full = pair.negative_at(voltages[1], lithium, stated.negative[1])
+    empty = pair.negative_at(voltages[0], lithium, full - window)
+    if full - empty < 1e-4 * stated.capacity:
+        cause = f"with {area * lithium:.4g} A h, none cycles between {voltages[0]:.3f} V and {voltages[1]:.3f} V"
+        raise job.error("design.lithium", cause)
+    return Balance((empty, full), (lithium - empty, lithium - full))
+
+
+def warn_of_balance(job: Job, pair: Pair, reference: Pair, balance: Balance, area: float) -> None:
+    """Point out limits that disagree, and lithium that has nowhere to go."""
+    stated = as_limited(reference)
+    windows = np.array([stated.capacity, stated.positive[0] - stated.positive[1]]) * job.parameters.area
+    if abs(windows[0] / windows[1] - 1) > NOTABLE:
+        cause = f"the stoichiometry limits span {windows[0]:.4g} A h in the negative electrode and {windows[1]:.4g} A h"
+        job.warn("design.lithium", f"{cause} in the positive, so they are solved again for one inventory of lithium")
+    if balance.negative[1] > 0.999 * pair.negative.capacity:
+        cause = "the negative electrode is full before the cell is, so a real cell would plate lithium"
+        job.warn("design.lithium", f"{cause}; give it less lithium, or a larger negative electrode")
+    stranded = balance.negative[0] - pair.negative.empty
+    if balance.positive[0] > 0.999 * pair.positive.capacity and stranded > NOTABLE * balance.capacity:
+        cause = f"the positive electrode is full while the negative still holds {area * stranded:.3g} A h"
+        job.warn("design.lithium", f'{cause}; a cell that gets its lithium from the positive has lithium = "positive"')
+
+
+def soc_at_voltage(job: Job, pair: Pair, balance: Balance, voltage: float) -> float:
+    """The state of charge with this open-circuit voltage. It may lie a little outside 0 to 1."""
+    ends = [float(pair.voltage(*balance.at(soc))) for soc in (0.0, 1.0)]
+    low, high = min(ends[0], job.parameters.lower_cutoff), max(ends[1], job.parameters.upper_cutoff)
+    if not low - 0.1 <= voltage <= high + 0.1:
+        raise job.error("initial.voltage", f"{voltage:g} V is outside this cell's range, {low:.3f} to {high:.3f} V")
+
+    def soc(at: float) -> float:
+        lithium = pair.negative_at(at, balance.inventory, np.nan)
+        return (lithium - balance.negative[0]) / balance.capacity
+
+    if (spread := soc(voltage + 5e-4) - soc(voltage - 5e-4)) > NOTABLE:
+        cause = f"the open-circuit voltage is so flat here that 1 mV is {spread:.0%} of the capacity"
+        job.warn("initial.voltage", f"{cause}; initial.soc is safer")
+    return soc(voltage)
+
+
+def with_stoichiometries(layers: Sequence[Material], **states: tuple[Pair, tuple[float, float]]) -> list[Material]:
+    """The layers with a field of each population set. A state is a pair, and the lithium in its two electrodes."""
+    found = list(layers)
+    for name, (pair, (negative, positive)) in states.items():
+        values = iter(pair.negative.stoichiometries(negative) + pair.positive.stoichiometries(positive))
+        for number, material in enumerate(found):
+            changes: list[dict] = [{name: next(values)} for _ in material.populations]
+            populations = tuple(replace(p, **change) for p, change in zip(material.populations, changes, strict=True))
+            found[number] = replace(material, populations=populations)
+    return found

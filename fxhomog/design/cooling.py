@@ -1,0 +1,44 @@
+"""Whether a cell's own mesh stands for the whole cell in its casing, or for bare layers."""
+
+from fxhomog.design.materials import gives_heat_capacity
+from fxhomog.inputs.job import Job
+
+
+def _has_one_coefficient(job: Job) -> bool:
+    return not isinstance(job.case.thermal.heat_transfer_coefficient, dict)
+
+
+def cooled_area(job: Job) -> float | None:
+    """The whole cell's outer surface, if one coefficient acts through that and not through the mesh's own faces.
+
+    A parameter file's coefficient always does: it was measured on the casing.
+    """
+    is_the_casing_s = job.case.thermal.heat_transfer_coefficient is None or job.case.design.surface_area
+    if job.format_1 or not (_has_one_coefficient(job) and is_the_casing_s):
+        return None
+    return job.parameters.surface_area
+
+
+def whole_heat_capacity(job: Job) -> float | None:
+    """The J/K of the cell with its casing, if the layers are to store that much between them."""
+    cell, design = job.parameters, job.case.design
+    is_asked = cooled_area(job) or design.volume or design.density or design.specific_heat_capacity
+    if not (is_asked and cell.volume and cell.heat_capacity) or gives_heat_capacity(job):
+        return None
+    return cell.volume * cell.heat_capacity
+
+
+def warn_of_bare_layers(job: Job, stored_per_area: float) -> None:
+    """Point out one coefficient that means something else here than it does for a lumped cell."""
+    cell, faces = job.parameters, 2 * job.parameters.area / getattr(job.case.geometry, "pairs", 1)
+    if job.case.thermal.model != "cell" or not _has_one_coefficient(job) or cooled_area(job):
+        return
+    key = "thermal.heat_transfer_coefficient"
+    advice = "give design.surface_area for the cell in its casing, or a table of surfaces for bare layers"
+    if job.heat_transfer_coefficient() and not faces < 2 * (cell.surface_area or 0):
+        outside = f", where its casing has {cell.surface_area:.3g} m²" if cell.surface_area else ""
+        job.warn(key, f"cools each layer on its own faces, {faces:.3g} m² in the whole cell{outside}; {advice}")
+    elif cell.volume and cell.heat_capacity and not (gives_heat_capacity(job) or whole_heat_capacity(job)):
+        stored, whole = stored_per_area * cell.area, cell.volume * cell.heat_capacity
+        if stored < 0.85 * whole:
+            job.warn(key, f"only the layers store heat, {stored:.3g} of the whole cell's {whole:.3g} J/K; {advice}")

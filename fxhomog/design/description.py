@@ -1,0 +1,69 @@
+"""The cell that a case describes: what the solvers build, and what `check`, the summary and the export show."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fxhomog.design.sizing import Size
+from fxhomog.geometry.imported import OwnMesh
+from fxhomog.inputs.job import Job
+from fxhomog.inputs.parameters import Electrolyte, Material
+
+
+@dataclass(frozen=True)
+class Rating:
+    """The whole cell at equilibrium and the reference temperature, between a state of charge of 0 and of 1."""
+
+    capacity: float  # A h
+    energy: float  # W h
+    lithium: float  # A h, in the particles
+    np_ratio: float
+    voltages: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Design:
+    """`job` has this cell's area, capacity and volume, and steps in its C-rates.
+
+    `own_mesh` is the user's mesh of the cell, on rank 0 alone.
+    """
+
+    job: Job
+    layers: list[Material]
+    electrolyte: Electrolyte
+    size: Size
+    rating: Rating
+    soc: float
+    voltage: float  # at open circuit, at time 0
+    own_mesh: OwnMesh | None
+
+    def facts(self) -> dict[str, Any]:
+        """The `design` table of `check` and of the summary. What the data do not give is None."""
+        size, rating, cell = self.size, self.rating, self.job.parameters
+        mass = size.volume * cell.density if size.volume and cell.density else None
+        limits = {
+            material.name: {p.name: {"empty": p.empty, "full": p.full} for p in material.populations}
+            for material in self.layers
+            if material.populations
+        }
+        return {
+            "capacity_Ah": rating.capacity,
+            "energy_Wh": rating.energy,
+            "nominal_capacity_Ah": cell.capacity,
+            "np_ratio": rating.np_ratio,
+            "areal_capacity_mAh_per_cm2": rating.capacity / size.area / 10,
+            "energy_Wh_per_L": rating.energy / (1000 * size.volume) if size.volume else None,
+            "energy_Wh_per_kg": rating.energy / mass if mass else None,
+            "lithium_Ah": rating.lithium,
+            "area": size.area,
+            "layers": size.layers,
+            "fill": size.fill,
+            "thickness": size.pitch,
+            "volume": size.volume,
+            "surface_area": size.surface_area,
+            "mass": mass,
+            "empty_voltage_V": rating.voltages[0],
+            "full_voltage_V": rating.voltages[1],
+            "initial_soc": self.soc,
+            "initial_voltage_V": self.voltage,
+            "stoichiometry_limits": limits,
+        }

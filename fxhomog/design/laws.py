@@ -1,0 +1,174 @@
+"""What values a material law may take, and the slips of unit or direction that its values give away."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fxhomog.errors import InputError, bad_input
+from fxhomog.inputs.job import Job
+from fxhomog.inputs.law import Law
+from fxhomog.inputs.parameters import Electrolyte, Material, Population
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A law is invalid unless it lies above `lowest` and at or below `highest`.
+
+    A median outside `usual` gets a warning, which says that the law may be in the unit `slip`.
+    """
+
+    unit: str
+    lowest: float = -np.inf
+    highest: float = np.inf
+    usual: tuple[float, float] = (0.0, np.inf)
+    slip: str = ""
+
+    def allows(self, values: np.ndarray) -> np.ndarray:
+        return np.isfinite(values) & (values > self.lowest) & (values <= self.highest)
+
+    @property
+    def demand(self) -> str:
+        words = ["positive" if self.lowest == 0 else "finite"]
+        if np.isfinite(self.highest):
+            words.append(f"at most {self.highest:g} {self.unit}".strip())
+        return " and ".join(words)
+
+
+SALT_DIFFUSIVITY = Quantity("m²/s", 0, 1e-5, (1e-14, 1e-8), "cm²/s")
+ELECTROLYTE_LAWS = {
+    "diffusivity": SALT_DIFFUSIVITY,
+    "cation_diffusivity": SALT_DIFFUSIVITY,
+    "anion_diffusivity": SALT_DIFFUSIVITY,
+    "conductivity": Quantity("S/m", 0, 1e4, (0.02, 4.0), "mS/cm or S/cm"),
+    "transference_number": Quantity("", highest=1),
+    "thermodynamic_factor": Quantity("", 0, 1e3),
+}
+PARTICLE_LAWS = {
+    "diffusivity": Quantity("m²/s", 0, 1e-6, (1e-21, 1e-11), "cm²/s"),
+    "ocp": Quantity("V", usual=(0.0, 6.0), slip="mV"),
+    "entropic_change": Quantity("V/K", usual=(0.0, 2e-3), slip="mV/K"),
+    "reaction_rate_constant": Quantity("mol/(m² s)", 0, 1e3, (1e-9, 0.05), "A/m², or is defined otherwise than in BPX"),
+}
+FACTOR = Quantity("", 0)
+FACTORS = ("conductivity_factor", "thermal_conductivity_factor")
+USUAL_ACTIVATION_ENERGY = (1e3, 2e5)  # J/mol
+LARGEST_RISE = 0.02  # V; fitted curves wiggle by a few mV
+
+
+@dataclass(frozen=True)
+class GivenLaw:
+    """A law as the user gave it, with the quantity that it stands for."""
+
+    law: Law
+    quantity: Quantity
+
+    def error(self, cause: str) -> InputError:
+        return bad_input(*self.law.origin, cause)
+
+    def warn(self, job: Job, cause: str) -> None:
+        job.warn(self.law.origin[1], cause, self.law.origin[0])
+
+    def values(self, x: np.ndarray, temperature: np.ndarray | float) -> np.ndarray:
+        """Without the Arrhenius factor. A law of the temperature alone ignores x."""
+        x, temperature = np.broadcast_arrays(x, temperature)
+        return self.law(temperature) if self.law.variables == ("T",) else self.law(x, temperature)
+
+    def fault(self, x: np.ndarray, temperature: np.ndarray | float) -> str:
+        """What is wrong at the first of these points where the law is invalid, or nothing."""
+        values = self.values(x, temperature)
+        if not len(wrong := np.flatnonzero(~self.quantity.allows(values))):
+            return ""
+        place = {name: np.broadcast_to(at, values.shape).flat[wrong[0]] for name, at in (("x", x), ("T", temperature))}
+        where = " and ".join(f"{name} = {value:.5g}" for name, value in place.items() if name in self.law.used)
+        cause = f"is {values.flat[wrong[0]]:g}{' at ' if where else ''}{where}, and must be {self.quantity.demand}"
+        if self.law.ends and not self.law.ends[0] <= place[self.law.variables[0]] <= self.law.ends[1]:
+            cause += f"; its table runs from {self.law.ends[0]:g} to {self.law.ends[1]:g}, and goes on linearly"
+        return cause
+
+
+def override(job: Job, prefix: str, table: dict[str, Any], key: str, old: Law) -> Law:
+    """The law of a table's `key`, or else `old`. A new one keeps the old activation energy, unless it depends on T."""
+    law = old
+    if (new := table.get(key)) is not None:
+        energy = 0.0 if "T" in new.used else old.activation_energy
+        law = replace(new, activation_energy=energy, origin=(job.source, f"{prefix}.{key}"))
+    return replace(law, activation_energy=table.get(f"{key}_activation_energy", law.activation_energy))
+
+
+def laws_of(holder: Electrolyte | Population | Material) -> list[GivenLaw]:
+    """The electrolyte's laws, a population's, or a layer's temperature factors."""
+    if isinstance(holder, Electrolyte):
+        return [GivenLaw(law, ELECTROLYTE_LAWS[key]) for key, law in holder.given.items()]
+    if isinstance(holder, Population):
+        return [GivenLaw(getattr(holder, key), quantity) for key, quantity in PARTICLE_LAWS.items()]
+    return [GivenLaw(law, FACTOR) for key in FACTORS if (law := getattr(holder, key))]
+
+
+def _check(job: Job, given: GivenLaw, x: np.ndarray) -> None:
+    if cause := given.fault(x, job.temperature):
+        raise given.error(cause)
+    quantity, energy = given.quantity, given.law.activation_energy
+    size = float(np.median(np.abs(given.values(x, job.temperature))))
+    if not quantity.usual[0] <= size <= quantity.usual[1]:
+        given.warn(
+            job, f"is about {size:.3g} {quantity.unit}, which is unusual; check that it is not in {quantity.slip}"
+        )
+    if energy and not USUAL_ACTIVATION_ENERGY[0] <= energy <= USUAL_ACTIVATION_ENERGY[1]:
+        cause = f"its activation energy is {energy:g} J/mol, which is unusual"
+        given.warn(job, f"{cause}; check its sign, and that it is not in kJ/mol or eV")
+
+
+def check_electrolyte(job: Job, electrolyte: Electrolyte) -> None:
+    """Check the laws around the initial state. The run checks them wherever else it goes."""
+    concentration = electrolyte.concentration
+    for given in laws_of(electrolyte):
+        if (ends := given.law.ends) and ends[1] < 0.02 * concentration:
+            cause = f"its table ends at x = {ends[1]:g}, and the salt is at {concentration:g} mol/m³"
+            raise given.error(f"{cause}; x must be in mol/m³, not in mol/L")
+        _check(job, given, np.linspace(0.5, 1.5, 21) * concentration)
+
+
+def check_factors(job: Job, material: Material) -> None:
+    """Check a layer's laws of the temperature at the initial one."""
+    for given in laws_of(material):
+        if (ends := given.law.ends) and ends[1] < 200:
+            raise given.error(f"its table ends at {ends[1]:g}; the temperature must be in kelvin, not in Celsius")
+        _check(job, given, np.zeros(1))
+
+
+def working_range(population: Population) -> np.ndarray:
+    """Stoichiometries between the limits, from the lower one up."""
+    low, high = sorted((population.empty, population.full))
+    return np.linspace(low, high, 201).clip(1e-6, 1 - 1e-6)
+
+
+def _check_ocp(job: Job, given: GivenLaw, x: np.ndarray) -> None:
+    potential = given.values(x, job.temperature)
+    if np.median(np.abs(potential)) > 20:
+        raise given.error(f"is about {np.median(potential):.4g}; it must be in V, not in mV")
+    if potential[-1] > potential[0] + 1e-3:
+        course = f"rises from {potential[0]:.3f} V at x = {x[0]:.3g} to {potential[-1]:.3f} V at x = {x[-1]:.3g}"
+        raise given.error(f"{course}, so the curve is reversed: x is the share of the sites that lithium fills")
+    rise = potential - np.minimum.accumulate(potential)
+    if rise.max() > LARGEST_RISE:
+        given.warn(job, f"rises by {1e3 * rise.max():.0f} mV up to x = {x[rise.argmax()]:.3g}, and should only fall")
+
+
+def check_population(job: Job, population: Population) -> None:
+    """Check the laws between the stoichiometry limits, at the initial temperature."""
+    x = working_range(population)
+    for given in laws_of(population):
+        if (ends := given.law.ends) and (ends[1] > 1.5 or ends[0] > x[-1] or ends[1] < x[0]):
+            cause = f"its table runs from x = {ends[0]:g} to {ends[1]:g}, and the stoichiometry from {x[0]:.3g} to"
+            raise given.error(f"{cause} {x[-1]:.3g}; x must be a fraction, not a percentage or a concentration")
+        _check(job, given, x)
+    _check_ocp(job, GivenLaw(population.ocp, PARTICLE_LAWS["ocp"]), x)
+
+
+def check_reached(job: Job, population: Population) -> None:
+    """Check what a new balance has moved: all laws at the start, and the potential between the new limits."""
+    for given in laws_of(population):
+        x = working_range(population) if given.law is population.ocp else np.array([population.start])
+        if cause := given.fault(x, job.temperature):
+            raise given.error(f"{cause}; this design's balance takes it there")

@@ -1,0 +1,208 @@
+"""Each layer's material: the BPX values, then its microstructure's, then the case's own keys."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fxhomog.design import laws
+from fxhomog.design.populations import resolve_populations, shaped
+from fxhomog.homogenisation.morphology import Morphology
+from fxhomog.homogenisation.properties import EffectiveProperties, turned
+from fxhomog.inputs.job import Job
+from fxhomog.inputs.law import Law, make_law
+from fxhomog.inputs.layers import AMOUNT_RULES, TRANSPORT_RULES
+from fxhomog.inputs.parameters import Grading, Material, Resolved
+from fxhomog.inputs.schema import given_keys
+from fxhomog.inputs.unit_cell import UnitCell
+
+# What is known of a microstructure: its tensors, only its volumes and areas, or nothing yet.
+type Homogenise = Callable[[UnitCell], EffectiveProperties | Morphology | None]
+
+ISOTROPIC = np.eye(3)
+FOILS: dict[str, dict[str, Any]] = {  # half of a common foil, in copper and in aluminium
+    "negative_collector": {
+        "thickness": 6e-6,
+        "S": 5.8411e7 * ISOTROPIC,
+        "K": 401 * ISOTROPIC,
+        "heat_capacity": 3.4496e6,
+    },
+    "positive_collector": {
+        "thickness": 8e-6,
+        "S": 3.6914e7 * ISOTROPIC,
+        "K": 237 * ISOTROPIC,
+        "heat_capacity": 2.4219e6,
+    },
+}
+TYPICAL_CONDUCTIVITY = {"negative": 1.0, "separator": 0.3, "positive": 1.0}  # W/(m K), soaked in electrolyte
+TYPICAL_HEAT_CAPACITY = 2e6
+KEYS = {  # of a layer's table, and of its Material
+    "thickness": "thickness",
+    "porosity": "porosity",
+    "transport_efficiency": "B",
+    "conductivity": "S",
+    "thermal_conductivity": "K",
+    "volumetric_heat_capacity": "heat_capacity",
+}
+PARTICLE_TOLERANCE = 0.01
+
+
+def _rotation(orientation: str | tuple[float, ...] | None) -> np.ndarray:
+    """From the unit cell's axes to the cell's. Letters name the unit cell's axes that lie along x, y and z."""
+    if orientation is None or isinstance(orientation, str):
+        return np.eye(3)[["xyz".index(axis) for axis in orientation or "xyz"]]
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_euler("xyz", orientation, degrees=True).as_matrix().round(15)
+
+
+def _with_tensors(job: Job, material: Material, table: dict[str, Any], found: EffectiveProperties) -> Material:
+    key = f"{material.name}.microstructure"
+    found = turned(found, _rotation(table.get("orientation")))
+    values: dict[str, Any] = {
+        "B": found.B,
+        "S": found.S if material.side else None,
+        "K": found.K,
+        "heat_capacity": found.volumetric_heat_capacity,
+    }
+    material = replace(material, **{name: value for name, value in values.items() if value is not None})
+    if found.B[0, 0] <= 1e-12 * found.B.max() and not table.keys() & TRANSPORT_RULES:
+        raise job.error(key, "the electrolyte is not connected along x (B_xx = 0), so no ions can cross the layer")
+    if material.side and material.S[0, 0] <= 1e-12 * material.S.max() and "conductivity" not in table:
+        advice = f"give {material.name}.conductivity instead, as the DFN model does"
+        raise job.error(key, f"the solid is not connected along x (S_xx = 0); {advice}")
+    return material
+
+
+def _with_microstructure(
+    job: Job, material: Material, table: dict[str, Any], found: EffectiveProperties | Morphology
+) -> Material:
+    key = f"{material.name}.microstructure"
+    for cause in found.warnings:
+        job.warn(key, cause)
+    material = replace(material, porosity=make_law(found.porosity, "x", "y", "z"))
+    if isinstance(found, EffectiveProperties):
+        material = _with_tensors(job, material, table, found)
+    if not material.side:
+        return material
+    reacting = found.surface_area_per_volume
+    if not reacting:
+        raise job.error(key, "no active surface touches the electrolyte")
+    whole = reacting if job.format_1 else found.active_area_per_volume or reacting
+    return replace(
+        material, populations=shaped(material.populations, found.volume_fractions["active"], reacting, whole)
+    )
+
+
+def _with_particles(job: Job, material: Material, table: dict[str, Any]) -> Material:
+    resolved = None
+    if table.get("particle") == "resolved" or (job.case.model == "pore-scale" and "microstructure" in table):
+        if "microstructure" not in table:
+            raise job.error(f"{material.name}.particle", "a resolved particle needs the layer's microstructure")
+        anisotropy = table.get("diffusivity_anisotropy", ISOTROPIC)
+        resolved = Resolved(table["microstructure"], anisotropy, table.get("particle_tolerance", PARTICLE_TOLERANCE))
+    for key in ("diffusivity_anisotropy", "particle_tolerance"):
+        if key in table and not resolved:
+            job.warn(f"{material.name}.{key}", 'is ignored, because the particle is not "resolved"')
+    graded = {key: value for key, value in table.items() if isinstance(value, Law)}
+    if "particle_radius" in graded and "surface_area_per_volume" in table:
+        cause = "cannot go with a graded particle_radius; give active_fraction"
+        raise job.error(f"{material.name}.surface_area_per_volume", cause)
+    grading = Grading(graded.get("active_fraction"), graded.get("particle_radius"))
+    return replace(material, populations=resolve_populations(job, material, table), resolved=resolved, grading=grading)
+
+
+def _with_transport(job: Job, material: Material, table: dict[str, Any]) -> Material:
+    if "bruggeman" in table:
+        return replace(material, B=ISOTROPIC, bruggeman=table["bruggeman"])
+    if "tortuosity" in table:
+        return replace(material, B=np.linalg.inv(table["tortuosity"]), bruggeman=1.0)
+    if "porosity" in table and "transport_efficiency" not in table:
+        advice = "give bruggeman, tortuosity or transport_efficiency too"
+        job.warn(f"{material.name}.porosity", f"leaves the transport through the pores as it was; {advice}")
+    return material
+
+
+def _material(job: Job, base: Material, table: dict[str, Any], homogenise: Homogenise) -> Material:
+    material = base
+    if "microstructure" in table and (found := homogenise(table["microstructure"])):
+        material = _with_microstructure(job, material, table, found)
+    elif "orientation" in table and "microstructure" not in table:
+        raise job.error(f"{base.name}.orientation", "turns the layer's microstructure, and there is none")
+    values = {field: table[key] for key, field in KEYS.items() if key in table}
+    values |= {
+        key: replace(table[key], origin=(job.source, f"{base.name}.{key}")) for key in table.keys() & laws.FACTORS
+    }
+    material = _with_transport(job, replace(material, **values), table)
+    laws.check_factors(job, material)
+    return _with_particles(job, material, table) if material.populations else material
+
+
+def _with_thermal_defaults(job: Job, material: Material, table: dict[str, Any]) -> Material:
+    model, battery = job.case.thermal.model, job.case.battery
+    cell = table.get("microstructure")
+    if not material.K.any():
+        material = replace(material, K=TYPICAL_CONDUCTIVITY[material.side or "separator"] * ISOTROPIC)
+        is_used = model == "cell" or (model == "battery" and battery and battery.thermal_conductivity is None)
+        if is_used and not _phases_give(cell, "thermal_conductivity"):
+            cause = f"is given nowhere, so a typical {material.K[0, 0]:g} W/(m K) is used"
+            job.warn(f"{material.name}.thermal_conductivity", cause)
+    if not material.heat_capacity:
+        material = replace(material, heat_capacity=job.parameters.heat_capacity or TYPICAL_HEAT_CAPACITY)
+        is_used = model in ("cell", "battery") and not job.parameters.heat_capacity
+        if is_used and not _phases_give(cell, "volumetric_heat_capacity"):
+            cause = f"is given nowhere, so a typical {material.heat_capacity:g} J/(m³ K) is used"
+            job.warn(f"{material.name}.volumetric_heat_capacity", cause)
+    return material
+
+
+def _phases_give(cell: UnitCell | None, key: str) -> bool:
+    return cell is not None and all(getattr(cell.phase(name), key) is not None for name in cell.phase_names)
+
+
+def file_layers(job: Job) -> dict[str, Material]:
+    """The parameter file's five layers, with common foils for the collectors that it leaves out."""
+    found = dict(job.parameters.layers)
+    for name, foil in FOILS.items():
+        missing = {key: value for key, value in foil.items() if not np.any(getattr(found[name], key))}
+        found[name] = replace(found[name], **missing)
+    return found
+
+
+def tables(job: Job) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """For each layer or sublayer from the negative collector on: its layer, its own name, and the keys that apply."""
+    for name in job.parameters.layers:
+        table = given_keys(getattr(job.case, name))
+        sublayers = list(enumerate(table.get("sublayers", ()), 1))
+        if not sublayers:
+            yield name, name, table
+        for number, sublayer in reversed(sublayers) if name == "positive" else sublayers:
+            own = given_keys(sublayer)
+            hidden = [key for rules in (TRANSPORT_RULES, AMOUNT_RULES) if own.keys() & rules for key in rules]
+            inherited = {key: value for key, value in table.items() if key not in hidden}
+            yield name, f"{name}.sublayers[{number}]", inherited | own
+
+
+def layers(job: Job, homogenise: Homogenise) -> list[Material]:
+    """All five layers, or their sublayers, from the negative collector on; then the free electrolyte of any holes."""
+    bases, found = file_layers(job), []
+    for layer, name, table in tables(job):
+        material = _material(job, replace(bases[layer], name=name), table, homogenise)
+        found.append(_with_thermal_defaults(job, material, table))
+    liquid = job.case.electrolyte
+    free = Material(
+        name="electrolyte",
+        side="",
+        porosity=make_law(1.0, "x", "y", "z"),
+        B=ISOTROPIC,
+        K=liquid.thermal_conductivity * ISOTROPIC,
+        heat_capacity=liquid.volumetric_heat_capacity,
+    )
+    return [*found, free]
+
+
+def gives_heat_capacity(job: Job) -> bool:
+    """Whether the case, and not only its BPX file, gives any layer's heat capacity."""
+    key = "volumetric_heat_capacity"
+    return any(key in table or _phases_give(table.get("microstructure"), key) for _, _, table in tables(job))

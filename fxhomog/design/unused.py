@@ -1,0 +1,173 @@
+"""Keys that a case may hold, but that do nothing with its geometry or its thermal model. Each gets a warning."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fxhomog.design import cooling, materials
+from fxhomog.design.description import Design
+from fxhomog.inputs.case import Case
+from fxhomog.inputs.job import Job
+from fxhomog.inputs.law import Law
+from fxhomog.inputs.layers import AMOUNT_RULES, TRANSPORT_RULES
+from fxhomog.inputs.schema import given_keys
+
+type Unused = Iterator[tuple[str, str]]  # keys, each with the reason
+
+THERMAL_KEYS = ("thermal_conductivity", "thermal_conductivity_factor", "volumetric_heat_capacity")
+SURFACE_KEYS = ("heat_transfer_coefficient", "surface_temperature", "heat_flux")
+OF_A_WHOLE_ELECTRODE = ("sublayers", "holes", "grooves", "materials")
+
+
+def _layer_keys(job: Job) -> Iterator[tuple[str, str, str, Any]]:
+    """For each key that is set in a layer or below it: the layer, the dotted key, its last part, and its value."""
+
+    def below(layer: str, prefix: str, table: dict[str, Any]) -> Iterator[tuple[str, str, str, Any]]:
+        for key, value in table.items():
+            yield layer, f"{prefix}.{key}", key, value
+        for number, sublayer in enumerate(table.get("sublayers", ()), 1):
+            yield from below(layer, f"{prefix}.sublayers[{number}]", given_keys(sublayer))
+        for name, material in table.get("materials", {}).items():
+            yield from below(layer, f"{prefix}.materials.{name}", given_keys(material))
+
+    for layer in (*job.parameters.layers, "electrolyte"):
+        yield from below(layer, layer, given_keys(getattr(job.case, layer)))
+
+
+def _is_cooled_to_ambient(job: Job) -> bool:
+    coefficient = job.case.thermal.heat_transfer_coefficient
+    if coefficient is None:
+        return bool(job.parameters.heat_transfer_coefficient)
+    return any(coefficient.values()) if isinstance(coefficient, dict) else bool(coefficient)
+
+
+def _heat(job: Job) -> Unused:
+    thermal, design = job.case.thermal, job.case.design
+    model = f'thermal.model is "{thermal.model}"'
+    if thermal.model == "isothermal":
+        if thermal.ambient_temperature:
+            yield (
+                "thermal.ambient_temperature",
+                f"{model}: the cell stays at initial.temperature, {job.temperature:g} K",
+            )
+        for key in (*SURFACE_KEYS, "temperature_limit"):
+            if given_keys(thermal).get(key) not in (None, {}):
+                yield f"thermal.{key}", model
+    elif thermal.ambient_temperature and not _is_cooled_to_ambient(job):
+        yield "thermal.ambient_temperature", "no surface has a heat_transfer_coefficient"
+    if thermal.model in ("isothermal", "lumped"):
+        yield from ((dotted, model) for _, dotted, key, _ in _layer_keys(job) if key in THERMAL_KEYS)
+    uses_surface = thermal.model == "lumped" or (thermal.model == "cell" and cooling.cooled_area(job))
+    if design.surface_area and not uses_surface:
+        yield "design.surface_area", "it is for one heat_transfer_coefficient in the lumped or the cell model"
+    if design.specific_heat_capacity and thermal.model == "isothermal":
+        yield "design.specific_heat_capacity", model
+    elif design.specific_heat_capacity and thermal.model != "lumped" and materials.gives_heat_capacity(job):
+        yield "design.specific_heat_capacity", "the case gives heat capacities of the layers"
+
+
+def _activation_energies(job: Job) -> Unused:
+    if job.case.thermal.model == "isothermal" and job.temperature == job.parameters.reference_temperature:
+        for _, dotted, key, _ in _layer_keys(job):
+            if key.endswith("activation_energy"):
+                yield dotted, f"the cell stays at the reference temperature, {job.temperature:g} K"
+
+
+def _conducts_along_foils(case: Case) -> bool:
+    if case.thermal.model == "battery" and case.geometry.kind != "pouch":
+        return getattr(case.battery, "foils", None) is not None
+    return case.model == "homogenised"
+
+
+def _absent_layers(design: Design) -> Unused:
+    job, case = design.job, design.job.case
+    is_own, in_battery = case.geometry.kind == "mesh", case.thermal.model == "battery"
+    meshed = {material.name for material in design.layers if material.volume}
+    has_free_electrolyte = "electrolyte" in meshed or any(e.holes or e.grooves for e in (case.negative, case.positive))
+    for layer, dotted, key, _ in _layer_keys(job):
+        is_collector = layer.endswith("collector")
+        if layer == "electrolyte":
+            if key in THERMAL_KEYS and not has_free_electrolyte:
+                yield dotted, "it is for the electrolyte in holes, grooves or a mesh's own volume, and there is none"
+        elif is_own and layer in meshed:
+            if key == "thickness" and not in_battery:
+                yield dotted, "the mesh gives the thickness"
+        elif is_own and not in_battery and not (is_collector and key == "thickness"):
+            yield dotted, f"the mesh has no volume {layer}"
+        elif is_collector and key.startswith("conductivity") and not _conducts_along_foils(case):
+            yield dotted, "no current flows in the collectors without a pouch geometry or battery.foils"
+        elif is_collector and case.model == "pore-scale" and key != "thickness":
+            yield dotted, "the pore-scale model has no collectors"
+
+
+def _hidden_by_parts(job: Job) -> Unused:
+    for side in ("negative", "positive"):
+        table = given_keys(getattr(job.case, side))
+        sublayers = [given_keys(sublayer) for sublayer in table.get("sublayers", ())]
+        own = [given_keys(table.get("materials", {}).get(p.name)) for p in job.parameters.layers[side].populations]
+        for key in (key for key in table if key not in OF_A_WHOLE_ELECTRODE):
+            rivals = next((rules for rules in (TRANSPORT_RULES, AMOUNT_RULES) if key in rules), (key,))
+            if sublayers and all(sublayer.keys() & rivals for sublayer in sublayers):
+                yield f"{side}.{key}", "every sublayer has its own"
+            if all(material.keys() & rivals for material in own):
+                if key not in (*AMOUNT_RULES, "particle_radius"):
+                    yield f"{side}.{key}", "every material has its own"
+                elif len(own) == 1:
+                    [name] = table["materials"]
+                    yield f"{side}.materials.{name}.{next(iter(own[0].keys() & rivals))}", f"{side}.{key} is given"
+
+
+def _one_dimension(job: Job) -> Unused:
+    case = job.case
+    density = case.terminals.current_density
+    if case.geometry.kind != "through-cell":
+        return
+    if density is not None:
+        yield "terminals.current_density", "a through-cell terminal is one point"
+    if case.solver.linear == "iterative" and case.model == "homogenised":
+        yield "solver.linear", "a through-cell geometry is always solved directly"
+    for _, dotted, key, value in _layer_keys(job):
+        if isinstance(value, Law) and value.used & {"y", "z"}:
+            job.warn(dotted, "is taken at y = z = 0, because a through-cell geometry has only x")
+        elif key == "orientation" and not isinstance(value, str) and not np.any(value[1:]):
+            yield dotted, "a turn about x changes nothing in a through-cell geometry"
+
+
+def _others(design: Design) -> Unused:
+    case = design.job.case
+    electrodes = [material for material in design.layers if material.populations]
+    if "particle" in given_keys(case.mesh) and all(material.resolved for material in electrodes):
+        yield "mesh.particle", "it is for spherical particles, and there are none"
+    if case.model == "pore-scale":
+        reason = "the pore-scale model has the particles in its mesh"
+        yield from ((dotted, reason) for _, dotted, key, _ in _layer_keys(design.job) if key.startswith("particle"))
+        if case.output.particles:
+            yield "output.particles", reason
+    if not case.output.fields:
+        for key in ("field_period", "particles"):
+            if getattr(case.output, key):
+                yield f"output.{key}", "output.fields is false"
+    if case.output.period and all(step.period for step in design.job.steps):
+        yield "output.period", "every step has its own"
+    if case.battery and case.thermal.model != "battery" and not case.design.is_sized_by_geometry:
+        yield "battery", 'thermal.model is not "battery"'
+    elif case.battery and case.thermal.model != "battery":
+        for key in given_keys(case.battery).keys() & {"zones", "elements", "thermal_conductivity", "plate", "foils"}:
+            yield f"battery.{key}", 'thermal.model is not "battery", so the battery only gives the cell its size'
+
+
+def warn_of_unused_keys(design: Design) -> None:
+    """Add a warning to the design's job for each, with the first reason that applies."""
+    job, seen = design.job, set()
+    found = (_heat(job), _activation_energies(job), _absent_layers(design), _hidden_by_parts(job))
+    for unused in (*found, _one_dimension(job), _others(design)):
+        for key, reason in unused:
+            if key not in seen:
+                job.warn(key, f"is ignored, because {reason}")
+            seen.add(key)
+    cooling.warn_of_bare_layers(job, sum(m.thickness * m.heat_capacity for m in design.layers))
+    ambient = job.parameters.ambient_temperature or job.temperature
+    if job.case.thermal.model == "isothermal" and ambient != job.temperature and not job.case.initial.temperature:
+        cause = f"is {job.temperature:g} K, and an isothermal cell does not feel the file's ambient of {ambient:g} K"
+        job.warn("initial.temperature", cause)

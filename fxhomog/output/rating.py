@@ -1,0 +1,27 @@
+"""A design's headline figures in words, for the terminal and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+HEADLINES = {  # keys of a summary's `design`: a label, and the format of the value
+    "capacity_Ah": ("capacity", "{:.4g} A h"),
+    "energy_Wh": ("energy", "{:.4g} W h"),
+    "np_ratio": ("N/P", "{:.3g}"),
+    "areal_capacity_mAh_per_cm2": ("loading", "{:.3g} mA h/cm²"),
+    "energy_Wh_per_L": ("energy density", "{:.0f} W h/L"),
+    "energy_Wh_per_kg": ("specific energy", "{:.0f} W h/kg"),
+    "nominal_capacity_Ah": ("1C", "{:.4g} A"),
+    "area": ("electrode area", "{:.4g} m²"),
+    "layers": ("layers", "{:.3g}"),
+    "fill": ("fill", "{:.0%} of the battery"),
+    "lithium_Ah": ("lithium", "{:.4g} A h"),
+    "initial_soc": ("initial SOC", "{:.3g}"),
+    "initial_voltage_V": ("initial voltage", "{:.4f} V"),
+}
+
+
+def headlines(design: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """A label and a value for each figure that the design has, the most asked for first."""
+    return [
+        (label, form.format(design[key])) for key, (label, form) in HEADLINES.items() if design.get(key) is not None
+    ]

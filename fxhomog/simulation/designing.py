@@ -1,0 +1,49 @@
+"""A job's design, with its microstructures solved or only measured, and held to the machine's limits."""
+
+from dataclasses import replace
+from typing import Any
+
+from mpi4py import MPI
+
+from fxhomog.design import materials
+from fxhomog.design.description import Design
+from fxhomog.design.resolve import resolve
+from fxhomog.geometry.layered import SIDES
+from fxhomog.homogenisation.effective import cached_properties
+from fxhomog.inputs.job import Job
+from fxhomog.inputs.shapes import ThroughCell
+from fxhomog.inputs.unit_cell import UnitCell
+from fxhomog.numerics.parallel import Machine, machine, together
+from fxhomog.simulation.preflight import estimate, preflight
+
+
+def checked_design(
+    comm: MPI.Comm, job: Job, homogenise: materials.Homogenise, available: Machine
+) -> tuple[Design, dict[str, Any]]:
+    """The design, and the estimate of its run's size. What needs no microstructure is checked first."""
+    as_meshed: dict[int, UnitCell] = {}
+    with together(comm):
+        if job.case.model == "pore-scale":
+            from fxhomog.porescale.model import unit_cell
+
+            as_meshed = {id(getattr(job.case, side).microstructure): unit_cell(job, side) for side in SIDES}
+        estimate(job, materials.layers(job, lambda _: None), available)
+    design = resolve(comm, job, lambda cell: homogenise(as_meshed.get(id(cell), cell)))
+    nodes = comm.bcast(design.own_mesh and len(design.own_mesh.mesh.points))
+    with together(comm):
+        size = preflight(design.job, design.layers, available)
+        return design, estimate(design.job, design.layers, available, nodes) if nodes else size
+
+
+def solved_design(comm: MPI.Comm, job: Job) -> Design:
+    """The design to run, with its microstructures' tensors."""
+    return checked_design(comm, job, lambda cell: cached_properties(comm, cell, job.source), machine(comm))[0]
+
+
+def plain_layers(comm: MPI.Comm, job: Job, design: Design) -> Design:
+    """A job's design with no overhang, holes or mesh of its own: as large, and with its balance solved again."""
+    table = job.case.design.model_copy(update={"area": design.size.area, "fill": None, "layers": None})
+    changes = {side: getattr(job.case, side).model_copy(update={"holes": None, "grooves": None}) for side in SIDES}
+    case = job.case.model_copy(update=changes | {"geometry": ThroughCell(), "battery": None, "design": table})
+    plain = resolve(comm, replace(job, case=case, warnings=[]), lambda cell: cached_properties(comm, cell, job.source))
+    return replace(plain, job=design.job)

@@ -1,0 +1,112 @@
+"""Hold each material law to the range that the run reaches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fxhomog.cell.assembly import C_E, C_S, SALT_SPAN
+from fxhomog.cell.model import Cell
+from fxhomog.design.laws import GivenLaw, laws_of
+from fxhomog.inputs.job import Job
+from fxhomog.numerics.parallel import together
+from fxhomog.numerics.table import TEMPERATURES
+from fxhomog.particles.population import Particles, Reaction
+
+BEYOND = 0.02  # of a table's length; it may be left by this much with no warning
+
+
+@dataclass
+class Watched:
+    """Laws of one variable x, which `read` takes from a state at `nodes`; and how far x and T have gone."""
+
+    laws: list[GivenLaw]
+    nodes: np.ndarray
+    read: Callable[[np.ndarray], np.ndarray]
+    low: np.ndarray
+    high: np.ndarray
+
+
+def _may_fail(given: GivenLaw, span: float) -> bool:
+    """Most laws are valid wherever a run could go, and need no watching."""
+    x = span * (np.arange(500) + 0.5)[:, None] / 500 if "x" in given.law.used else np.zeros((1, 1))
+    temperatures = TEMPERATURES[::2] if "T" in given.law.used else TEMPERATURES[:1]
+    return given.law.ends is not None or bool(given.fault(x, temperatures))
+
+
+class Ranges:
+    """The solver's tables have stand-ins where a law is invalid, for Newton's method to pass through.
+
+    `check` sees to it that no result rests on them.
+    """
+
+    def __init__(self, job: Job, cell: Cell) -> None:
+        self.job, self.cell = job, cell
+        self._watched: list[Watched] = []
+        self._warned: set[tuple[str, str]] = set()
+        self._wet = np.flatnonzero(cell.terms.free[:, C_E])
+        self._watch(laws_of(cell.terms.electrolyte), self._wet, self._salt, self._most_salt)
+        for reaction in cell.terms.reactions:
+            self._watch(laws_of(reaction.population), reaction.nodes, self._stoichiometry(reaction), 1.0)
+        for material, volume in zip(cell.materials, cell.weights.volume, strict=True):
+            nodes = np.flatnonzero(volume)
+            self._watch(laws_of(material), nodes, lambda _, nodes=nodes: np.zeros((len(nodes), 1)), 1.0)
+
+    @property
+    def _most_salt(self) -> float:
+        return SALT_SPAN * self.cell.terms.electrolyte.concentration
+
+    def _salt(self, state: np.ndarray) -> np.ndarray:
+        return self.cell.block.of(state)[self._wet, C_E, None]
+
+    def _stoichiometry(self, reaction: Reaction) -> Callable[[np.ndarray], np.ndarray]:
+        """Its extremes over time are those on the particles' surface."""
+        if isinstance(reaction, Particles):
+            return reaction.surface_block.of
+        return lambda state: self.cell.block.of(state)[reaction.nodes, C_S, None]
+
+    def _watch(self, laws: list[GivenLaw], nodes: np.ndarray, read: Callable, span: float) -> None:
+        if risky := [given for given in laws if _may_fail(given, span)]:
+            self._watched.append(Watched(risky, nodes, read, np.full(2, np.inf), np.full(2, -np.inf)))
+
+    def _warn_of_table(self, given: GivenLaw, low: float, high: float) -> None:
+        if given.law.ends is None or given.law.origin in self._warned:
+            return
+        first, last = given.law.ends
+        if max(first - low, high - last) > BEYOND * (last - first):
+            self._warned.add(given.law.origin)
+            given.warn(self.job, f"the run goes beyond its table, {first:g} to {last:g}, where it goes on linearly")
+
+    def _check(self, watched: Watched, state: np.ndarray) -> None:
+        x = watched.read(state).clip(1e-9)
+        temperature = self.cell.at.temperature[watched.nodes, None]
+        extremes = np.array([[-a.min(initial=np.inf), a.max(initial=-np.inf)] for a in (x, temperature)])
+        self.cell.comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
+        low, high = np.minimum(watched.low, -extremes[:, 0]), np.maximum(watched.high, extremes[:, 1])
+        has_grown = (low < watched.low).any() or (high > watched.high).any()
+        watched.low, watched.high = low, high
+        for given in watched.laws:
+            cause = ""
+            if len(given.law.used) == 2:  # not every x has been at every temperature
+                with together(self.cell.comm):
+                    if here := given.fault(x, temperature):
+                        raise given.error(f"{here}; the run has gone there")
+            elif has_grown:
+                cause = given.fault(*np.linspace(low, high, 500).T)
+            if cause:
+                raise given.error(f"{cause}; the run has gone there")
+            variable = int(given.law.variables == ("T",))
+            self._warn_of_table(given, low[variable], high[variable])
+
+    def check(self, state: np.ndarray) -> None:
+        """Raise InputError if the run has reached a point where a law is invalid. Collective."""
+        for watched in self._watched:
+            self._check(watched, state)
+
+    def check_salt(self, state: np.ndarray) -> None:
+        """Warn if the salt has left the range over which its laws are sampled. Collective."""
+        if self.cell.comm.allreduce(self._salt(state).max(initial=0), MPI.MAX) > self._most_salt:
+            cause = f"the salt has passed {self._most_salt:g} mol/m³, and its laws are held constant from there"
+            self.job.warn("electrolyte", cause)
