@@ -93,7 +93,9 @@ def test_a_plate_in_a_user_s_mesh_conducts_heat_and_makes_none(tmp_path):
         "thermal_conductivity": [2, 4, 4],
         "parts": {"pad": {"thermal_conductivity": 3, "volumetric_heat_capacity": 1e3}},
     }
-    grid, rise, q = steady(tmp_path / "out", shape, surface_temperature={"coolant": 298.15})
+    grid, rise, q = steady(
+        tmp_path / "out", shape, surface_temperature={"coolant": 298.15}, heat_transfer_coefficient=0
+    )
     z = grid.points[:, 2]
     exact = q * 0.02 * (z.clip(max=0) + 0.005) / 3 + q * z.clip(0) * (0.02 - z / 2) / 2
     assert rise == pytest.approx(exact, abs=0.02 * exact.max())

@@ -7,33 +7,33 @@ from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
 from fxhomog.cell.cooling import Cooling
-from fxhomog.geometry.batteries import ACTIVE, layer_normals, passive_parts
+from fxhomog.geometry.batteries import ACTIVE
 from fxhomog.geometry.domain import JIT, Domain
-from fxhomog.inputs.shapes import BatteryShape
+from fxhomog.inputs.shapes import Part
 from fxhomog.numerics.coarsening import in_plane
 from fxhomog.numerics.multigrid import Cycle, LineCycle, PetscCycle, Shell
 from fxhomog.numerics.options import configure
 
 
-def _tensors(battery: BatteryShape, centres: np.ndarray, conductivity: np.ndarray) -> np.ndarray:
-    """K_batt turned so that its x lies across the layers, and its z along the battery's where that can be."""
-    across = layer_normals(battery, centres)
-    up = np.where(np.abs(across[:, 2:]) > 0.5, [1, 0, 0], [0, 0, 1])
+def turned(conductivity: np.ndarray, across: np.ndarray, up: np.ndarray) -> np.ndarray:
+    """K_batt for each cell, with its x along `across` and its z along `up`."""
     frames = np.stack([across, np.cross(up, across), up], axis=-1)
     return frames @ conductivity @ frames.swapaxes(1, 2)
 
 
 class Conduction:
-    """Storage, sources and cooling are lumped to the nodes, so that energy is conserved exactly."""
+    """Storage, sources and cooling are lumped to the nodes, so that energy is conserved exactly.
+
+    `tensors` has K_batt for each cell, and the `parts` replace it and `heat_capacity` in their own regions.
+    """
 
     def __init__(
-        self, domain: Domain, battery: BatteryShape, conductivity: np.ndarray, heat_capacity: float, cooling: Cooling
+        self, domain: Domain, parts: dict[str, Part], tensors: np.ndarray, heat_capacity: float, cooling: Cooling
     ):
         self.domain, self.cooling, self.active = domain, cooling, domain.region == ACTIVE
-        points, cells = domain.geometry
-        self.centres = points[cells].mean(axis=1)
-        K, theta = _tensors(battery, self.centres, conductivity), np.full(len(cells), heat_capacity)
-        for name, part in passive_parts(battery).items():
+        count = len(domain.region)
+        K, theta = tensors.copy(), np.full(count, heat_capacity)
+        for name, part in parts.items():
             here = domain.region == domain.names.index(name)
             K[here], theta[here] = np.eye(3) * part.thermal_conductivity, part.volumetric_heat_capacity
         T, v = ufl.TrialFunction(domain.space), ufl.TestFunction(domain.space)
@@ -41,7 +41,7 @@ class Conduction:
         stiffness = assemble_matrix(dolfinx.fem.form(form, jit_options=JIT))
         stiffness.assemble()
         self._stiffness = stiffness.ptap(domain.prolongation())
-        self.corner_volume = domain.at_corners(np.arange(len(cells)))[0].copy()
+        self.corner_volume = domain.at_corners(np.arange(count))[0].copy()
         self.capacity = domain.nodes.summed(domain.corners, self.corner_volume * theta[:, None])
         self.volume = domain.nodes.summed(domain.corners, self.corner_volume * self.active[:, None])  # that is active
 

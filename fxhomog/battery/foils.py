@@ -7,16 +7,41 @@ import numpy as np
 from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.shapes import Foils
 
+STEPS = 400  # along a foil with tabs
 
-def _green(x: np.ndarray, tabs: Sequence[float]) -> np.ndarray:
-    """The potential at each x from a unit current at each x, on a foil of unit resistance, grounded at its tabs."""
-    ends = np.sort(tabs)
-    stretch = np.searchsorted(ends, x)
-    before, after = np.append(-np.inf, ends)[stretch], np.append(ends, np.inf)[stretch]
-    left, right = np.minimum.outer(x, x) - before, after - np.maximum.outer(x, x)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        potential = np.where(np.isinf(left), right, np.where(np.isinf(right), left, left * right / (after - before)))
-    return np.where(stretch[:, None] == stretch, potential, 0)
+
+class Foil:
+    """One foil as resistors, each in a `ring`. Row k of `flows` is resistor k's current for a unit from each ring.
+
+    The foil is coated on both sides, and is `length` by `height`. `shares` are the rings' parts of that length.
+    """
+
+    def __init__(
+        self, material: Material, tabs: Sequence[float] | str, length: float, height: float, shares: np.ndarray
+    ):
+        self.material, thickness, count = material, 2 * material.thickness, len(shares)
+        self._between_tabs: list[np.ndarray] = []
+        if isinstance(tabs, str):  # the current gathers along the height, to one edge
+            self.ring, self._gathered = np.arange(count), np.eye(count)
+            self._nominal = height / (3 * thickness * material.S[2, 2] * length * shares)
+        else:
+            edges = np.append(0, np.cumsum(shares))
+            x = np.unique(np.concatenate([np.linspace(0, 1, STEPS), edges, tabs]).round(9))
+            middles, steps = (x[1:] + x[:-1]) / 2, np.diff(x)
+            self.ring = np.searchsorted(edges, middles) - 1
+            self._nominal = length * steps / (thickness * material.S[1, 1] * height)
+            stretch = np.searchsorted(np.sort(tabs), middles)
+            self._between_tabs = [stretch == k for k in range(1, len(tabs)) if k in stretch]
+            # Current gathers from the inner end up to the first tab, and from the outer end back to the last.
+            self._gathered = ((middles[:, None] - edges[:-1]) / shares).clip(0, 1) - (stretch == len(tabs))[:, None]
+        self.set_factors(np.ones(count))
+
+    def set_factors(self, factors: np.ndarray) -> None:
+        """Multiply the metal's conductivity in each ring by these."""
+        self.ohms = self._nominal / factors[self.ring]
+        self.flows = self._gathered.copy()
+        for stretch in self._between_tabs:  # the tabs at its two ends are at one potential
+            self.flows[stretch] -= np.average(self.flows[stretch], axis=0, weights=self.ohms[stretch])
 
 
 class FoilNetwork:
@@ -26,28 +51,17 @@ class FoilNetwork:
     """
 
     def __init__(self, foils: Foils, collectors: Sequence[Material], area: float, height: float, shares: np.ndarray):
-        length, edges = area / (2 * height), np.append(0, np.cumsum(shares))
-        self.count = len(shares)
-        self._axial = np.zeros(self.count)
-        self._along: list[tuple[np.ndarray, np.ndarray]] = []
-        for tabs, foil in zip((foils.negative_tabs, foils.positive_tabs), collectors, strict=True):
-            if isinstance(tabs, str):  # the current gathers along the height, to one edge
-                self._axial += height / (3 * 2 * foil.thickness * foil.S[2, 2] * length * shares)
-                continue
-            x = np.unique(np.concatenate([np.linspace(0, 1, 400), edges, tabs]).round(9))
-            ring, step = np.searchsorted(edges, (x[1:] + x[:-1]) / 2) - 1, np.diff(x)
-            drawn = np.eye(self.count)[ring] * (step / shares[ring])[:, None]
-            drop = np.diff(
-                _green(x, tabs) @ (np.pad(drawn, ((1, 0), (0, 0))) + np.pad(drawn, ((0, 1), (0, 0)))) / 2, axis=0
-            )
-            # The square of each row's product with the rings' currents is the heat of that step of the foil.
-            self._along.append(
-                (ring, drop * np.sqrt(length / (2 * foil.thickness * foil.S[1, 1] * height) / step)[:, None])
-            )
-        self.resistance = np.diag(self._axial) + sum(rows.T @ rows for _, rows in self._along)
+        self.foils = [
+            Foil(material, tabs, area / (2 * height), height, shares)
+            for tabs, material in zip((foils.negative_tabs, foils.positive_tabs), collectors, strict=True)
+        ]
+
+    @property
+    def resistance(self) -> np.ndarray:
+        """The drop to each ring for a unit current from each ring."""
+        return np.sum([foil.flows.T * foil.ohms @ foil.flows for foil in self.foils], axis=0)
 
     def heat(self, currents: np.ndarray) -> np.ndarray:
         """Watts in each ring."""
-        return self._axial * currents**2 + sum(
-            np.bincount(ring, (rows @ currents) ** 2, self.count) for ring, rows in self._along
-        )
+        by_foil = [np.bincount(f.ring, f.ohms * (f.flows @ currents) ** 2, len(currents)) for f in self.foils]
+        return np.sum(by_foil, axis=0)

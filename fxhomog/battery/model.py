@@ -7,26 +7,25 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.battery import stack, zoning
-from fxhomog.battery.conduction import Conduction
+from fxhomog.battery.conduction import Conduction, turned
 from fxhomog.battery.foils import FoilNetwork
+from fxhomog.battery.idle_keys import battery_warnings
+from fxhomog.battery.meshing import mesh_battery
 from fxhomog.battery.thermal import TEMPERATURE_ERROR, Distributed
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.model import Cell
 from fxhomog.cell.terminals import Zones
 from fxhomog.geometry import batteries
-from fxhomog.geometry.domain import Domain, distribute
-from fxhomog.geometry.extrusion import extrude
+from fxhomog.geometry.domain import Domain
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
-from fxhomog.inputs.shapes import BatteryMesh, BatteryShape, Cylinder, Prismatic
-from fxhomog.numerics.parallel import from_root, on_root, total
+from fxhomog.inputs.shapes import BatteryShape, Cylinder, Prismatic
+from fxhomog.numerics.parallel import total
 from fxhomog.numerics.state import StateLayout
 
 
 def battery_domain(comm: MPI.Comm, battery: BatteryShape) -> Domain:
-    if isinstance(battery, BatteryMesh):
-        return distribute(comm, on_root(comm, lambda: batteries.read_battery(battery).mesh))
-    return extrude(comm, batteries.extruded(battery, from_root(comm, lambda: batteries.make_plan(battery))))
+    return mesh_battery(comm, battery).domain
 
 
 class BatteryHeat(Distributed):
@@ -40,18 +39,25 @@ class BatteryHeat(Distributed):
     ):
         battery = job.case.battery
         assert battery
+        battery_warnings(job)
         period = stack.period(job.case, layers, comm)
         self.heat_capacity = heat_capacity or stack.mean_heat_capacity(period, layers)
         self.conductivity = battery.thermal_conductivity
         if self.conductivity is None:
             self.conductivity = stack.conductivity(comm, period, layers, job.temperature)
-        self.domain = domain = battery_domain(comm, battery)
-        cooling = Cooling(job, domain, batteries.surface_names(battery, domain.surfaces))
-        self.heat = heat = Conduction(domain, battery, self.conductivity, self.heat_capacity, cooling)
+        meshed = mesh_battery(comm, battery, job.format_1)
+        for key, cause in meshed.warnings:
+            job.warn(key, cause)
+        self.domain = domain = meshed.domain
+        cooling = Cooling(job, domain, meshed.surface_names)
+        tensors = turned(self.conductivity, meshed.across, meshed.up)
+        self.heat = heat = Conduction(domain, batteries.passive_parts(battery), tensors, self.heat_capacity, cooling)
         super().__init__(comm, domain.points, heat.volume, heat.capacity)
         self.block = layout.add("temperature", cooling.initial(job.temperature), domain.keys, error=TEMPERATURE_ERROR)
 
         self.zone, group = zoning.zones(job, heat, battery.zones, self._rings(battery))
+        if len(group) == 1 and battery.zones != 1 and "zones" in battery.model_fields_set:
+            job.warn("battery.zones", "only one is used, because this cooling leaves the temperature uniform")
         self._corners, volume = domain.corners[heat.active], heat.corner_volume[heat.active]
         volumes = total(comm, np.bincount(self.zone, volume.sum(axis=1), len(group)).astype(float))
         self._corner_share, self.volume = volume / volumes[self.zone, None], float(volumes.sum())
@@ -66,9 +72,8 @@ class BatteryHeat(Distributed):
 
     def _rings(self, battery: BatteryShape) -> np.ndarray:
         """Each active element's ring, from the inside out. Without foils there is one."""
-        centres = self.heat.centres[self.heat.active]
         if not (isinstance(battery, Cylinder | Prismatic) and battery.foils):
-            return np.zeros(len(centres), dtype=int)
+            return np.zeros(np.count_nonzero(self.heat.active), dtype=int)
         layer, layers = batteries.turn_of(battery, self.domain.geometry[0][self.domain.geometry[1][self.heat.active]])
         rings = (
             layers if isinstance(battery.zones, str) else min(layers, battery.zones, round(1.5 * battery.zones**0.5))
@@ -83,7 +88,24 @@ class BatteryHeat(Distributed):
 
     def begin(self, cell: Cell, predicted: np.ndarray) -> None:
         at_corners = self.domain.nodes.with_ghosts(self.field(predicted))[self._corners]
-        cell.set_temperatures(self._by_zone(self.zone, (at_corners * self._corner_share).sum(axis=1)))
+        temperatures = self._by_zone(self.zone, (at_corners * self._corner_share).sum(axis=1))
+        cell.set_temperatures(temperatures)
+        if self.foils and not cell.job.format_1:  # such a run began with no factors in its foils
+            by_ring = np.bincount(self.zones.group, self.zones.share * temperatures) / self._ring_share
+            self._warm_foils(cell, self.foils, by_ring)
+
+    @staticmethod
+    def _warm_foils(cell: Cell, network: FoilNetwork, temperatures: np.ndarray) -> None:
+        """Give the foils, and the circuit, their resistance at each ring's temperature."""
+        for foil in network.foils:
+            if (law := foil.material.conductivity_factor) is None:
+                continue
+            factors = law(temperatures)
+            if (wrong := temperatures[~(np.isfinite(factors) & (factors > 0))]).size:
+                cause = f"must be positive and finite at {wrong[0]:.1f} K, which the foils reach"
+                raise cell.job.error(f"{foil.material.name}.conductivity_factor", cause)
+            foil.set_factors(factors)
+            cell.circuit.set_resistance(network.resistance)
 
     def foil_heat(self, cell: Cell) -> float:
         return float(self.foils.heat(cell.group_currents).sum()) if self.foils else 0.0

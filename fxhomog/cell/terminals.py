@@ -54,11 +54,15 @@ class Circuit:
         self.comm, self.group, self.count = comm, group, len(zones.resistance)
         # The equations are linear in the measures: the groups' currents, then the drop along prescribed terminals.
         self.by_measure = np.zeros((self.count + 2, self.count + 1))
-        self.by_measure[: self.count, : self.count] = -zones.resistance
+        self.set_resistance(zones.resistance)
         self.by_measure[: self.count, -1] = self.by_measure[self.count, : self.count] = 1
         self.by_unknown = np.eye(self.count + 2)
         self.by_unknown[: self.count, VOLTAGE] = -1
         self.by_unknown[self.count, VOLTAGE:] = 0, -1
+
+    def set_resistance(self, resistance: np.ndarray) -> None:
+        """Change `Zones.resistance`, between two time steps."""
+        self.by_measure[: self.count, : self.count] = -resistance
 
     def residual(self, control: Control, time: float, unknowns: np.ndarray, measures: np.ndarray) -> np.ndarray:
         value, *self.by_unknown[-1, VOLTAGE:] = control.residual(time, *unknowns[VOLTAGE:].tolist())

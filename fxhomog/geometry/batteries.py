@@ -1,20 +1,22 @@
 """Whole batteries: pouch stacks, and cylindrical and flattened windings, with their cans and cooling plates."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fxhomog.errors import bad_input
 from fxhomog.geometry import plan as plans
+from fxhomog.geometry.battery_layers import find_layering, upwards
 from fxhomog.geometry.extrusion import Extrusion, Faces
-from fxhomog.geometry.imported import OwnMesh, check_length, pieces, read_mesh
+from fxhomog.geometry.gmsh_file import Wanted
+from fxhomog.geometry.imported import OwnMesh, check_length, pieces, read_as_format_1, read_body
 from fxhomog.geometry.layered import EDGES
 from fxhomog.geometry.mesh import SurfaceNames
+from fxhomog.geometry.soundness import CURE
 from fxhomog.inputs.shapes import BatteryMesh, BatteryShape, Cylinder, Part, PouchStack, Prismatic
 
 NAMES = ["active", "can", "plate"]
 ACTIVE, CAN, PLATE = range(3)
+LONGEST = 5.2  # m, the diagonal of a 3 m cube: a larger battery is in millimetres
 
 
 @dataclass(frozen=True)
@@ -40,14 +42,11 @@ def winding(battery: Cylinder | Prismatic) -> Winding:
     return Winding(battery.mandrel_thickness / 2, battery.thickness / 2 - wall, straight, battery.height - 2 * wall)
 
 
-def layer_normals(battery: BatteryShape, points: np.ndarray) -> np.ndarray:
+def layer_normals(battery: PouchStack | Cylinder | Prismatic, points: np.ndarray) -> np.ndarray:
     """The unit vector across the layers at each point."""
-    if isinstance(battery, Cylinder | Prismatic):
-        normals = winding(battery).offsets(points)
-    elif isinstance(battery, BatteryMesh) and battery.layers == "wound":
-        normals = points * [1, 1, 0] + [1e-30, 0, 0]
-    else:
-        normals = np.tile(np.eye(3)["xyz".index(getattr(battery, "layers", "x"))], (len(points), 1))
+    if isinstance(battery, PouchStack):
+        return np.tile([1.0, 0.0, 0.0], (len(points), 1))
+    normals = winding(battery).offsets(points)
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
@@ -131,20 +130,40 @@ def extruded(battery: PouchStack | Cylinder | Prismatic, plan: plans.Plan) -> Ex
     return _pouch(battery, plan) if isinstance(battery, PouchStack) else _wound(battery, plan)
 
 
+def _as_format_1(battery: BatteryMesh, wanted: Wanted) -> OwnMesh:
+    """A run with checkpoints of format 1 began with any winding about z through the origin."""
+    own = read_as_format_1(wanted)
+    centres = own.mesh.points[own.mesh.cells].mean(axis=1)
+    if battery.layers == "wound":
+        across, up = centres * [1, 1, 0] + [1e-30, 0, 0], np.eye(3)[2]
+    else:
+        across = np.eye(3)["xyz".index(battery.layers)]
+        up = upwards(across)
+    across = across / np.linalg.norm(across, axis=-1, keepdims=True)
+    return replace(own, across=np.broadcast_to(across, centres.shape), up=np.broadcast_to(up, centres.shape))
+
+
 def read_battery(battery: BatteryMesh, format_1: bool = False) -> OwnMesh:
+    """The mesh of a battery, checked, with the way its layers lie. It keeps its coordinates."""
     names = list(dict.fromkeys(["active", *battery.parts]))
-    mesh = read_mesh(battery.file, battery.scale, names, names)
-    check_length(battery.file, "battery.scale", "its longest side", np.ptp(mesh.points, axis=0).max(), 1e-3, 3)
-    if len(np.unique(pieces(mesh, mesh.region >= 0))) > len(
-        np.unique(pieces(mesh, mesh.region == ACTIVE)[mesh.cells[mesh.region == ACTIVE]])
-    ):
-        raise bad_input(battery.file, "", "a part does not touch the active volume; volumes must share their faces")
-    return OwnMesh(mesh, SurfaceNames(list(mesh.surfaces)))
+    wanted = Wanted(battery.file, battery.scale, "battery", battery.names, names, names)
+    if format_1:
+        return _as_format_1(battery, wanted)
+    own, faces = read_body(wanted)
+    mesh, active = own.mesh, own.mesh.region == ACTIVE
+    # Twice the radius about the centroid is the same however the mesh is turned, which a bounding box is not.
+    middle = np.average(faces.skin.corners.mean(axis=1), axis=0, weights=faces.skin.areas)
+    size = 2 * np.linalg.norm(mesh.points - middle, axis=1).max()
+    check_length(battery.file, "battery.scale", "its diagonal", size, 1e-3, LONGEST)
+    piece = pieces(mesh, mesh.region >= 0)[mesh.cells[:, 0]]
+    if (loose := np.flatnonzero(~np.isin(piece, piece[active]))).size:
+        part = f"the part {names[mesh.region[loose[0]]]!r} at {wanted.place(faces.centres[loose[0]])}"
+        raise wanted.error(f"{part} does not touch the active volume; close any gap, and {CURE}")
+    across, up, doubts = find_layering(battery, faces, active)
+    return replace(own, across=across, up=up, warnings=(*own.warnings, *doubts))
 
 
-def surface_names(battery: BatteryShape, in_file: Iterable[str] = ()) -> SurfaceNames:
-    if isinstance(battery, BatteryMesh):
-        return SurfaceNames(list(in_file))
+def surface_names(battery: PouchStack | Cylinder | Prismatic) -> SurfaceNames:
     if isinstance(battery, PouchStack):
         return SurfaceNames(["front", "back", *EDGES, "tabs"], {"faces": ["front", "back"], "edges": list(EDGES)})
     return SurfaceNames(["side", "top", "base"], {"ends": ["top", "base"]}, inner=["mandrel"])

@@ -53,6 +53,13 @@ def elements(gmsh: Any, dimension: int, entity: int) -> list[tuple[int, np.ndarr
 def volume_mesh(gmsh: Any, regions: dict[int, int], names: list[str], scale: float) -> tuple[WholeMesh, np.ndarray]:
     """The mesh of the volumes in `regions`, which gives each one's index in `names`; and the tags of its points."""
     blocks = [(kind, nodes, region) for tag, region in regions.items() for kind, nodes in elements(gmsh, 3, tag)]
+    return joined_blocks(gmsh, blocks, names, scale)
+
+
+def joined_blocks(
+    gmsh: Any, blocks: list[tuple[int, np.ndarray, int]], names: list[str], scale: float
+) -> tuple[WholeMesh, np.ndarray]:
+    """As `volume_mesh`, from blocks of elements: each has its element type, its node tags and its region."""
     kinds = {kind for kind, _, _ in blocks}
     if len(kinds) != 1 or not kinds <= set(CELL_TYPES):
         found = " and ".join(gmsh.model.mesh.getElementProperties(kind)[0] for kind in sorted(kinds)) or "no volumes"

@@ -1,90 +1,55 @@
-"""The user's own Gmsh files."""
+"""What the user's own meshes of cells and batteries share, and the reading of a cell's."""
 
-import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fxhomog.errors import bad_input
-from fxhomog.geometry.gmsh_model import elements, gmsh_model, volume_mesh
-from fxhomog.geometry.mesh import SurfaceNames, WholeMesh, lumped_areas
-from fxhomog.inputs import limits
-from fxhomog.inputs.quantities import nearest
+from fxhomog.geometry import stacking
+from fxhomog.geometry.faces import Faces, corner_areas
+from fxhomog.geometry.gmsh_file import Wanted, read_file
+from fxhomog.geometry.mesh import SurfaceNames, WholeMesh, components
+from fxhomog.geometry.patches import named_faces, patches
+from fxhomog.geometry.soundness import CURE, check_fit, check_left_out
 from fxhomog.inputs.shapes import CellMesh
+
+CELL_VOLUMES = ("negative_collector", "negative", "separator", "positive", "positive_collector", "electrolyte")
+AREA_SLIP = 3.0  # a given area that is this many times the mesh's own, or less by as much, is likely a slip
 
 
 @dataclass(frozen=True)
 class OwnMesh:
-    """A user's mesh as we understand it. `area` is a cell's electrode area, and `warnings` are keys with causes."""
+    """A user's mesh as we understand it. `area` is a cell's electrode area, and `warnings` are keys with causes.
+
+    For each cell of a battery, `across` is the normal to its layers, and `up` the third axis of K_batt.
+    """
 
     mesh: WholeMesh
     surface_names: SurfaceNames
     area: float = 0.0
     warnings: tuple[tuple[str, str], ...] = ()
+    across: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+    up: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
 
 
-def _open(gmsh: Any, file: Path) -> None:
-    if file.suffix.lower() == ".geo":
-        gmsh.merge(str(file))
-        if not len(gmsh.model.mesh.getElementTypes(3)):
-            gmsh.model.mesh.generate(3)
-        return
-    # Gmsh runs as a script any file that it does not recognise, and any FILE.opt that lies beside a mesh.
-    with file.open("rb") as stream:
-        if file.suffix.lower() != ".msh" or stream.read(11) != b"$MeshFormat":
-            raise ValueError("it is neither a .geo file nor a .msh file that begins with $MeshFormat")
-    with tempfile.TemporaryDirectory() as folder:
-        (alone := Path(folder) / "mesh.msh").symlink_to(file.resolve())
-        gmsh.merge(str(alone))
+def read_body(wanted: Wanted) -> tuple[OwnMesh, Faces]:
+    """A mesh whose volumes fit together, with its surfaces in patches."""
+    found = read_file(wanted)
+    faces = Faces(found.mesh)
+    check_fit(wanted, faces)
+    left_out = check_left_out(wanted, faces, found.left_out)
+    areas, names, voids = patches(wanted, faces, named_faces(wanted, faces, found.surfaces))
+    return OwnMesh(replace(found.mesh, surfaces=areas), names, warnings=(*left_out, *voids)), faces
 
 
-def _groups(gmsh: Any, dimension: int) -> dict[str, list[int]]:
-    groups: dict[str, list[int]] = {}
-    for _, tag in gmsh.model.getPhysicalGroups(dimension):
-        name = gmsh.model.getPhysicalName(dimension, tag) or str(tag)
-        groups.setdefault(name, []).extend(gmsh.model.getEntitiesForPhysicalGroup(dimension, tag))
-    return groups
-
-
-def _read(gmsh: Any, scale: float, known: Sequence[str], required: Sequence[str], order: int) -> WholeMesh:
-    volumes = _groups(gmsh, 3)
-    for name in required:
-        if name not in volumes:
-            raise ValueError(f"the physical volume {name!r} is missing; it has {', '.join(volumes) or 'none'}")
-    regions: dict[int, int] = {}
-    for name, entities in volumes.items():
-        if name not in known:
-            raise ValueError(f"the physical volume {name!r} is unknown; {nearest(name, known)}")
-        for entity in entities:
-            if regions.setdefault(entity, known.index(name)) != known.index(name):
-                raise ValueError(f"volume {entity} is in both {name!r} and {known[regions[entity]]!r}")
-    types = set(gmsh.model.mesh.getElementTypes(3))
-    if types != {11} or order != 2:  # setting the order again would straighten a curved mesh
-        gmsh.model.mesh.setOrder(order if types <= {4, 11} else 1)
-    mesh, tags = volume_mesh(gmsh, regions, list(known), scale)
-    if len(mesh.cells) > limits.GMSH_ELEMENTS:
-        memory = limits.gigabytes(2e3 * len(mesh.cells))
-        raise ValueError(f"it would need about {memory} on rank 0; the limit is {limits.GMSH_ELEMENTS:,} elements")
-    surfaces = {}
-    for name, entities in _groups(gmsh, 2).items() if mesh.degree == 1 else ():
-        faces = [nodes for entity in entities for _, nodes in elements(gmsh, 2, entity)]
-        if not faces or not all(np.isin(nodes, tags).all() for nodes in faces):
-            raise ValueError(f"the physical surface {name!r} does not lie on the physical volumes")
-        surfaces[name] = np.sum([lumped_areas(mesh.points, np.searchsorted(tags, nodes)) for nodes in faces], axis=0)
-    return replace(mesh, surfaces=surfaces)
-
-
-def read_mesh(file: Path, scale: float, known: Sequence[str], required: Sequence[str], order: int = 1) -> WholeMesh:
-    """A `.msh` or `.geo` file whose physical volumes are among `known`. Only tetrahedra can be of second order."""
-    with gmsh_model() as gmsh:
-        try:
-            _open(gmsh, file)
-            return _read(gmsh, scale, known, required, order)
-        except Exception as error:  # Gmsh raises nothing narrower
-            raise bad_input(file, "", f"cannot be used as a mesh: {error}") from None
+def read_as_format_1(wanted: Wanted) -> OwnMesh:
+    """As a run with checkpoints of format 1 began: not turned, cooled on each group, and with its box's area."""
+    found = read_file(wanted, format_1=True)
+    points = found.mesh.points
+    areas = {name: corner_areas(points, corners) for name, corners in found.surfaces.items()}
+    box_area = float(np.ptp(points, axis=0)[1:].prod())
+    return OwnMesh(replace(found.mesh, surfaces=areas), SurfaceNames(list(areas)), box_area)
 
 
 def check_length(mesh_file: Path, key: str, what: str, length: float, low: float, high: float) -> None:
@@ -96,40 +61,55 @@ def check_length(mesh_file: Path, key: str, what: str, length: float, low: float
 
 def pieces(mesh: WholeMesh, cells: np.ndarray) -> np.ndarray:
     """For each point, the connected piece of these cells that it lies in. Points outside them stand alone."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+    return components(mesh.cells[cells], len(mesh.points))
 
-    nodes, count = mesh.cells[cells], len(mesh.points)
-    links = (np.repeat(nodes[:, 0], nodes.shape[1]), nodes.ravel())
-    return connected_components(coo_array((np.ones(nodes.size, dtype=bool), links), (count, count)), directed=False)[1]
+
+def _check_circuit(wanted: Wanted, own: OwnMesh) -> None:
+    """Refuse a cell that would short-circuit or stay open."""
+    mesh, touched = own.mesh, {}
+    for side in ("negative", "positive"):
+        terminal = f"{side}_terminal"
+        if terminal not in mesh.surfaces:
+            hint = f'map your name to ours with geometry.names = {{ {terminal} = "yours" }}'
+            found = ", ".join(own.surface_names.groups) or "none"
+            raise wanted.error(f"the physical surface is missing; it has {found}; {hint}", terminal)
+        solid = stacking.cells_in(mesh, side, f"{side}_collector")
+        touched[side] = np.unique(mesh.cells[solid])
+        contact = np.flatnonzero(mesh.surfaces[terminal])
+        if not np.isin(contact, touched[side]).all():
+            raise wanted.error(f"must lie on the {side} electrode or its collector", terminal)
+        piece = pieces(mesh, solid)
+        if (loose := touched[side][~np.isin(piece[touched[side]], piece[contact])]).size:
+            place = wanted.place(mesh.points[loose[0]])
+            raise wanted.error(f"part of it, at {place}, is not joined to {terminal}; close any gap, and {CURE}", side)
+    if (shared := np.intersect1d(touched["negative"], touched["positive"])).size:
+        raise wanted.error(f"the electrodes touch at {wanted.place(mesh.points[shared[0]])}, which is a short circuit")
+    wet = ~stacking.cells_in(mesh, "negative_collector", "positive_collector")
+    piece = pieces(mesh, wet)[mesh.cells[:, 0]]
+    # Foils part a stack's pairs, which is sound as long as each piece has both electrodes.
+    paired = np.intersect1d(*(piece[stacking.cells_in(mesh, side)] for side in touched))
+    if (alone := np.flatnonzero(wet & ~np.isin(piece, paired))).size:
+        place = wanted.place(mesh.points[mesh.cells[alone[0]]].mean(axis=0))
+        cause = f"the electrolyte is in several pieces, and the one at {place} does not reach both electrodes"
+        raise wanted.error(f"{cause}; put every volume in a physical group, close any gap, and {CURE}")
 
 
 def read_cell(shape: CellMesh, format_1: bool = False) -> OwnMesh:
-    """The mesh of a cell, checked for what would make it short-circuit or stay open."""
-    known = ["negative_collector", "negative", "separator", "positive", "positive_collector", "electrolyte"]
-    file = shape.file
-    mesh = read_mesh(file, shape.scale, known, ("negative", "positive"))
-    check_length(file, "geometry.scale", "its smallest side", np.ptp(mesh.points, axis=0).min(), 1e-6, 5e-3)
-    names = np.array(known)[mesh.region]
-    touched = {}
-    for side in ("negative", "positive"):
-        solid, terminal = np.char.startswith(names, side), f"{side}_terminal"
-        touched[side] = np.unique(mesh.cells[solid])
-        if terminal not in mesh.surfaces:
-            raise bad_input(
-                file, terminal, f"the physical surface is missing; it has {', '.join(mesh.surfaces) or 'none'}"
-            )
-        contact = np.flatnonzero(mesh.surfaces[terminal])
-        if not np.isin(contact, touched[side]).all():
-            raise bad_input(file, terminal, f"must lie on the {side} electrode or its collector")
-        piece = pieces(mesh, solid)
-        if not np.isin(piece[touched[side]], piece[contact]).all():
-            raise bad_input(file, side, f"part of it is not joined to {terminal}; volumes must share their faces")
-    if (shared := np.intersect1d(touched["negative"], touched["positive"])).size:
-        place = ", ".join(f"{x:.4g}" for x in mesh.points[shared[0]])
-        raise bad_input(file, "", f"the electrodes touch at ({place}) m, which is a short circuit")
-    wet = ~np.char.endswith(names, "collector")
-    if len(np.unique(pieces(mesh, wet)[mesh.cells[wet]])) > 1:
-        raise bad_input(file, "", "the electrolyte is in several pieces; volumes must share their faces")
-    area = shape.area or float(np.ptp(mesh.points, axis=0)[1:].prod())
-    return OwnMesh(mesh, SurfaceNames(list(mesh.surfaces)), area)
+    """The mesh of a cell, checked, and turned so that x runs through it from the negative electrode."""
+    wanted = Wanted(shape.file, shape.scale, "geometry", shape.names, CELL_VOLUMES, ("negative", "positive"))
+    if format_1:
+        own = read_as_format_1(wanted)
+        return replace(own, area=shape.area or own.area)
+    own, faces = read_body(wanted)
+    _check_circuit(wanted, own)
+    layers = stacking.find_layers(faces)
+    thickness = faces.around(stacking.cells_in(own.mesh, "negative", "separator", "positive")).cones.sum() / layers.area
+    check_length(shape.file, "geometry.scale", "the thickness of one cell", thickness, 1e-6, 5e-3)
+    warnings = own.warnings
+    if layers.doubt and not shape.area:
+        warnings += (("geometry.area", f"is taken as {layers.area:.4g} m², but {layers.doubt}; give it to be sure"),)
+    if shape.area and not 1 / AREA_SLIP < shape.area / layers.area < AREA_SLIP:
+        cause = f"is {shape.area:.4g} m², but the electrodes in the mesh have about {layers.area:.4g} m²"
+        warnings += (("geometry.area", f"{cause}; it is the meshed piece's own area, in m²"),)
+    mesh = stacking.along_x(own.mesh, layers.direction)
+    return replace(own, mesh=mesh, area=shape.area or layers.area, warnings=warnings)

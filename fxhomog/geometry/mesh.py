@@ -9,6 +9,7 @@ VERTICES = {"interval": 2, "tetrahedron": 4, "prism": 6, "hexahedron": 8}
 FACES: dict[str, list[tuple[int, ...]]] = {
     "tetrahedron": [(1, 2, 3), (0, 2, 3), (0, 1, 3), (0, 1, 2)],
     "hexahedron": [(0, 1, 3, 2), (0, 1, 5, 4), (0, 2, 6, 4), (1, 3, 7, 5), (2, 3, 7, 6), (4, 5, 7, 6)],
+    "prism": [(0, 1, 2), (0, 1, 4, 3), (0, 2, 5, 3), (1, 2, 5, 4), (3, 4, 5)],
 }
 # The ends of the edges that carry nodes 4 to 9 of a second-order tetrahedron.
 TETRAHEDRON_EDGES = np.array([(2, 3), (1, 3), (1, 2), (0, 3), (0, 2), (0, 1)])
@@ -51,11 +52,16 @@ class WholeMesh:
 
 @dataclass(frozen=True)
 class SurfaceNames:
-    """What a case may cool. One heat transfer coefficient for all applies to the `outer` surfaces alone."""
+    """What a case may cool. One heat transfer coefficient for all applies to the `outer` surfaces alone.
+
+    With `patches`, the surfaces are the disjoint parts of a user's groups, and a case can name only the groups.
+    """
 
     outer: list[str]
     groups: dict[str, list[str]] = field(default_factory=dict)
     inner: list[str] = field(default_factory=list)
+    patches: bool = False
+    buried: list[str] = field(default_factory=list)  # those of `inner` that no air or coolant can reach
 
 
 def polygon_areas(corners: np.ndarray) -> np.ndarray:
@@ -79,6 +85,15 @@ def merged(points: np.ndarray, tolerance: float) -> np.ndarray:
     pairs = KDTree(points).query_pairs(tolerance, p=np.inf, output_type="ndarray")
     np.minimum.at(first, pairs[:, 1], pairs[:, 0])
     return first
+
+
+def components(nodes: np.ndarray, count: int) -> np.ndarray:
+    """For each of `count` points, the connected piece that it lies in. Each row of `nodes` joins its points."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = (np.repeat(nodes[:, 0], nodes.shape[1]), nodes.ravel())
+    return connected_components(coo_array((np.ones(nodes.size, dtype=bool), links), (count, count)), directed=False)[1]
 
 
 def periodic(mesh: WholeMesh) -> WholeMesh:

@@ -11,9 +11,12 @@ from scipy.spatial.transform import Rotation
 
 from fxhomog.errors import SolveError, bad_input
 from fxhomog.geometry.bodies import Body, Shape, bodies
+from fxhomog.geometry.faces import Faces
+from fxhomog.geometry.gmsh_file import Wanted, read_file
 from fxhomog.geometry.gmsh_model import gmsh_model, volume_mesh
-from fxhomog.geometry.imported import check_length, read_mesh
+from fxhomog.geometry.imported import check_length
 from fxhomog.geometry.mesh import TETRAHEDRON_EDGES, WholeMesh, periodic
+from fxhomog.geometry.soundness import check_filled, check_fit, check_left_out
 from fxhomog.inputs.unit_cell import Gyroid, Image, UnitCell, UnitCellMesh
 
 ATTEMPTS = 8
@@ -148,19 +151,32 @@ def _mesh(cell: UnitCell, solids: list[Body], size: np.ndarray, twist: Rotation)
     return _untangled(periodic(mesh))
 
 
+def _read(cell: UnitCell, shape: UnitCellMesh) -> WholeMesh:
+    """The user's own mesh, whose phases must fill a periodic box."""
+    wanted = Wanted(
+        shape.file, shape.scale, "unit_cell", shape.names, cell.phase_names, order=cell.mesh.order, surfaces=False
+    )
+    found = read_file(wanted)
+    mesh = found.mesh
+    check_length(shape.file, "unit_cell.scale", "its longest side", np.ptp(mesh.points, axis=0).max(), 1e-9, 5e-3)
+    if mesh.cell_type == "prism":
+        raise wanted.error("a unit cell's mesh must be of tetrahedra or hexahedra")
+    faces = Faces(mesh)
+    check_fit(wanted, faces)
+    check_left_out(wanted, faces, found.left_out)
+    check_filled(wanted, faces)
+    try:
+        return periodic(mesh)
+    except ValueError as error:
+        raise wanted.error(str(error)) from None
+
+
 def mesh_unit_cell(cell: UnitCell, source: str) -> WholeMesh:
     """The periodic mesh of a unit cell that is not an image. Its regions are `cell.phase_names`."""
     shape = cell.unit_cell
     assert not isinstance(shape, Image | Gyroid)
     if isinstance(shape, UnitCellMesh):
-        mesh = read_mesh(shape.file, shape.scale, cell.phase_names, (), cell.mesh.order)
-        check_length(shape.file, "unit_cell.scale", "its longest side", np.ptp(mesh.points, axis=0).max(), 1e-9, 5e-3)
-        try:
-            if mesh.cell_type == "prism":
-                raise ValueError("a unit cell's mesh must be of tetrahedra or hexahedra")
-            return periodic(mesh)
-        except ValueError as error:
-            raise bad_input(shape.file, "", str(error)) from None
+        return _read(cell, shape)
     size, problem = np.ones(3) * shape.size, None
     try:
         for attempt, solids in enumerate(_placements(shape, size)):

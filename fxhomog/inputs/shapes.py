@@ -3,22 +3,35 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from fxhomog.inputs.quantities import (
     Count,
     File,
     Fraction,
     HeatCapacity,
+    Integer,
     Length,
     NonNegative,
     Number,
     Positive,
     Tensor,
+    Triple,
 )
 from fxhomog.inputs.schema import KeyProblem, Table
 
 Pairs = Annotated[Count, Field(le=1000)]
+# For each of our names, the physical groups of a user's mesh that it stands for, by name or by number.
+GroupNames = dict[str, str | Integer | list[str | Integer]]
+
+
+def _direction(vector: Triple) -> Triple:
+    if not any(vector):
+        raise ValueError("is a direction, and cannot be zero")
+    return vector
+
+
+Direction = Literal["x", "y", "z"] | Annotated[Triple, AfterValidator(_direction)]
 
 
 class ThroughCell(Table):
@@ -87,6 +100,7 @@ class CellMesh(Table):
     file: File
     scale: Positive = 1.0
     area: Positive | None = None
+    names: GroupNames = {}
 
 
 class Part(Table):
@@ -207,13 +221,29 @@ class Prismatic(Wound):
 
 
 class BatteryMesh(Battery):
-    """A Gmsh mesh with the volume `active`, passive `parts`, and named surfaces."""
+    """A Gmsh mesh with the volume `active`, passive `parts`, and named surfaces.
+
+    `normal` is that of flat layers that lie along no axis. `axis` and `axis_point` replace what is found of a winding.
+    """
 
     kind: Literal["mesh"]
     file: File
     scale: Positive = 1.0
     layers: Literal["x", "y", "z", "wound"] = "x"
     parts: dict[str, Part] = {}
+    names: GroupNames = {}
+    normal: Direction | None = None
+    axis: Direction | None = None
+    axis_point: Triple | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_layers(self) -> Self:
+        for key in ("axis", "axis_point"):
+            if getattr(self, key) is not None and self.layers != "wound":
+                raise KeyProblem(key, 'belongs to a winding, and needs layers = "wound"')
+        if self.normal is not None and self.layers != "x":
+            raise KeyProblem("normal", "give either normal or layers")
+        return self
 
 
 type BatteryShape = PouchStack | Cylinder | Prismatic | BatteryMesh

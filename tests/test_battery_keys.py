@@ -1,0 +1,82 @@
+"""Each key of a battery changes the result, or says that it does not."""
+
+import numpy as np
+import pytest
+from support import case
+
+import fxhomog
+from fxhomog.battery.foils import Foil
+from fxhomog.battery.idle_keys import battery_warnings
+from fxhomog.inputs.job import load_job
+from fxhomog.inputs.parameters import Material
+
+POUCH = {"kind": "pouch", "thickness": 0.01, "width": 0.04, "height": 0.06, "elements": 27}
+ROUND = {"kind": "cylinder", "preset": "21700", "elements": 100}
+FOILS = ROUND | {"foils": {"negative_tabs": [0.2, 1.0], "positive_tabs": "tabless"}}
+
+
+def battery(shape, cooling=None, **tables):
+    thermal = {"model": "battery", "heat_transfer_coefficient": 0} | (cooling or {})
+    return case("Discharge at 2C for 4 minutes", battery=shape, thermal=thermal, **tables)
+
+
+def with_factor(law):
+    collectors = dict.fromkeys(("negative_collector", "positive_collector"), {"conductivity_factor": law})
+    return fxhomog.run(battery(FOILS | {"zones": 4, "thermal_conductivity": 1e3}, **collectors))
+
+
+def test_the_foils_follow_their_collectors_factor_of_temperature():
+    plain, halved, warming = map(with_factor, (1, 0.5, "1 / (1 + (T - 298.15) / 10)"))
+    assert halved["heat_foils_W"] == pytest.approx(2 * plain["heat_foils_W"], rel=0.02)
+    resistance = 1 + (warming["temperature_K"] - 298.15) / 10
+    assert resistance[-1] > 2
+    assert warming["heat_foils_W"] == pytest.approx(resistance * plain["heat_foils_W"], rel=0.03)
+    # The circuit sees that resistance too.
+    assert plain["voltage_V"][0] - halved["voltage_V"][0] == pytest.approx(plain["heat_foils_W"][0] / 10, rel=0.03)
+    assert abs(warming.summary["energy_balance"]["error"]) < 1e-3
+
+
+def test_a_factor_that_turns_negative_in_the_foils_is_refused():
+    with pytest.raises(fxhomog.InputError, match="negative_collector.conductivity_factor: must be positive"):
+        with_factor("(300 - T) / abs(300 - T)")
+
+
+def test_current_between_two_tabs_takes_the_better_way():
+    """All is drawn in the inner half, of resistance 1/2; the outer half has 3/2. The outer tab takes 1/8."""
+    foil = Foil(Material("foil", "negative", 0.5, S=np.eye(3)), [0.0, 1.0], 1.0, 1.0, np.array([0.5, 0.5]))
+    foil.set_factors(np.array([1, 1 / 3]))
+    assert foil.flows[-1, 0] == pytest.approx(1 / 8)
+
+
+@pytest.mark.parametrize(
+    ("content", "key"),
+    [
+        (battery(POUCH | {"tab_width": 0.005}), "battery.tab_width"),
+        (battery(POUCH | {"tab_width": 0.005}, {"heat_transfer_coefficient": {"tabs": 50}}), None),
+        (battery(POUCH | {"tab_width": 0.005}, {"heat_transfer_coefficient": {"edges": 50}}), None),
+        (battery(FOILS), None),
+        (battery(FOILS | {"zones": 1}), "battery.zones"),
+        (battery(FOILS | {"zones": 3}), "battery.zones"),
+        (battery(FOILS, geometry={"kind": "pouch", "width": 0.1, "height": 0.1}), "battery.foils"),
+        (battery(ROUND | {"diameter": 0.02, "height": 0.05, "mandrel_diameter": 0.003}), "battery.preset"),
+        (battery(ROUND, separator={"thermal_conductivity_factor": 2}), None),
+        (battery(ROUND, separator={"thermal_conductivity_factor": "T / 300"}), "separator.thermal_conductivity_factor"),
+        (
+            battery(ROUND | {"thermal_conductivity": 1}, negative={"thermal_conductivity": 2}),
+            "negative.thermal_conductivity",
+        ),
+        (battery({"kind": "mesh", "file": __file__, "elements": 100}), "battery.elements"),
+        (battery({"kind": "mesh", "file": __file__, "layers": "z", "thermal_conductivity": 1}), "battery.layers"),
+    ],
+)
+def test_a_key_that_does_nothing_is_pointed_out(content, key):
+    job = load_job(content)
+    job.warnings.clear()
+    battery_warnings(job)
+    assert [warning.split(": ")[1] for warning in job.warnings] == ([key] if key else [])
+
+
+def test_zones_that_the_cooling_does_not_need_are_pointed_out():
+    summary = fxhomog.run(battery(POUCH | {"zones": 5}) | {"protocol": "Rest for 1 s"}).summary
+    assert summary["battery"]["zones"] == 1
+    assert any("battery.zones: only one is used" in warning for warning in summary["warnings"])
