@@ -105,6 +105,14 @@ def _slabs(laminate: Laminate, shift: np.ndarray) -> list[Body]:
     return [Body("block", centre, half, _towards(unit), repeats=(False,) * 3) for centre in centres[near]]
 
 
+def skips_neighbours(solids: list[Body], size: np.ndarray, reach: float) -> bool:
+    """Whether particles within this reach lie beyond the adjacent periods, to which bridges are not built."""
+    centres = np.array([body.centre for body in solids if body.phase == "active"])
+    apart = (centres[:, None] - centres).reshape(-1, 3)
+    beyond = [shift for shift in product(range(-2, 3), repeat=3) if 2 in np.abs(shift)]
+    return any(np.linalg.norm(apart + shift * size, axis=1).min() <= reach for shift in beyond)
+
+
 def bodies(shape: Shape, shift: np.ndarray) -> list[Body]:
     """The solids of one period, moved by `shift`. Unmoved, the first stands in the middle of the unit cell."""
     size = np.ones(3) * shape.size

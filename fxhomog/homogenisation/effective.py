@@ -21,13 +21,14 @@ from fxhomog.homogenisation.solution import Solution
 from fxhomog.inputs import limits
 from fxhomog.inputs.schema import fingerprint
 from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, UnitCell  # noqa: F401 (porescale imports the phases here)
+from fxhomog.inputs.volumes.formats import hidden_content
 from fxhomog.numerics.atomic import write_atomically
 from fxhomog.numerics.compiled import cache_folder
 from fxhomog.numerics.parallel import free_petsc_garbage, from_root, machine, peak_memory
 
 CARRIERS = {"B": "the pore space", "S": "the conducting solid", "K": "the heat-conducting material"}
 REFINEMENT = 1.5
-CACHE_VERSION = 1  # raise it when the same unit cell gives other properties, notes or warnings
+CACHE_VERSION = 2  # raise it when the same unit cell gives other properties, notes or warnings
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def _notes(name: str, solution: Solution) -> list[str]:
     return notes
 
 
-def _error_bars(comm: MPI.Comm, cell: UnitCell, source: str, first: Homogenised) -> dict[str, Any]:
+def _error_bars(comm: MPI.Comm, cell: UnitCell, source: str, first: Homogenised) -> dict[str, Any] | None:
     values = phase_values(cell, first.problem.fractions)
     if is_image(cell):
         bars: dict[str, Any] = {"method": "bounds"}
@@ -80,6 +81,8 @@ def _error_bars(comm: MPI.Comm, cell: UnitCell, source: str, first: Homogenised)
     else:
         other = cell.mesh.model_copy(update={"elements": cell.mesh.elements * REFINEMENT})
     second = homogenise_cell(comm, cell.model_copy(update={"mesh": other}), source).properties
+    if second.solver["unknowns"] == first.problem.unknowns:
+        return None  # the same problem twice would claim an error of zero
     bars = {"method": "refinement"}
     for name in (*first.solutions, "porosity", "surface_area_per_volume"):
         value, refined = (np.array(getattr(properties, name)) for properties in (first.properties, second))
@@ -156,8 +159,12 @@ def homogenise_cell(
         warnings=shape.warnings,
     )
     if error_bars:
+        bars = _error_bars(comm, cell, source, Homogenised(properties, problem, solutions))
+        lacking = (
+            [] if bars else ["there are no error bars, since this mesh has neither a finer form nor another order"]
+        )
         properties = replace(
-            properties, error_bars=_error_bars(comm, cell, source, Homogenised(properties, problem, solutions))
+            properties, error_bars=bars, notes=properties.notes + lacking, warnings=properties.warnings + lacking
         )
     if subvolumes:
         study = _subvolumes(problem, values)
@@ -175,7 +182,7 @@ def homogenise_cell(
 
 def look_up(cell: UnitCell) -> tuple[Path, EffectiveProperties | None]:
     """Where the cache keeps a unit cell with this content, and its properties if they are there."""
-    path = cache_folder() / "effective" / f"{fingerprint([VERSION, CACHE_VERSION, cell])}.json"
+    path = cache_folder() / "effective" / f"{fingerprint([VERSION, CACHE_VERSION, cell, *hidden_content(cell)])}.json"
     with suppress(OSError, ValueError, KeyError, TypeError):
         return path, from_dict(json.loads(path.read_text()))
     return path, None

@@ -7,8 +7,10 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.homogenisation.idle_keys import check_keys
 from fxhomog.homogenisation.phase_values import phase_values
 from fxhomog.inputs.image import read_phases
+from fxhomog.inputs.remarks import Remarks
 from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, UnitCell
 from fxhomog.numerics.parallel import on_root, together
 
@@ -35,12 +37,12 @@ def is_image(cell: UnitCell) -> bool:
     return cell.unit_cell.kind in ("image", "gyroid")
 
 
-def _problem(comm: MPI.Comm, cell: UnitCell, source: str) -> Any:
+def _problem(comm: MPI.Comm, cell: UnitCell, source: str, remarks: Remarks) -> Any:
     if is_image(cell):
         from fxhomog.homogenisation.on_image import ImageProblem
 
         with together(comm):
-            phases = read_phases(cell, source)
+            phases = read_phases(cell, source, remarks)
         return ImageProblem(comm, *phases, len(cell.phase_names))
     from fxhomog.geometry.unit_cells import mesh_unit_cell
     from fxhomog.homogenisation.on_mesh import MeshProblem
@@ -50,16 +52,20 @@ def _problem(comm: MPI.Comm, cell: UnitCell, source: str) -> Any:
 
 def discretise(comm: MPI.Comm, cell: UnitCell, source: str) -> tuple[Any, Morphology]:
     """The unit cell as an `ImageProblem` or a `MeshProblem`, and what is measured on it."""
-    problem = _problem(comm, cell, source)
+    remarks = Remarks()
+    problem = _problem(comm, cell, source, remarks)
     fractions = problem.fractions / problem.fractions.sum()
     inert = [phase for phase in np.flatnonzero(fractions).tolist() if phase not in (ELECTROLYTE, ACTIVE)]
     reacting = problem.area(ACTIVE, ELECTROLYTE)
     covered = sum(problem.area(ACTIVE, phase) for phase in inert)
+    check_keys(cell, fractions, covered, remarks)
     return problem, Morphology(
         porosity=float(fractions @ phase_values(cell, fractions)["porosity"]),
         volume_fractions=dict(zip(cell.phase_names, fractions.tolist(), strict=True)),
         surface_area_per_volume=float(reacting),
         active_area_per_volume=float(reacting + covered),
+        notes=remarks.notes,
+        warnings=remarks.warnings,
     )
 
 

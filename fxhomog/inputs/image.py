@@ -1,90 +1,78 @@
 """Read a segmented image as an array of phases."""
 
-import logging
-import re
-from pathlib import Path
-
 import numpy as np
 
 from fxhomog.errors import InputError, bad_input
-from fxhomog.inputs import limits
-from fxhomog.inputs.unit_cell import Gyroid, Image, UnitCell
+from fxhomog.inputs.remarks import Remarks, listed
+from fxhomog.inputs.schema import KeyProblem
+from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, Gyroid, Image, UnitCell
+from fxhomog.inputs.volumes import survey
+from fxhomog.inputs.volumes.formats import read_volume
+from fxhomog.inputs.volumes.volume import Volume, check_size
+from fxhomog.inputs.volumes.voxel_size import KEY, NoVoxelSize, voxel_sides
 
-TIFF = (".tif", ".tiff")
-
-
-def check_size(shape: tuple[int, ...]) -> None:
-    if (count := float(np.prod(shape, dtype=float))) > limits.VOXELS:
-        memory = limits.gigabytes(limits.BYTES_PER_VOXEL * count / 2)
-        raise ValueError(f"{count:.3g} voxels would need about {memory}; the limit is {limits.VOXELS:,} voxels")
-
-
-def _read_tiff(path: Path) -> np.ndarray:
-    import tifffile
-
-    # tifffile logs damage and carries on with what it could read, which would be a silently smaller image.
-    damage: list[logging.LogRecord] = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        damage.extend([record] * (record.levelno >= logging.ERROR))
-        return False
-
-    logging.getLogger("tifffile").addFilter(keep)
-    try:
-        with tifffile.TiffFile(path) as file:
-            series = file.series[0]
-            check_size((len(file.series), *series.shape))
-            array = series.asarray() if len(file.series) == 1 else np.stack([s.asarray() for s in file.series])
-            # Three or four slices are often stored as colour planes; true colour is interleaved.
-            if series.axes.endswith("S") and (series.ndim > 3 or not file.is_shaped):
-                if (array[..., :3] != array[..., :1]).any():
-                    raise ValueError("it is a colour image; save the segmentation as one label for each voxel")
-                array = array[..., 0]
-    finally:
-        logging.getLogger("tifffile").removeFilter(keep)
-    if damage:
-        raise ValueError(f"it is damaged: {damage[0].getMessage()}")
-    return array
+UNLISTED = 255  # the phase of a label that no phase has
+MOST_LABELS = 32  # more values than this, if they are not listed, are grey levels
 
 
-def _read(path: Path) -> np.ndarray:
-    if path.is_dir():
-        files = [f for f in path.iterdir() if f.suffix.lower() in (*TIFF, ".png") and not f.name.startswith(".")]
-        files.sort(key=lambda f: [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", f.name)])
-        if not files:
-            raise ValueError("the folder holds no TIFF or PNG slices")
-        check_size((len(files), *_read(files[0]).shape))
-        slices = [_read(file).squeeze() for file in files]
-        for file, array in zip(files, slices, strict=True):
-            if array.shape != slices[0].shape:
-                raise ValueError(f"{file.name} has the shape {array.shape}, and {files[0].name} {slices[0].shape}")
-        return np.stack(slices)
-    if path.suffix.lower() == ".npy":
-        return np.lib.format.open_memmap(path, mode="r")  # this cannot load a pickle
-    if path.suffix.lower() == ".png":
-        import imagecodecs
-
-        array = imagecodecs.png_decode(path.read_bytes())
-        if array.ndim == 3 and (array[..., :3] != array[..., :1]).any():
-            raise ValueError("it is a colour image; save the segmentation as one label for each pixel")
-        return array[..., 0] if array.ndim == 3 else array
-    if path.suffix.lower() in TIFF:
-        return _read_tiff(path)
-    raise ValueError("an image is a TIFF, PNG or .npy file, or a folder of slices")
+def _order(image: Image) -> list[int]:
+    """The array's index that runs along each of x, y and z."""
+    return [image.axes.index(axis) for axis in "xyz"]
 
 
-def _oriented(array: np.ndarray, image: Image, source: str) -> np.ndarray:
-    if array.ndim > 3:
-        array = array.squeeze()
+def _oriented(array: np.ndarray, image: Image) -> np.ndarray:
     if array.ndim not in (2, 3) or not array.size or array.dtype.kind not in "biuf":
         raise ValueError(f"it must be a 2D or 3D array of labels, not {array.dtype} of shape {array.shape}")
-    array = np.atleast_3d(array).transpose([image.axes.index(axis) for axis in "xyz"])
+    array = np.atleast_3d(array).transpose(_order(image))
     for axis, (low, high), size in zip("xyz", image.crop or (), array.shape, strict=False):
         if not 0 <= low < high <= size:
-            raise bad_input(source, "unit_cell.crop", f"[{low}, {high}] is not within the {size} voxels along {axis}")
+            raise KeyProblem("crop", f"[{low}, {high}] is not within the {size} voxels along {axis}")
     array = array[tuple(slice(*ends) for ends in image.crop or ())]
     check_size(array.shape)
     return array
+
+
+def _voxel(volume: Volume, image: Image, remarks: Remarks) -> np.ndarray:
+    sides = dict(enumerate(volume.sides))
+    shape = np.atleast_3d(volume.array).transpose(_order(image)).shape
+    return voxel_sides(image.voxel_size, [sides.get(k) for k in _order(image)], shape, volume.usual_unit, remarks)
+
+
+def _unlisted(array: np.ndarray, labels: dict[int, int]) -> str:
+    found = np.unique(array).astype(float)
+    if len(found) > max(MOST_LABELS, 2 * len(labels)) or (found != np.round(found)).any():
+        return f"it has {len(found)} values from {found[0]:g} to {found[-1]:g}, so it is greyscale; segment it first"
+    unlisted = ", ".join(f"{value:g}" for value in found if value not in labels)
+    return f"no phase has the label {unlisted}; the values found are {', '.join(f'{v:g}' for v in found)}"
+
+
+def _phases(array: np.ndarray, cell: UnitCell, remarks: Remarks) -> np.ndarray:
+    labels = {label: k for k, name in enumerate(cell.phase_names) for label in cell.phase(name).label}
+    if not cell.phases:
+        labels = {0: ELECTROLYTE, 1 if array.max() <= 1 else 255: ACTIVE}
+    phases = np.full(array.shape, UNLISTED, dtype=np.uint8)
+    unused = set(labels)
+    for plane, target in zip(array, phases, strict=True):
+        for label, index in labels.items():
+            has_label = plane == label
+            np.copyto(target, index, where=has_label)
+            if label in unused and has_label.any():
+                unused.remove(label)
+    if phases.max() == UNLISTED:
+        raise ValueError(_unlisted(array, labels))
+    for name, phase in cell.phases.items():
+        if absent := [label for label in phase.label if label in unused]:
+            text = f"phases.{name}.label: {listed(absent)} never occurs in the image"
+            (remarks.warn if len(absent) == len(phase.label) else remarks.note)(text)
+    return phases
+
+
+def _survey(phases: np.ndarray, image: Image, names: list[str], remarks: Remarks) -> None:
+    axis = "xyz".index(image.axes[0])  # along which the file's slices follow each other
+    first = image.crop[axis][0] if image.crop and axis < len(image.crop) else 0
+    survey.survey_slices(np.moveaxis(phases, axis, 0), first, remarks)
+    survey.survey_margin(phases, names, remarks)
+    survey.survey_shares(phases, names, remarks)
 
 
 def _gyroid(gyroid: Gyroid) -> np.ndarray:
@@ -94,8 +82,35 @@ def _gyroid(gyroid: Gyroid) -> np.ndarray:
     return (level <= np.quantile(level, gyroid.solid_fraction)).astype(np.uint8)
 
 
-def read_phases(cell: UnitCell, source: str) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Each voxel's index in `cell.phase_names`, the voxel's sides, and whether the image is periodic."""
+def _image(cell: UnitCell, image: Image, source: str, remarks: Remarks) -> tuple[np.ndarray, np.ndarray]:
+    name = image.file or "the array"
+    try:
+        volume = read_volume(image, remarks)
+        array = _oriented(volume.array, image)
+    except KeyProblem as problem:
+        raise bad_input(source, f"unit_cell.{problem.key}", f"{problem} ({name})") from None
+    except InputError:
+        raise
+    except Exception as error:  # each decoder has its own errors for a damaged file
+        raise bad_input(image.file or source, "", f"cannot be used as an image: {error}") from None
+    try:
+        phases = _phases(array, cell, remarks)
+    except ValueError as error:
+        raise bad_input(source, "phases", f"in {name}, {error}") from None
+    if volume.pages_are_z and image.axes == "xyz":
+        cause = "the pages lie along x, through the cell, although the file calls that axis z"
+        remarks.note(f'unit_cell.axes: {cause}; "zyx" keeps the axes of the file')
+    try:
+        return phases, _voxel(volume, image, remarks)
+    except NoVoxelSize as error:
+        raise NoVoxelSize(f"{source}: {KEY}: {error} ({name})") from None
+
+
+def read_phases(cell: UnitCell, source: str, remarks: Remarks | None = None) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Each voxel's index in `cell.phase_names`, the voxel's sides, and whether the image is periodic.
+
+    `remarks` takes what the user should know about the image.
+    """
     image = cell.unit_cell
     if isinstance(image, Gyroid):
         try:
@@ -104,29 +119,7 @@ def read_phases(cell: UnitCell, source: str) -> tuple[np.ndarray, np.ndarray, bo
             raise bad_input(source, "unit_cell.resolution", str(error)) from None
         return _gyroid(image), np.full(3, image.size / image.resolution), True
     assert isinstance(image, Image)
-    try:
-        array = _oriented(_read(image.file) if image.file else np.asarray(image.data), image, source)
-    except Exception as error:  # each decoder has its own errors for a damaged file
-        if isinstance(error, InputError):
-            raise
-        raise bad_input(image.file or source, "", f"cannot be used as an image: {error}") from None
-
-    labels = {label: k for k, name in enumerate(cell.phase_names) for label in cell.phase(name).label}
-    if not cell.phases:
-        labels = {0: 0, 1 if array.max() <= 1 else 255: 1}
-    unknown = 255
-    phases = np.full(array.shape, unknown, dtype=np.uint8)
-    for plane, target in zip(array, phases, strict=True):
-        for label, index in labels.items():
-            np.copyto(target, index, where=plane == label)
-    if phases.max() == unknown:
-        found = np.unique(array).astype(float)
-        if len(found) > max(32, 2 * len(labels)) or (found != np.round(found)).any():
-            cause = (
-                f"it has {len(found)} values from {found[0]:g} to {found[-1]:g}, so it is greyscale; segment it first"
-            )
-        else:
-            unlisted = ", ".join(f"{value:g}" for value in found if value not in labels)
-            cause = f"no phase has the label {unlisted}; the values found are {', '.join(f'{v:g}' for v in found)}"
-        raise bad_input(source, "phases", f"in {image.file or 'the array'}, {cause}")
-    return phases, np.array(image.voxel_size), image.boundary == "periodic"
+    phases, voxel = _image(cell, image, source, remarks or Remarks())
+    if remarks:
+        _survey(phases, image, cell.phase_names, remarks)
+    return phases, voxel, image.boundary == "periodic"

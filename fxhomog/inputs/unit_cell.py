@@ -144,16 +144,32 @@ class UnitCellMesh(Table):
     names: dict[str, str | list[str]] = {}
 
 
+class Raw(Table):
+    """The layout of a file of bare voxels. `shape` counts slices, rows and columns."""
+
+    shape: Annotated[tuple[Count, ...], Field(min_length=2, max_length=3)]
+    type: Literal["uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64"] = (
+        "uint8"
+    )
+    byte_order: Literal["little", "big"] = "little"
+    header_bytes: Annotated[Integer, Field(ge=0)] = 0
+
+
 class Image(Table):
-    """A segmented image, from a file, a folder of slices or, in Python, an array."""
+    """A segmented image, from a file, a folder of slices or, in Python, an array.
+
+    Without `voxel_size`, the file must state it. `array` chooses among the arrays of a VTK file.
+    """
 
     kind: Literal["image"]
     file: File | None = None
     data: Voxels | None = None
-    voxel_size: Sides
+    voxel_size: Sides | None = None
     boundary: Literal["mirror", "periodic"] = "mirror"
     axes: Axes = "xyz"
     crop: Annotated[tuple[tuple[Integer, Integer], ...], Field(min_length=2, max_length=3)] | None = None
+    array: str | None = None
+    raw: Raw | None = None
 
     @model_validator(mode="after")
     def _has_voxels(self) -> Self:

@@ -18,6 +18,7 @@ from scipy import sparse
 from fxhomog.constants import VERSION
 from fxhomog.inputs.parameters import Resolved
 from fxhomog.inputs.schema import fingerprint
+from fxhomog.inputs.volumes.formats import hidden_content
 from fxhomog.numerics.atomic import atomic_file
 from fxhomog.numerics.compiled import cache_folder
 from fxhomog.numerics.options import MUMPS, configure
@@ -139,7 +140,8 @@ def _build(particle: Resolved, source: str, zones: bool) -> Shape:
 
 def resolved_shape(particle: Resolved, source: str, zones: bool) -> Shape:
     """The basis of a unit cell's active solid, from the cache if it is there. `zones` serve a varying diffusivity."""
-    path = cache_folder() / "particles" / f"{fingerprint([VERSION, particle, zones])}.npz"
+    key = fingerprint([VERSION, particle, zones, *hidden_content(particle.unit_cell)])
+    path = cache_folder() / "particles" / f"{key}.npz"
     with suppress(OSError, ValueError, KeyError, zipfile.BadZipFile), np.load(path) as saved:
         basis = Basis(*(saved[field.name] for field in fields(Basis)))
         return Shape(
