@@ -182,12 +182,14 @@ def test_grey_that_is_stored_as_colour_is_read(tiff, tmp_path):
 
 @pytest.mark.parametrize("count", [3, 4])
 def test_three_or_four_true_slices_are_read(tiff, count):
-    for array in (STACK[:count], LABELS[:count], LABELS[..., :count]):
+    for array in (STACK[:count], LABELS[:count], STACK[..., :count], LABELS[..., :count]):
         assert Read(array).holds(array > 0)
         assert not Read(tiff(array, photometric="minisblack")).warnings
         # Unless it is told otherwise, tifffile stores them as colours.
         found = Read(tiff(array, **PLANAR if len(array) == count else {"photometric": "rgb"}))
         assert found.holds(array > 0) and "colour channels are read as slices" in found.warnings
+    layers = np.broadcast_to(np.uint8([0, 0, 255, 255][-count:]), (8, 8, count))
+    assert Read(layers).holds(layers > 0)
     assert Read(tiff(STACK[:count], imagej=True)).holds(LABELS[:count])
 
 

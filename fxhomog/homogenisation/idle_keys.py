@@ -5,10 +5,21 @@ from scipy.spatial.transform import Rotation
 
 from fxhomog.geometry.bodies import bodies, skips_neighbours
 from fxhomog.inputs.remarks import Remarks, listed
-from fxhomog.inputs.unit_cell import ELECTROLYTE, Image, Packing, Particles, Resolution, Spheres, UnitCell
+from fxhomog.inputs.unit_cell import (
+    ACTIVE,
+    ELECTROLYTE,
+    Gyroid,
+    Image,
+    Packing,
+    Particles,
+    Resolution,
+    Spheres,
+    UnitCell,
+)
 
 # What is computed only if every phase has the key.
 RESULTS = {"conductivity": "S", "thermal_conductivity": "K", "volumetric_heat_capacity": "the heat capacity"}
+FRACTION_MISSED = 0.01  # as much as a measured porosity is uncertain
 
 
 def _check_phases(cell: UnitCell, fractions: np.ndarray, remarks: Remarks) -> None:
@@ -30,13 +41,15 @@ def _check_phases(cell: UnitCell, fractions: np.ndarray, remarks: Remarks) -> No
         remarks.warn(f"phases.{name}: has no effect, because the unit cell holds none of this phase")
 
 
-def _check_resolution(cell: UnitCell, remarks: Remarks) -> None:
+def _check_resolution(cell: UnitCell, cell_type: str | None, remarks: Remarks) -> None:
     kind = cell.unit_cell.kind
     if kind in ("image", "gyroid") and cell.mesh != Resolution():
         advice = "unit_cell.resolution sets their number" if kind == "gyroid" else "those of the image"
         remarks.warn(f"mesh: has no effect, because the elements are voxels ({advice})")
     if kind == "mesh" and cell.mesh.elements != Resolution().elements:
         remarks.warn("mesh.elements: has no effect, because the file sets the elements' size")
+    if cell_type == "hexahedron" and cell.mesh.order != Resolution().order:
+        remarks.warn("mesh.order: has no effect, because hexahedra are always of the first order")
 
 
 def _is_symmetry(shape: Particles) -> bool:
@@ -68,15 +81,21 @@ def _check_binder(shape: Spheres | Particles | Packing, fraction: float, covered
             remarks.note("unit_cell.binder.reach: bridges the nearest neighbours alone, as the default does")
 
 
-def check_keys(cell: UnitCell, fractions: np.ndarray, covered: float, remarks: Remarks) -> None:
-    """`fractions` are the phases' shares of the volume, and `covered` is the active area under other solids."""
+def check_keys(cell: UnitCell, fractions: np.ndarray, covered: float, cell_type: str | None, remarks: Remarks) -> None:
+    """`fractions` are the phases' shares of the volume, and `covered` is the active area under other solids.
+
+    `cell_type` is that of the mesh, and None for an image.
+    """
     shape = cell.unit_cell
     _check_phases(cell, fractions, remarks)
-    _check_resolution(cell, remarks)
+    _check_resolution(cell, cell_type, remarks)
     if isinstance(shape, Spheres | Particles | Packing) and shape.binder:
         _check_binder(shape, fractions[cell.phase_names.index("binder")], covered, remarks)
     if isinstance(shape, Particles) and any(shape.rotation_degrees) and _is_symmetry(shape):
         remarks.warn("unit_cell.rotation_degrees: has no effect, because it turns each particle into itself")
+    if isinstance(shape, Gyroid) and abs(fractions[ACTIVE] - shape.solid_fraction) > FRACTION_MISSED:
+        cause = f"the voxels give {fractions[ACTIVE]:.3g} in the place of {shape.solid_fraction:g}"
+        remarks.warn(f"unit_cell.solid_fraction: {cause}; raise unit_cell.resolution")
     if isinstance(shape, Packing) and shape.count == 1:
         for key in (key for key in ("seed", "spread") if getattr(shape, key)):
             remarks.warn(f"unit_cell.{key}: has no effect on a packing of one sphere")

@@ -58,7 +58,8 @@ def discretise(comm: MPI.Comm, cell: UnitCell, source: str) -> tuple[Any, Morpho
     inert = [phase for phase in np.flatnonzero(fractions).tolist() if phase not in (ELECTROLYTE, ACTIVE)]
     reacting = problem.area(ACTIVE, ELECTROLYTE)
     covered = sum(problem.area(ACTIVE, phase) for phase in inert)
-    check_keys(cell, fractions, covered, remarks)
+    cell_type = None if is_image(cell) else problem.domain.cell_type
+    check_keys(cell, fractions, covered, cell_type, remarks)
     return problem, Morphology(
         porosity=float(fractions @ phase_values(cell, fractions)["porosity"]),
         volume_fractions=dict(zip(cell.phase_names, fractions.tolist(), strict=True)),

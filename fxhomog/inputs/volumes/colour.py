@@ -9,6 +9,7 @@ from fxhomog.inputs.volumes.volume import Colour, Volume
 
 MOST_CHANNELS = 4  # red, green, blue and alpha
 MOST_COLOURS = 4  # in a picture of a segmentation, whereas three slices of two phases combine in eight ways
+ALIKE = 0.7  # neighbouring slices differ in fewer pixels than this share of what chance gives
 ADVICE = "save the segmentation as one label for each voxel"
 
 
@@ -35,12 +36,23 @@ def _white(array: np.ndarray) -> float | None:
 def is_bright(array: np.ndarray) -> bool:
     """Whether the values would be seen in a picture, as small labels would not."""
     white = _white(array)
-    return white is not None and bool(white / 2 < array.max() <= white)
+    return bool(white and white / 2 < array.max() <= white)
 
 
-def has_opaque_alpha(samples: np.ndarray) -> bool:
-    """Whether the last of four samples is at full brightness everywhere."""
-    return samples.shape[-1] == MOST_CHANNELS and bool((samples[..., -1] == _white(samples)).all())
+def _colours(samples: np.ndarray) -> np.ndarray:
+    return np.unique(samples.reshape(-1, samples.shape[-1]), axis=0)
+
+
+def looks_like_slices(samples: np.ndarray) -> bool:
+    """Whether planes along the last axis, which a file calls colours, can only be slices."""
+    if not is_bright(samples):
+        return True
+    colours = _colours(samples)
+    if len(colours) <= MOST_COLOURS or len(np.unique(colours)) > MOST_COLOURS:
+        return False
+    differing = np.mean(samples[..., 1:] != samples[..., :-1])
+    by_chance = 1 - np.sum((np.unique(samples, return_counts=True)[1] / samples.size) ** 2)
+    return bool(differing < ALIKE * by_chance)
 
 
 def looks_like_colour(samples: np.ndarray) -> bool:
@@ -50,11 +62,23 @@ def looks_like_colour(samples: np.ndarray) -> bool:
     """
     if not is_bright(samples) or min(samples.shape[:2]) <= MOST_CHANNELS:
         return False
-    if has_opaque_alpha(samples):
-        return True
-    colours = np.unique(samples.reshape(-1, samples.shape[-1]), axis=0)
+    colours = _colours(samples)
+    if len(colours) == 1:
+        return False  # flat layers
+    has_opaque_alpha = samples.shape[-1] == MOST_CHANNELS and (colours[:, -1] == _white(samples)).all()
     greys = np.count_nonzero(np.ptp(colours, axis=1) == 0)
-    return 2 <= len(colours) <= MOST_COLOURS and greys < 2
+    return bool(has_opaque_alpha or (len(colours) <= MOST_COLOURS and greys < 2))
+
+
+def as_picture(samples: np.ndarray, remarks: Remarks) -> np.ndarray:
+    """The grey of one picture, whose channels the user may yet have meant as slices."""
+    hint = 'if the channels are slices, label them from 0 up, or save a TIFF with photometric="minisblack"'
+    try:
+        level = grey(samples)
+    except ValueError as error:
+        raise ValueError(f"{error}; {hint}") from None
+    remarks.note(f"the image is one grey picture in {samples.shape[-1]} channels; {hint}")
+    return level
 
 
 def without_channels(array: np.ndarray, remarks: Remarks) -> np.ndarray:
@@ -75,7 +99,7 @@ def without_channels(array: np.ndarray, remarks: Remarks) -> np.ndarray:
         samples = np.moveaxis(array, axis, -1)
         is_colour = looks_like_colour(samples)
         if axis == -1 and is_colour:
-            return grey(samples)
+            return as_picture(samples, remarks)
         if is_colour or (axis == -1 and is_bright(samples) and np.ptp(samples, axis=-1).any()):
             remarks.warn(f"the array's {place} index is read as {array.shape[axis]} slices, but may be colour channels")
     return array

@@ -10,7 +10,7 @@ from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE
 # Electrodes and separators have porosities of 0.2 to 0.5, and seldom up to 0.6.
 USUAL_POROSITY = 0.5
 HIGHEST_POROSITY = 0.6
-FEWEST_CHANGES = 12  # pixels that usually differ between slices, if two are not to be alike by chance
+FEWEST_CHANGES = 32  # pixels that usually differ between slices, if two are not to be alike by chance
 MIXED = 0.1  # the least share of a slice of a microstructure that lies outside its main phase
 RARE = 0.25  # the largest share of the slices that an accident, and not the geometry, makes alike
 JUMP = 3  # times the usual change between slices, which itself varies by far less

@@ -92,7 +92,7 @@ def _are_slices(file: Any, samples: np.ndarray, axis: str) -> bool:
     if axis == "C" and file.is_imagej and file.imagej_metadata["ImageJ"] != TIFFFILE_AS_IMAGEJ:
         return False
     if axis == "S" and page.planarconfig == tifffile.PLANARCONFIG.CONTIG:
-        return file.is_shaped and samples.shape[-1] > 2 and not colour.is_bright(samples)
+        return file.is_shaped and samples.shape[-1] > 2 and colour.looks_like_slices(samples)
     if axis == "S" and (samples.shape[-1] == 2 or not (file.is_shaped or page.software.startswith("tifffile"))):
         return False
     return not colour.looks_like_colour(samples)
@@ -109,7 +109,7 @@ def _spatial(file: Any, array: np.ndarray, axes: str, remarks: Remarks) -> tuple
             (remarks.warn if is_doubtful else remarks.note)(f"the TIFF's {what} are read as slices")
             continue
         if axis == "S":
-            array = colour.grey(samples)
+            array = colour.as_picture(samples, remarks) if is_alone else colour.grey(samples)
         elif (samples == samples[..., :1]).all():
             array = samples[..., 0]
         else:
