@@ -6,9 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from fxhomog.inputs.remarks import Remarks, listed
-from fxhomog.inputs.volumes.png import read_png
 from fxhomog.inputs.volumes.stack import stack
-from fxhomog.inputs.volumes.tiff import read_tiff, read_tiff_slice
 from fxhomog.inputs.volumes.volume import Volume, check_size
 
 TIFF = (".tif", ".tiff")
@@ -70,6 +68,9 @@ def _in_order(files: list[Path], remarks: Remarks) -> list[Path]:
 
 
 def _read_slice(file: Path, remarks: Remarks) -> Volume:
+    from fxhomog.inputs.volumes.png import read_png
+    from fxhomog.inputs.volumes.tiff import read_tiff_slice
+
     try:
         return read_tiff_slice(file, remarks) if file.suffix.lower() in TIFF else read_png(file)
     except Exception as error:  # each decoder has its own errors for a damaged file
@@ -78,6 +79,8 @@ def _read_slice(file: Path, remarks: Remarks) -> Volume:
 
 def read_folder(folder: Path, remarks: Remarks) -> Volume:
     """The slices along the first index."""
+    from fxhomog.inputs.volumes.tiff import read_tiff
+
     files = slice_files(folder)
     if not files:
         raise ValueError("the folder holds no TIFF or PNG slices")

@@ -1,4 +1,4 @@
-"""Choose an image's reader."""
+"""Choose an image's reader. Those that load large libraries are imported only when they are needed."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -11,9 +11,7 @@ from fxhomog.inputs.unit_cell import Image, UnitCell
 from fxhomog.inputs.volumes.colour import without_channels, without_palettes
 from fxhomog.inputs.volumes.folder import TIFF, read_folder, slice_files
 from fxhomog.inputs.volumes.headers import METAIMAGE, NRRD, read_header, read_with_header
-from fxhomog.inputs.volumes.png import read_png
 from fxhomog.inputs.volumes.raw import read_raw
-from fxhomog.inputs.volumes.tiff import read_tiff
 from fxhomog.inputs.volumes.volume import Volume
 
 VTK = (".vtk", ".vti")
@@ -37,8 +35,12 @@ def read_volume(image: Image, remarks: Remarks) -> Volume:
     if suffix == ".npy":
         return Volume(without_channels(np.lib.format.open_memmap(path, mode="r"), remarks))  # it cannot load a pickle
     if suffix == ".png":
+        from fxhomog.inputs.volumes.png import read_png
+
         return without_palettes([read_png(path)], remarks)[0]
     if suffix in TIFF:
+        from fxhomog.inputs.volumes.tiff import read_tiff
+
         return read_tiff(path, remarks)
     if suffix in (*METAIMAGE, *NRRD):
         return read_with_header(path, remarks)
