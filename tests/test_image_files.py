@@ -314,9 +314,10 @@ def test_signs_of_a_wrong_image_are_warnings(labels, phases, warning):
 
 def test_geometries_that_are_meant_give_no_warning():
     ball = np.linalg.norm(np.indices((24, 24, 24)) - 11.5, axis=0) < 10.5
+    small = np.linalg.norm(np.indices((20, 20, 20)) - 9.5, axis=0) ** 2 < 90
     extruded = np.stack([LABELS[0]] * 6)
     cube = np.pad(np.ones((8, 8, 8), dtype=bool), 4)
-    for labels in (LABELS, ball, np.tile(ball, (2, 2, 2)), extruded, extruded.T, cube, LABELS[0]):
+    for labels in (LABELS, ball, small, np.tile(ball, (2, 2, 2)), extruded, extruded.T, cube, LABELS[0]):
         assert not Read(labels).warnings
     assert "identical" in Read(extruded).notes
 

@@ -15,7 +15,17 @@ MIXED = 0.1  # the least share of a slice of a microstructure that lies outside 
 RARE = 0.25  # the largest share of the slices that an accident, and not the geometry, makes alike
 JUMP = 3  # times the usual change between slices, which itself varies by far less
 LEAST_MARGIN = 0.03  # of the image; less changes the porosity by less than a segmentation's own error
-ABRUPT = 0.7  # a sample is as dense at a cut as inside, whereas a body thins out towards its outline
+ABRUPT = 0.7  # at a cut, a sample is as dense and changes as fast as elsewhere, whereas a round body fades out
+
+
+def _is_abrupt(slices: np.ndarray, changes: np.ndarray, place: int) -> bool:
+    """Whether the slices stop changing here all at once, and not gently or symmetrically, as at a ball's equator."""
+    steps = np.flatnonzero(changes)
+    before = steps[steps < place][-1:]
+    after = steps[steps >= place][:1]
+    if before.size and after.size and np.array_equal(slices[before], slices[after + 1]):
+        return False
+    return bool(changes[[*before, *after]].min() > ABRUPT * np.median(changes))
 
 
 def survey_slices(slices: np.ndarray, first: int, remarks: Remarks) -> None:
@@ -35,8 +45,7 @@ def survey_slices(slices: np.ndarray, first: int, remarks: Remarks) -> None:
         is_hole = is_telling and filled.size > 0 and np.ptp(filled) >= len(filled) and (mixed[beside] > MIXED).all()
         (remarks.warn if is_hole else remarks.note)(f"these slices are blank, with one phase only: {numbers(blank)}")
     if (repeats := np.flatnonzero((changes == 0) & (mixed[1:] > 0)) + 1).size:
-        # The two slices in the middle of a symmetric body are alike, but so are the two around them.
-        is_slip = is_telling and not all(np.array_equal(slices[k - 2], slices[(k + 1) % len(slices)]) for k in repeats)
+        is_slip = is_telling and any(_is_abrupt(slices, changes, int(place)) for place in repeats)
         text = f"these slices are identical to the one before, as if extruded or saved twice: {numbers(repeats)}"
         (remarks.warn if is_slip else remarks.note)(text)
     between_mixed = np.minimum(mixed[:-1], mixed[1:]) > MIXED
