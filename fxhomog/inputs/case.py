@@ -23,20 +23,20 @@ from fxhomog.inputs import shapes
 from fxhomog.inputs.layers import Collector, Electrode, ElectrolyteOverrides, Separator
 from fxhomog.inputs.quantities import (
     Count,
+    Density,
     File,
     Fraction,
     Loss,
     NonNegative,
     Number,
     Positive,
+    SpecificHeat,
     Temperature,
     TerminalLaw,
     TimeLaw,
     Triple,
-    density,
     existing_path,
     fraction,
-    specific_heat,
 )
 from fxhomog.inputs.schema import KeyProblem, Table
 
@@ -122,8 +122,8 @@ class Design(Table):
     reference_temperature: Temperature | None = None
     volume: Positive | None = None
     surface_area: Positive | None = None
-    density: Annotated[Positive, AfterValidator(density)] | None = None
-    specific_heat_capacity: Annotated[Positive, AfterValidator(specific_heat)] | None = None
+    density: Density | None = None
+    specific_heat_capacity: SpecificHeat | None = None
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:

@@ -31,7 +31,8 @@ class Watched:
 
 def _may_fail(given: GivenLaw, span: float) -> bool:
     """Most laws are valid wherever a run could go, and need no watching."""
-    x = span * (np.arange(500) + 0.5)[:, None] / 500 if "x" in given.law.used else np.zeros((1, 1))
+    count = 1 if "x" not in given.law.used else 512 if "T" in given.law.used else 8192
+    x = span * (np.arange(count) + 0.5)[:, None] / count
     temperatures = TEMPERATURES[::2] if "T" in given.law.used else TEMPERATURES[:1]
     return given.law.ends is not None or bool(given.fault(x, temperatures))
 

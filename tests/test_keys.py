@@ -1,0 +1,341 @@
+"""Walk the schema: under each geometry and thermal model, every key changes the result, or is refused, or warns."""
+
+import copy
+import json
+import typing
+import warnings
+from functools import cache
+from itertools import product
+
+import numpy as np
+import pytest
+from support import M50, PHASES
+
+import fxhomog
+from fxhomog.inputs.case import Case
+from fxhomog.inputs.schema import Table
+from fxhomog.inputs.unit_cell import UnitCell
+
+SLABS = """
+SetFactory("OpenCASCADE"); e = 1e-3;
+Rectangle(1) = {0, 0, 0, 50, 50}; Rotate{{0, 1, 0}, {0, 0, 0}, -Pi / 2}{Surface{1};}
+Transfinite Curve{:} = 2; Transfinite Surface{1}; Recombine Surface{1};
+a[] = Extrude{85, 0, 0}{Surface{1}; Layers{2}; Recombine;};
+b[] = Extrude{12, 0, 0}{Surface{a[0]}; Layers{1}; Recombine;};
+c[] = Extrude{76, 0, 0}{Surface{b[0]}; Layers{2}; Recombine;};
+Physical Volume("negative") = {a[1]}; Physical Volume("separator") = {b[1]}; Physical Volume("positive") = {c[1]};
+Physical Surface("negative_terminal") = {1}; Physical Surface("positive_terminal") = {c[0]};
+"""
+BRICK = """
+SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 7, 45, 61}; Box(2) = {7, 0, 0, 2, 45, 61}; Coherence;
+Physical Volume("active") = {1}; Physical Volume("lid") = {2}; Physical Surface("back") = {1}; Mesh.MeshSizeMin = 40;
+"""
+GYROID = {"unit_cell": {"kind": "gyroid", "size": 2e-5, "solid_fraction": 0.7, "resolution": 8}, "phases": PHASES}
+BLOCKS = {"unit_cell": {"kind": "blocks", "size": 1e-5, "extent": [9e-6, 8e-6, 7e-6]}, "mesh": {"elements": 2}}
+GEOMETRIES = {
+    "through-cell": {"kind": "through-cell"},
+    "box": {"kind": "box", "width": 5e-5, "height": 5e-5},
+    "pouch": {"kind": "pouch", "width": 0.06, "height": 0.1},
+    "mesh": {"kind": "mesh", "file": "slabs.geo", "scale": 1e-6},
+}
+STACK = {"kind": "pouch", "thickness": 0.007, "width": 0.045, "height": 0.061}
+BATTERIES = {
+    "pouch": STACK,
+    "cylinder": {"kind": "cylinder", "preset": "21700"},
+    "prismatic": STACK | {"kind": "prismatic"},
+    "mesh": {"kind": "mesh", "file": "brick.geo", "scale": 1e-3, "parts": {"lid": PHASES["electrolyte"]}},
+}
+MODELS = ("isothermal", "lumped", "cell", "battery")
+TAB = {"edge": "top", "centre": 0.02, "width": 0.01}
+HOLES = {"pitch": 1e-4, "diameter": 4e-5, "depth": 4e-5}
+GROOVES = {"pitch": 1e-4, "width": 2e-5, "depth": 4e-5}
+WALL = {"thickness": 4e-4, "thermal_conductivity": 1.0, "volumetric_heat_capacity": 2e6}
+
+# A value for each key, by the end of its dotted name. The longest end wins.
+VALUES = {
+    "design.area": 0.08,
+    "fill": 0.9,
+    "design.layers": 9,
+    "capacity": 4.5,
+    "lithium": 7.0,
+    "lost_lithium": 0.05,
+    "lower_cutoff": 3.9,
+    "upper_cutoff": 3.6,
+    "reference_temperature": 290.0,
+    "volume": 3e-5,
+    "surface_area": 0.01,
+    "density": 2000.0,
+    "specific_heat_capacity": 900.0,
+    "soc": 0.6,
+    "voltage": 3.9,
+    "temperature": 280.0,
+    "model": "pore-scale",
+    "parameters": "ecker-2015",
+    "protocol": "Rest for 1 s",
+    "current_density": "1 + 1e4 * y",
+    "tolerance": 1e-3,
+    "linear": "iterative",
+    "petsc": {"ksp_rtol": 0.1},
+    "period": 0.25,
+    "fields": False,
+    "field_period": 0.3,
+    "particles": [[0, 0, 0]],
+    "checkpoint_interval": 0,
+    "refinement": 2,
+    "mesh.negative": 3,
+    "mesh.separator": 2,
+    "mesh.positive": 3,
+    "mesh.width": 9,
+    "mesh.height": 3,
+    "mesh.particle": 5,
+    "pairs": 2,
+    "geometry.width": 0.08,
+    "geometry.height": 0.08,
+    "overhang": 1e-3,
+    "geometry.area": 2e-9,
+    "geometry.scale": 1.1e-6,
+    "battery.scale": 1.1e-3,
+    "edge": "bottom",
+    "centre": 0.03,
+    "tab.width": 0.02,
+    "ambient_temperature": 330.0,
+    "heat_transfer_coefficient": 500.0,
+    "temperature_limit": 290.0,
+    "surface_temperature": {"SURFACE": 330.0},
+    "heat_flux": {"SURFACE": 1e4},
+    "theory": "dilute",
+    "initial_concentration": 1200.0,
+    "cation_diffusivity": 2e-10,
+    "anion_diffusivity": 2e-10,
+    "electrolyte.diffusivity": 1e-10,
+    "transference_number": 0.4,
+    "thermodynamic_factor": 2.0,
+    "thickness": 7e-5,
+    "collector.thickness": 2e-5,
+    "conductivity": 0.5,
+    "conductivity_factor": "T / 3000",
+    "thermal_conductivity": 0.01,
+    "thermal_conductivity_factor": "T / 30000",
+    "volumetric_heat_capacity": 1e6,
+    "microstructure": GYROID,
+    "orientation": "yzx",
+    "porosity": "0.2 + 100 * y",
+    "bruggeman": 2.5,
+    "transport_efficiency": 0.05,
+    "tortuosity": 5.0,
+    "active_fraction": 0.6,
+    "surface_area_per_volume": 3e5,
+    "particle_radius": 3e-6,
+    "maximum_concentration": 4e4,
+    "minimum_stoichiometry": 0.1,
+    "maximum_stoichiometry": 0.8,
+    "lost_material": 0.1,
+    "diffusivity": 1e-15,
+    "entropic_change": 1e-4,
+    "negative.ocp": "0.3 - 0.2 * x",
+    "ocp": "4.5 - x",
+    "reaction_rate_constant": 2e-5,
+    "diffusivity_activation_energy": 3e4,
+    "conductivity_activation_energy": 3e4,
+    "reaction_rate_constant_activation_energy": 6e4,
+    "transfer_coefficient": 0.3,
+    "particle": "resolved",
+    "double_layer_capacitance": 0.2,
+    "particle_tolerance": 0.3,
+    "diffusivity_anisotropy": [0.1, 1, 1],
+    "pitch": 5e-5,
+    "holes.diameter": 6e-5,
+    "depth": 2e-5,
+    "grooves.width": 4e-5,
+    "direction": "y",
+    "battery.thickness": 0.008,
+    "battery.width": 0.05,
+    "battery.height": 0.05,
+    "tab_width": 0.005,
+    "battery.diameter": 0.025,
+    "mandrel_diameter": 0.002,
+    "mandrel_thickness": 1e-3,
+    "preset": "18650",
+    "zones": 1,
+    "elements": 60,
+    "battery.layers": "y",
+    "negative_tabs": [0.5],
+    "positive_tabs": "tabless",
+    "can.thickness": 2e-4,
+    "plate.thickness": 1e-3,
+    "thermal.model": "lumped",
+}
+# What a key needs beside it, by a part of its dotted name. The run to compare with has that too.
+CONTEXT = {
+    "holes": HOLES,
+    "grooves": GROOVES,
+    "negative_tab": TAB,
+    "positive_tab": TAB | {"centre": 0.045},
+    "can": WALL,
+    "plate": WALL,
+    "foils": {"negative_tabs": [1.0], "positive_tabs": [0.0]},
+}
+# These choose between the set-ups themselves, or only name things. The tests of those features cover them.
+NOT_WALKED = {"format_version", "kind", "file", "names", "thermal.model"}
+
+
+def tables_in(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        return [annotation] if annotation is not UnitCell else []
+    return [table for argument in typing.get_args(annotation) for table in tables_in(argument)]
+
+
+def keys_of(table, prefix=""):
+    """Dotted keys, each with the `kind` that its table has."""
+    for name, field in table.model_fields.items():
+        inner = [] if name == "protocol" else dict.fromkeys(tables_in(field.annotation))
+        if not inner and not {name, prefix + name} & NOT_WALKED:
+            yield prefix + name, None
+        for part in inner:
+            kinds = typing.get_args(part.model_fields["kind"].annotation) if "kind" in part.model_fields else [None]
+            yield from ((key, kind or kinds[0]) for key, kind in keys_of(part, f"{prefix}{name}."))
+
+
+def value_of(key):
+    parts = [
+        part for part in key.replace("_collector", ".collector").split(".") if part not in ("sublayers", "materials")
+    ]
+    parts = ["tab" if part.endswith("_tab") else part for part in parts]
+    return next(VALUES[end] for k in range(len(parts)) if (end := ".".join(parts[k:])) in VALUES)
+
+
+def with_key(content, key, value):
+    """The case without the key but with what it needs, and the case with it."""
+    content = copy.deepcopy(content)
+    *parents, leaf = key.split(".")
+    if "materials" in parents:
+        content["parameters"] = "blend.json"
+    table = content
+    for name in parents:
+        if name == "sublayers":
+            table = table.setdefault(name, [{"thickness": 4e-5}, {"thickness": 4e-5}])[0]
+        elif name in ("materials", "parts"):
+            table = table.setdefault(name, {}).setdefault("A" if name == "materials" else "lid", {})
+        else:
+            table = table.setdefault(name, copy.copy(CONTEXT.get(name, {})))
+    if leaf in ("cation_diffusivity", "anion_diffusivity"):
+        table |= {"theory": "dilute", "cation_diffusivity": 1e-10, "anion_diffusivity": 3e-10}
+    if leaf in ("orientation", "particle"):
+        table |= {"microstructure": BLOCKS} if parents != ["mesh"] else {}
+    before = copy.deepcopy(content)
+    table[leaf] = value
+    return before, content
+
+
+def outcome(content, folder=None):
+    """The numbers that a run gives, the files that it writes, and its warnings."""
+    with warnings.catch_warnings(action="ignore"):
+        result = fxhomog.run(content, folder, force=True)
+    design = result.summary["design"]
+    ratings = [design[key] for key in ("capacity_Ah", "energy_Wh", "energy_Wh_per_L", "energy_Wh_per_kg")]
+    columns = [result[name] for name in ("time_s", "voltage_V", "current_A", "heat_W")]
+    rises = [result[name] - 298.15 for name in ("temperature_K", "temperature_max_K")]
+    written = sorted(path.name for path in folder.rglob("*")) if folder else []
+    return np.concatenate([ratings, *columns, *rises]), written, result.summary["warnings"]
+
+
+@cache
+def outcome_before(text, folder):
+    return outcome(json.loads(text), folder)
+
+
+def is_named(key, messages):
+    """Whether a message is about the key, or about a table that it is in."""
+    parts = key.replace("sublayers", "sublayers[1]").replace("materials", "materials.A").split(".")
+    return any(f": {'.'.join(parts[:k])}: " in message for message in messages for k in range(1, len(parts) + 1))
+
+
+def does_something(content, key, folder):
+    surface = "back" if content["thermal"]["model"] == "battery" else "negative_face"
+    if content["thermal"]["model"] == "cell" and content["geometry"]["kind"] == "mesh":
+        surface = "negative_terminal"
+    before, after = with_key(content, key, json.loads(json.dumps(value_of(key)).replace("SURFACE", surface)))
+    if key == "design.upper_cutoff":
+        before["protocol"] = after["protocol"] = "Charge at 2C for 1 s"
+    folder = folder / "out" if key.startswith("output") else None
+    try:
+        numbers, written, messages = outcome(after, folder)
+    except fxhomog.InputError:
+        return True
+    old_numbers, old_written, old_messages = outcome_before(json.dumps(before), folder)
+    if written != old_written or numbers.shape != old_numbers.shape:
+        return True
+    if not np.allclose(numbers, old_numbers, rtol=1e-9, atol=1e-10):
+        return True
+    return is_named(key, [m for m in messages if "ignored" in m or m not in old_messages])
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keys")
+    (folder / "slabs.geo").write_text(SLABS)
+    (folder / "brick.geo").write_text(BRICK)
+    data = json.loads(M50.read_text())
+    for side in ("Negative", "Positive"):
+        electrode = data["Parameterisation"][f"{side} electrode"]
+        shared = ("Thickness [m]", "Porosity", "Transport efficiency", "Conductivity [S.m-1]")
+        particle = {key: electrode.pop(key) for key in list(electrode) if key not in shared}
+        particle["Surface area per unit volume [m-1]"] /= 2.5
+        electrode["Particle"] = {"A": particle, "B": particle}
+    (folder / "blend.json").write_text(json.dumps(data))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        yield folder
+
+
+def set_up(geometry, model, battery="pouch"):
+    content = {
+        "parameters": "lg-m50",
+        "protocol": "Discharge at 2C for 1 s",
+        "initial": {"temperature": 300.0} if model != "isothermal" else {},
+        "geometry": GEOMETRIES[geometry],
+        "mesh": {"negative": 2, "separator": 1, "positive": 2, "width": 1, "height": 1, "particle": 3},
+        "thermal": {"model": model},
+        "solver": {"tolerance": 1e-2},
+        "output": {"period": 0.5},
+    }
+    if model == "battery":
+        content["battery"] = BATTERIES[battery] | {"elements": 8, "zones": 2}
+    return content
+
+
+KEYS = list(dict.fromkeys(keys_of(Case)))
+SET_UPS = list(product(GEOMETRIES, MODELS))
+
+
+def keys_for(geometry, model):
+    """Keys that stand in several like tables take turns: each set-up tries one of them, and each is tried somewhere."""
+    alike = {}
+    for key, kind in KEYS:
+        first, leaf = key.split(".")[0], key.split(".")[-1]
+        if kind in (None, geometry) and first != "battery":
+            is_electrode = first in ("negative", "positive") and not {"holes", "grooves"} & set(key.split("."))
+            alike.setdefault(leaf if is_electrode else key.replace("negative", "positive"), []).append(key)
+    turn = SET_UPS.index((geometry, model))
+    return [keys[(turn + turn // len(MODELS)) % len(keys)] for keys in alike.values()]
+
+
+def test_every_key_has_a_value_and_is_tried():
+    tried = {key for pair in SET_UPS for key in keys_for(*pair)}
+    assert {key for key, _ in KEYS if not key.startswith("battery")} == tried
+    assert all(value_of(key) is not None for key, _ in KEYS)
+
+
+@pytest.mark.parametrize(("geometry", "model"), SET_UPS)
+def test_each_key_does_something(folder, geometry, model):
+    content = set_up(geometry, model)
+    assert " ".join(key for key in keys_for(geometry, model) if not does_something(content, key, folder)) == ""
+
+
+@pytest.mark.parametrize("battery", BATTERIES)
+def test_each_key_of_a_battery_does_something(folder, battery):
+    content = set_up("through-cell", "battery", battery)
+    keys = [key for key, kind in KEYS if key.startswith("battery") and kind == battery]
+    assert " ".join(key for key in keys if not does_something(content, key, folder)) == ""
+    unused = content | {"thermal": {"model": "lumped"}}
+    assert is_named("battery", outcome(unused)[2])
