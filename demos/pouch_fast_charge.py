@@ -5,6 +5,7 @@ from compare import SMALL, compare, plating
 case = {
     "parameters": "lg-m50",
     "protocol": "Charge at 2C until 4.2 V",
+    "design": {"layers": 20, "lithium": "positive"},
     "initial": {"soc": 0.1},
     "geometry": {
         "kind": "pouch",

@@ -15,6 +15,7 @@ for rate in [0.5, 1, 1.5, 2][world.rank % groups :: groups]:
     case = {
         "parameters": "lg-m50",
         "protocol": f"Discharge at {rate}C until 2.5 V",
+        "design": {"layers": 7},
         "geometry": {"kind": "pouch", "width": 0.1, "height": 0.15},
         "mesh": {"width": 2, "height": 2} if small else {"width": 10, "height": 10},
         "thermal": {"model": "cell", "heat_transfer_coefficient": {"faces": 0.5}},

@@ -20,5 +20,9 @@ Physical Volume("positive") = {20};
 Physical Volume("separator") = {30};
 Physical Surface("negative_terminal") = Surface In BoundingBox{-e, -e, -e, e, side+e, side+e};
 Physical Surface("positive_terminal") = Surface In BoundingBox{L-e, -e, -e, L+e, side+e, side+e};
+Physical Surface("symmetry") = {
+    Surface In BoundingBox{-e, -e, -e, L+e, e, side+e}, Surface In BoundingBox{-e, side-e, -e, L+e, side+e, side+e},
+    Surface In BoundingBox{-e, -e, -e, L+e, side+e, e}, Surface In BoundingBox{-e, -e, side-e, L+e, side+e, side+e}
+};
 
 Mesh.MeshSizeMax = 8;

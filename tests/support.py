@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+import fxhomog
+
 ROOT = Path(__file__).resolve().parent.parent
 BIN = Path(sys.executable).parent
 MPIRUN = shutil.which("mpirun", path=f"{BIN}{os.pathsep}{os.environ['PATH']}")
@@ -124,3 +126,28 @@ def mean(grid, field, regions=None):
     sizes = grid.compute_cell_sizes(area=False)
     weights = (np.abs(sizes["Volume"]) + sizes["Length"]) * (1 if regions is None else np.isin(grid["region"], regions))
     return np.average(grid[field][grid.cell_connectivity.reshape(grid.n_cells, -1)].mean(axis=1), weights=weights)
+
+
+def warned(key, words, **tables):
+    """Whether `check` has a warning about this key, with these words in it."""
+    return any(f"{key}: " in text and words in text for text in fxhomog.check(case(**tables))["warnings"])
+
+
+def blended():
+    """The LG M50 with a made-up silicon in its graphite. Their limits are at different potentials."""
+    data = json.loads(M50.read_text())
+    electrode = data["Parameterisation"]["Negative electrode"]
+    shared = ("Thickness [m]", "Porosity", "Transport efficiency", "Conductivity [S.m-1]")
+    graphite = {key: electrode.pop(key) for key in list(electrode) if key not in shared}
+    graphite["Surface area per unit volume [m-1]"] = 3e5
+    silicon = graphite | {
+        "Particle radius [m]": 1.5e-6,
+        "Surface area per unit volume [m-1]": 4e4,
+        "Maximum concentration [mol.m-3]": 278000,
+        "Minimum stoichiometry": 0.011484,
+        "Maximum stoichiometry": 0.710103,
+        "OCP [V]": "0.05 + 0.5 * (1 - x) ** 2 + 0.8 * exp(-30 * x)",
+        "Entropic change coefficient [V.K-1]": "4e-4 * x",
+    }
+    electrode["Particle"] = {"Graphite": graphite, "Silicon": silicon}
+    return data

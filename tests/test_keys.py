@@ -59,7 +59,7 @@ VALUES = {
     "capacity": 4.5,
     "lithium": 7.0,
     "lost_lithium": 0.05,
-    "lower_cutoff": 3.9,
+    "lower_cutoff": 4.1,
     "upper_cutoff": 3.6,
     "reference_temperature": 290.0,
     "volume": 3e-5,
@@ -75,7 +75,7 @@ VALUES = {
     "current_density": "1 + 1e4 * y",
     "tolerance": 1e-3,
     "linear": "iterative",
-    "petsc": {"ksp_rtol": 0.1},
+    "petsc": {"mg_levels_ksp_max_it": 3},
     "period": 0.25,
     "fields": False,
     "field_period": 0.3,
@@ -157,7 +157,10 @@ VALUES = {
     "mandrel_thickness": 1e-3,
     "preset": "18650",
     "zones": 1,
-    "elements": 60,
+    "elements": 300,
+    "normal": [1, 1, 0],
+    "axis": "x",
+    "axis_point": [1, 0, 0],
     "battery.layers": "y",
     "negative_tabs": [0.5],
     "positive_tabs": "tabless",
@@ -174,6 +177,12 @@ CONTEXT = {
     "can": WALL,
     "plate": WALL,
     "foils": {"negative_tabs": [1.0], "positive_tabs": [0.0]},
+}
+# Some keys rightly change nothing in a uniform cell that is discharged.
+UNEVEN = {"separator": {"porosity": "0.4 + 0.2 * tanh(2e4 * y) * tanh(1e4 * z)", "bruggeman": 1.5}}
+OCCASIONS = {
+    "design.upper_cutoff": {"protocol": "Charge at 2C for 1 s", "initial": {"soc": 0.5}},
+    **dict.fromkeys(("geometry.width", "geometry.height", "direction"), UNEVEN),
 }
 # These choose between the set-ups themselves, or only name things. The tests of those features cover them.
 NOT_WALKED = {"format_version", "kind", "file", "names", "thermal.model"}
@@ -236,6 +245,7 @@ def outcome(content, folder=None):
     columns = [result[name] for name in ("time_s", "voltage_V", "current_A", "heat_W")]
     rises = [result[name] - 298.15 for name in ("temperature_K", "temperature_max_K")]
     written = sorted(path.name for path in folder.rglob("*")) if folder else []
+    ratings.append(result.summary["unknowns"])  # a finer mesh or a further pair may well give the same cell
     return np.concatenate([ratings, *columns, *rises]), written, result.summary["warnings"]
 
 
@@ -255,8 +265,8 @@ def does_something(content, key, folder):
     if content["thermal"]["model"] == "cell" and content["geometry"]["kind"] == "mesh":
         surface = "negative_terminal"
     before, after = with_key(content, key, json.loads(json.dumps(value_of(key)).replace("SURFACE", surface)))
-    if key == "design.upper_cutoff":
-        before["protocol"] = after["protocol"] = "Charge at 2C for 1 s"
+    for case in (before, after):
+        case |= OCCASIONS.get(key.split(".")[-1] if key.endswith("direction") else key, {})
     folder = folder / "out" if key.startswith("output") else None
     try:
         numbers, written, messages = outcome(after, folder)

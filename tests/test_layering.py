@@ -20,7 +20,7 @@ def imports(path):
 
 
 def files_of(layer):
-    return [*(ROOT / "fxhomog" / layer).glob("*.py"), *(ROOT / "fxhomog").glob(f"{layer}.py")]
+    return [*(ROOT / "fxhomog" / layer).rglob("*.py"), *(ROOT / "fxhomog").glob(f"{layer}.py")]
 
 
 @pytest.mark.parametrize("layer", LAYERS)

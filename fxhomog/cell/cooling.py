@@ -27,7 +27,7 @@ class Cooling:
             else:
                 held += HELD * surfaces[name]
                 self._held_heat += HELD * surfaces[name] * value
-        if outer_area:
+        if outer_area and names.outer:
             self._convective *= outer_area / domain.comm.allreduce(sum(surfaces[name].sum() for name in names.outer))
         self.conductance, self.is_held = self._convective + held, held > 0
         self._divisor = np.where(self.conductance > 0, self.conductance, 1)

@@ -52,7 +52,9 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     cell.add_argument("--subvolumes", action="store_true", help="study whether an image is representative")
     cell.add_argument("--correctors", action="store_true", help="write the correctors as fields")
     image = cell.add_argument_group("for an image, with no TOML file")
-    image.add_argument("--voxel-size", type=float, nargs="+", metavar="M", help="one side or three, in metres")
+    image.add_argument(
+        "--voxel-size", type=float, nargs="+", metavar="M", help="one side or three, in metres; default: the file's"
+    )
     image.add_argument(
         "--phase",
         action="append",

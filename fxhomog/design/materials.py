@@ -170,7 +170,7 @@ def file_layers(job: Job) -> dict[str, Material]:
     return found
 
 
-def tables(job: Job) -> Iterator[tuple[str, str, dict[str, Any]]]:
+def layer_tables(job: Job) -> Iterator[tuple[str, str, dict[str, Any]]]:
     """For each layer or sublayer from the negative collector on: its layer, its own name, and the keys that apply."""
     for name in job.parameters.layers:
         table = given_keys(getattr(job.case, name))
@@ -187,7 +187,7 @@ def tables(job: Job) -> Iterator[tuple[str, str, dict[str, Any]]]:
 def layers(job: Job, homogenise: Homogenise) -> list[Material]:
     """All five layers, or their sublayers, from the negative collector on; then the free electrolyte of any holes."""
     bases, found = file_layers(job), []
-    for layer, name, table in tables(job):
+    for layer, name, table in layer_tables(job):
         material = _material(job, replace(bases[layer], name=name), table, homogenise)
         found.append(_with_thermal_defaults(job, material, table))
     liquid = job.case.electrolyte
@@ -205,4 +205,4 @@ def layers(job: Job, homogenise: Homogenise) -> list[Material]:
 def gives_heat_capacity(job: Job) -> bool:
     """Whether the case, and not only its BPX file, gives any layer's heat capacity."""
     key = "volumetric_heat_capacity"
-    return any(key in table or _phases_give(table.get("microstructure"), key) for _, _, table in tables(job))
+    return any(key in table or _phases_give(table.get("microstructure"), key) for _, _, table in layer_tables(job))

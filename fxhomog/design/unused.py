@@ -75,9 +75,9 @@ def _activation_energies(job: Job) -> Unused:
 
 
 def _conducts_along_foils(case: Case) -> bool:
-    if case.thermal.model == "battery" and case.geometry.kind != "pouch":
-        return getattr(case.battery, "foils", None) is not None
-    return case.model == "homogenised"
+    if case.geometry.kind in ("pouch", "mesh") or case.terminals.current_density:
+        return True
+    return case.thermal.model == "battery" and getattr(case.battery, "foils", None) is not None
 
 
 def _absent_layers(design: Design) -> Unused:
@@ -96,7 +96,7 @@ def _absent_layers(design: Design) -> Unused:
         elif is_own and not in_battery and not (is_collector and key == "thickness"):
             yield dotted, f"the mesh has no volume {layer}"
         elif is_collector and key.startswith("conductivity") and not _conducts_along_foils(case):
-            yield dotted, "no current flows in the collectors without a pouch geometry or battery.foils"
+            yield dotted, "current flows along the collectors only in a pouch geometry, or with battery.foils"
         elif is_collector and case.model == "pore-scale" and key != "thickness":
             yield dotted, "the pore-scale model has no collectors"
 
@@ -106,6 +106,10 @@ def _hidden_by_parts(job: Job) -> Unused:
         table = given_keys(getattr(job.case, side))
         sublayers = [given_keys(sublayer) for sublayer in table.get("sublayers", ())]
         own = [given_keys(table.get("materials", {}).get(p.name)) for p in job.parameters.layers[side].populations]
+        empty = "minimum_stoichiometry" if side == "negative" else "maximum_stoichiometry"
+        for layer, dotted, key, _ in _layer_keys(job):
+            if (layer, key) == (side, empty) and ".sublayers" in dotted:
+                yield dotted, f"the empty state follows from the whole electrode's {side}.{empty}"
         for key in (key for key in table if key not in OF_A_WHOLE_ELECTRODE):
             rivals = next((rules for rules in (TRANSPORT_RULES, AMOUNT_RULES) if key in rules), (key,))
             if sublayers and all(sublayer.keys() & rivals for sublayer in sublayers):

@@ -20,7 +20,7 @@ from fxhomog.homogenisation.properties import EffectiveProperties, from_dict
 from fxhomog.homogenisation.solution import Solution
 from fxhomog.inputs import limits
 from fxhomog.inputs.schema import fingerprint
-from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, UnitCell  # noqa: F401 (porescale imports the phases here)
+from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.inputs.volumes.formats import hidden_content
 from fxhomog.numerics.atomic import write_atomically
 from fxhomog.numerics.compiled import cache_folder

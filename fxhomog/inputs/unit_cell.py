@@ -19,6 +19,7 @@ from fxhomog.inputs.quantities import (
     nearest,
 )
 from fxhomog.inputs.schema import KeyProblem, Table
+from fxhomog.inputs.shapes import GroupNames
 
 ELECTROLYTE, ACTIVE = 0, 1  # their places in `UnitCell.phase_names`
 
@@ -141,7 +142,7 @@ class UnitCellMesh(Table):
     kind: Literal["mesh"]
     file: File
     scale: Positive = 1.0
-    names: dict[str, str | list[str]] = {}
+    names: GroupNames = {}
 
 
 class Raw(Table):

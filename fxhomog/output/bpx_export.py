@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fxhomog.design.description import Design
-from fxhomog.design.materials import tables
+from fxhomog.design.materials import layer_tables
 from fxhomog.inputs.bpx_file import END_VOLTAGES, LAYERS, PAIRS, THERMAL_CONDUCTIVITY, bpx_content
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
@@ -32,7 +32,7 @@ def _left_out(job: Job, key: str) -> None:
 def warn_of_what_is_left_out(job: Job) -> None:
     """Warn of each key that changes the cell, and has no place in BPX."""
     case = job.case
-    for _, name, table in tables(job):
+    for _, name, table in layer_tables(job):
         for key in table.keys() & (NOT_IN_BPX["layer"] + NOT_IN_BPX["material"]):
             _left_out(job, f"{name}.{key}")
         if table.get("particle") == "resolved":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxhomog.geometry.mesh import FACES, WholeMesh, interface, lumped_areas
-from fxhomog.homogenisation.effective import ACTIVE, ELECTROLYTE
+from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE
 
 MIDDLE = -1  # the key of the separator's middle plane
 

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.battery.idle_keys import battery_warnings
 from fxhomog.cell.conditions import conditions
 from fxhomog.design.description import Design
 from fxhomog.geometry import batteries
@@ -54,6 +55,7 @@ def describe(job: Job, available: Machine) -> dict[str, Any]:
         conditions(job, design.own_mesh.surface_names)
     if case.thermal.model == "battery" and isinstance(case.battery, BatteryMesh):
         conditions(job, batteries.read_battery(case.battery).surface_names)
+    battery_warnings(job)
     overview = {
         "title": job.parameters.title,
         "design": design.facts(),

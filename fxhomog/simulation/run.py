@@ -13,9 +13,11 @@ from mpi4py import MPI
 
 from fxhomog.cell.linear import warn_of_unused_options
 from fxhomog.constants import CHECKPOINT_VERSION, FORMAT_VERSION, VERSION
+from fxhomog.design.materials import layer_tables
 from fxhomog.errors import InputError, SolveError, bad_input
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.schema import fingerprint
+from fxhomog.inputs.volumes.formats import hidden_content
 from fxhomog.numerics.bdf import Bdf
 from fxhomog.numerics.parallel import from_root, largest, peak_memory
 from fxhomog.output import checkpoint
@@ -47,6 +49,8 @@ def _cell_identity(job: Job) -> dict[str, str]:
     defaults = job.case.model_construct()
     tables = {key: value for key, value in job.case if key not in MAY_CHANGE}
     tables["output.particles"] = job.case.output.particles
+    cells = [table["microstructure"] for _, _, table in layer_tables(job) if "microstructure" in table]
+    tables["microstructure"] = [file for cell in cells for file in hidden_content(cell) if isinstance(file, Path)]
     hashes = {key: fingerprint(value) for key, value in tables.items()}
     return {key: value for key, value in hashes.items() if value != fingerprint(getattr(defaults, key, ()))}
 
