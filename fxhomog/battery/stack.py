@@ -6,25 +6,31 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.geometry import layered
+from fxhomog.geometry import depth, layered
 from fxhomog.geometry import plan as plans
+from fxhomog.geometry.even_plan import even_plan
 from fxhomog.geometry.extrusion import Extrusion
 from fxhomog.geometry.mesh import periodic, polygon_areas
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.parameters import Material
+from fxhomog.inputs.shapes import Box
 from fxhomog.numerics.parallel import from_root, on_root
 
 
 def period(case: Case, materials: Sequence[Material], comm: MPI.Comm) -> Extrusion:
     """One period of the stack. Foils are coated on both sides, so it is two cells back to back."""
-    slabs = layered.slabs(case, materials, dict.fromkeys(("negative", "separator", "positive"), 1))
-    if any(slab.cut for slab in slabs):
-        slabs = layered.slabs(case, materials, {"negative": 10, "separator": 3, "positive": 10})
-        plan, kind = from_root(comm, lambda: layered.make_plan(case))
-        plan, kind = plan.mirrored(0).mirrored(1), np.tile(kind, 4)  # its sides are planes of symmetry
+    shape = case.geometry
+    if isinstance(shape, Box) and any(depth.structure_of(case, side) for side in depth.SIDES):
+        elements = {"negative": 10, "separator": 3, "positive": 10}
+        quarter = from_root(comm, lambda: even_plan(case, shape))
+        plan = quarter.mirrored(0).mirrored(1)  # its sides are planes of symmetry
+        kind = np.tile(layered.kinds(case, quarter), 4)
     else:
-        side = plans.breaks([0, sum(slab.thickness for slab in slabs)], 3)
-        plan, kind = plans.rectangle(side, side), np.zeros(9, dtype=int)
+        elements = dict.fromkeys(depth.POROUS, 1)
+        side = plans.breaks([0, sum(material.thickness for material in materials)], 3)
+        plan = plans.rectangle(side, side)
+        kind = np.zeros(len(plan.cells), dtype=int)
+    slabs = depth.slabs(case, materials, depth.even_axes(case, materials, elements))
     return Extrusion(plan, kind, *layered.stack(slabs, materials, 2), [material.name for material in materials])
 
 

@@ -1,6 +1,6 @@
 """Two-dimensional Gmsh meshes, from which layered cells and batteries are extruded."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any
@@ -92,6 +92,13 @@ def rectangle(across: Breaks, up: Breaks) -> Plan:
     return plan
 
 
+def grid(ys: np.ndarray, zs: np.ndarray) -> Plan:
+    """Quadrilaterals with their nodes at these places."""
+    numbered = rectangle(([0, len(ys) - 1], [len(ys) - 1]), ([0, len(zs) - 1], [len(zs) - 1]))
+    across, up = np.rint(numbered.points).astype(int).T
+    return Plan(np.column_stack([ys[across], zs[up]]), numbered.cells)
+
+
 def equal_area_radius(radius: float, sides: int) -> float:
     """The radius of the regular polygon that has a circle's area."""
     return radius * float(np.sqrt(2 * np.pi / sides / np.sin(2 * np.pi / sides)))
@@ -122,8 +129,18 @@ def racetrack(radii: Breaks, straight: float, per_quarter: int, per_straight: in
         return _meshed(gmsh, scale)
 
 
-def perforated(width: float, height: float, circles: np.ndarray, strips: np.ndarray, size: float) -> Plan:
-    """Triangles with edges on circles (y, z, radius, sides) and on rectangles (y, z, width, height)."""
+def perforated(
+    width: float,
+    height: float,
+    circles: np.ndarray,
+    strips: np.ndarray,
+    size: float,
+    size_at: Callable[[float, float], float] | None = None,
+) -> Plan:
+    """Triangles with edges on circles (y, z, radius, sides) and on rectangles (y, z, width, height).
+
+    They are no larger than `size`, and follow `size_at(y, z)` if it is given.
+    """
     with gmsh_model() as gmsh:
         occ, tools = gmsh.model.occ, []
         for y, z, radius, sides in circles:
@@ -139,4 +156,8 @@ def perforated(width: float, height: float, circles: np.ndarray, strips: np.ndar
             occ.remove(sorted(set(pieces) - set(origins[0])), recursive=True)
         occ.synchronize()
         gmsh.option.setNumber("Mesh.MeshSizeMax", 1.0)
+        if size_at:
+            gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+            # A little more, so that a polygon's side of about the wall's size stays one edge.
+            gmsh.model.mesh.setSizeCallback(lambda _dim, _tag, y, z, *_: 1.1 * size_at(y * size, z * size) / size)
         return _meshed(gmsh, size)

@@ -7,11 +7,14 @@ import numpy as np
 
 from fxhomog.cell.conditions import conditions
 from fxhomog.geometry import batteries, layered
+from fxhomog.geometry.even_plan import even_counts
+from fxhomog.geometry.sheet import plane
 from fxhomog.inputs import limits
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
-from fxhomog.inputs.shapes import BatteryMesh, CellMesh
+from fxhomog.inputs.shapes import BatteryMesh, Box, CellMesh, Pouch
 from fxhomog.numerics.parallel import Machine
+from fxhomog.simulation.mesh_warnings import warn_of_mesh
 
 BYTES_PER_RANK = 1.6e8
 BYTES_PER_NODE = {3: 9000, 4: 14_000, 5: 40_000}  # by the number of fields, as benchmarks/speed.py measures them
@@ -37,17 +40,32 @@ def _check_layers(job: Job, layers: Sequence[Material]) -> None:
             )
 
 
+def _columns(job: Job, layers: Sequence[Material]) -> float:
+    """The nodes in the plan."""
+    if not isinstance(shape := job.case.geometry, Box | Pouch):
+        return 1
+    if job.format_1:
+        return float(np.prod(np.add(even_counts(job.case, shape), 1.0)))
+    return plane(job, shape, layers).nodes()
+
+
+def _levels(job: Job, layers: Sequence[Material]) -> int:
+    """The nodes in a column."""
+    porous = sum(axis.elements for axis in layered.layer_axes(job, layers).values())
+    foils = sum(material.name.endswith("collector") for material in cell_layers(job, layers))
+    return (porous + foils) * getattr(job.case.geometry, "pairs", 1) + 1
+
+
 def estimate(job: Job, layers: Sequence[Material], machine: Machine, nodes_in_file: int = 0) -> dict[str, Any]:
     """Roughly the nodes, the unknowns and the bytes of a run. Refuses one that is past the limits."""
     case, battery = job.case, job.case.battery if job.case.thermal.model == "battery" else None
-    elements, (across, up) = layered.default_elements(case), layered.plan_elements(case)
-    columns = (across + 1) * (up + 1) * (1.3 if case.negative.holes or case.positive.holes else 1)
+    columns = _columns(job, layers)
     zones = (
         (battery.elements if battery.zones == "elements" else min(int(battery.zones), battery.elements))
         if battery
         else 1
     )
-    nodes = zones * (nodes_in_file or columns * (sum(elements.values()) * getattr(case.geometry, "pairs", 1) + 3))
+    nodes = zones * (nodes_in_file or columns * _levels(job, layers))
     fields, modes = (
         4 if case.thermal.model == "cell" else 3,
         60 if any(m.resolved for m in layers) else case.mesh.particle,
@@ -77,7 +95,9 @@ def preflight(job: Job, layers: Sequence[Material], machine: Machine) -> dict[st
     case = job.case
     _check_layers(job, layers)
     if case.thermal.model == "cell" and not isinstance(case.geometry, CellMesh):
-        conditions(job, layered.surface_names(case))
+        conditions(job, layered.surface_names(case, format_1=job.format_1))
     if case.thermal.model == "battery" and case.battery and not isinstance(case.battery, BatteryMesh):
         conditions(job, batteries.surface_names(case.battery))
-    return estimate(job, layers, machine)
+    size = estimate(job, layers, machine)
+    warn_of_mesh(job, layers)
+    return size

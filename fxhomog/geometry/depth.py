@@ -1,0 +1,207 @@
+"""The elements through the layers of a built-in cell."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fxhomog.constants import FARADAY, GAS_CONSTANT
+from fxhomog.geometry.grading import gradings, layer_of
+from fxhomog.geometry.spacing import Axis, Feature, Focus
+from fxhomog.inputs.case import Case
+from fxhomog.inputs.job import Job
+from fxhomog.inputs.layers import Grooves, Holes
+from fxhomog.inputs.parameters import Material
+
+SIDES = ("negative", "positive")
+POROUS = ("negative", "separator", "positive")
+CUT = {"negative": 1, "positive": 2}  # bits of a plan cell's kind
+# Past each depletion number, an electrode has at least this many elements. docs/numerics.md has the errors.
+DEPLETED = {1.5: 30, 1.7: 50}
+# Past this one, steep fronts form in a sustained discharge; a charge meets its cut-off first. One column is cheap.
+RUN_DRY = 1.85
+RUN_DRY_ELEMENTS = 100
+RUN_DRY_ELEMENTS_IN_1D = 320
+SEPARATOR_FACTOR = 2.0  # the most for a separator, which has no fronts
+PULSE = 0.02  # of the capacity: about the charge that moves all the salt of one electrode's pores
+PATH_SAMPLES = 200  # of the porosity across a layer
+FEWEST = 4  # elements in a sublayer, and above and below a hole's floor
+ACROSS_CUT = 6  # elements at a hole's floor or mouth are this many times smaller than its depth and its width
+CUT_GROWTH = 0.4
+
+
+@dataclass(frozen=True)
+class Slab:
+    """Part of a layer that is the same at every depth, with the thickness of each of its elements.
+
+    `cut` is the bit under which it is electrolyte.
+    """
+
+    region: int
+    steps: np.ndarray
+    cut: int = 0
+
+
+class Load(NamedTuple):
+    """The current densities, in A/m², that a default mesh is made for."""
+
+    peak: float
+    sustained_discharge: float
+
+
+def load(job: Job) -> Load:
+    """Of the protocol's hardest steps. A trace counts as a discharge."""
+    repeats = Counter(map(id, job.steps))
+    distinct = {id(step): step for step in job.steps}.values()
+    discharges = [step for step in distinct if step.trace is not None or (step.value > 0 and step.mode != "voltage")]
+    currents = [job.typical_current(step) for step in discharges]
+    hours = [repeats[id(step)] * job.typical_duration(step) / 3600 for step in discharges]
+    sustained = max(currents) if np.dot(currents, hours) > PULSE * job.parameters.capacity else 0.0
+    peak = max(job.typical_current(s) if s.trace is None else np.abs(s.trace[1]).max() for s in distinct)
+    return Load(float(peak) / job.parameters.area, sustained / job.parameters.area)
+
+
+def structure_of(case: Case, layer: str) -> Holes | Grooves | None:
+    table = getattr(case, layer)
+    return (table.holes or table.grooves) if layer in SIDES else None
+
+
+def structure_key(case: Case, side: str) -> str:
+    return f"{side}.holes" if getattr(case, side).holes else f"{side}.grooves"
+
+
+def opening(structure: Holes | Grooves) -> float:
+    return structure.diameter if isinstance(structure, Holes) else structure.width
+
+
+def _salt_resistivity(job: Job) -> np.ndarray:
+    """(1 − t⁺) / (F c_e D) at the start."""
+    base, given = job.parameters.electrolyte, job.case.electrolyte
+    concentration = given.initial_concentration or base.concentration
+    state = (concentration, job.temperature)
+    if given.cation_diffusivity:
+        return 0.5 / (FARADAY * concentration * given.cation_diffusivity(*state))
+    energy = given.diffusivity_activation_energy
+    if energy is None:
+        energy = 0.0 if given.diffusivity and "T" in given.diffusivity.used else base.diffusivity.activation_energy
+    arrhenius = np.exp(energy / GAS_CONSTANT * (1 / job.parameters.reference_temperature - 1 / job.temperature))
+    diffusivity = (given.diffusivity or base.diffusivity)(*state) * arrhenius
+    transference = (given.transference_number or base.transference_number)(*state)
+    return (1 - transference) / (FARADAY * concentration * diffusivity)
+
+
+@np.errstate(all="ignore")  # a law that makes no sense is refused elsewhere
+def _salt_fall(job: Job, materials: Sequence[Material]) -> float:
+    """The steady fall of c_e across the cell for each A/m² of an even reaction, over its initial value.
+
+    Times a current density, it is the depletion number.
+    """
+    middle = [getattr(job.case.geometry, key, 0.0) / 2 for key in ("width", "height")]
+    path = 0.0
+    for layer in POROUS:
+        faces = _faces(materials, layer)
+        for start, material in zip(faces, (m for m in materials if layer_of(m) == layer), strict=False):
+            places = start + material.thickness * (np.arange(PATH_SAMPLES) + 0.5) / PATH_SAMPLES
+            carried = {"negative": places / faces[-1], "positive": 1 - places / faces[-1]}.get(layer, 1.0)
+            assert material.porosity
+            porosity = material.porosity(_start(materials, layer) + places, *middle)
+            path += material.thickness * np.mean(carried**2 / (porosity**material.bruggeman * material.B[0, 0]))
+    return float(_salt_resistivity(job) * path)
+
+
+def runs_dry(job: Job, materials: Sequence[Material]) -> bool:
+    """Whether the protocol discharges hard enough, and for long enough, to empty some pores of their salt."""
+    return _salt_fall(job, materials) * load(job).sustained_discharge > RUN_DRY
+
+
+def _depletion_factor(job: Job, materials: Sequence[Material]) -> float:
+    """How many times its plain count an electrode needs under the job's load."""
+    plain = plain_elements(job.case)["negative"]
+    if runs_dry(job, materials):
+        is_one_column = job.case.geometry.kind == "through-cell" and job.case.thermal.model != "battery"
+        return (RUN_DRY_ELEMENTS_IN_1D if is_one_column else RUN_DRY_ELEMENTS) / plain
+    depletion = _salt_fall(job, materials) * load(job).peak
+    return max([plain, *(count for number, count in DEPLETED.items() if depletion > number)]) / plain
+
+
+def plain_elements(case: Case) -> dict[str, int]:
+    """Across each porous layer, where it has no feature and the electrolyte does not run out."""
+    if case.geometry.kind != "through-cell":
+        return {"negative": 20, "separator": 4, "positive": 20}
+    if case.thermal.model == "battery":
+        return {"negative": 40, "separator": 8, "positive": 40}
+    return {"negative": 64, "separator": 10, "positive": 64}
+
+
+def _start(materials: Sequence[Material], layer: str) -> float:
+    """The x of a porous layer's first face."""
+    return sum(m.thickness for m in materials if layer_of(m) in POROUS[: POROUS.index(layer)])
+
+
+def _faces(materials: Sequence[Material], layer: str) -> np.ndarray:
+    """The faces of a porous layer and its sublayers, from its first."""
+    return np.cumsum([0, *(m.thickness for m in materials if layer_of(m) == layer)])
+
+
+def _cut(case: Case, materials: Sequence[Material], layer: str) -> np.ndarray:
+    """Between where a porous layer has holes or grooves, from its first face; empty if it has none."""
+    if not (structure := structure_of(case, layer)):
+        return np.zeros(0)
+    thickness = _faces(materials, layer)[-1]
+    depth = min(structure.depth, thickness)
+    return np.array([0, depth] if layer == "positive" else [thickness - depth, thickness])
+
+
+def even_axes(case: Case, materials: Sequence[Material], elements: dict[str, int]) -> dict[str, Axis]:
+    """These numbers of even elements, with nodes on each sublayer's faces and on the floor of any holes."""
+    return {
+        layer: Axis([*_faces(materials, layer), *_cut(case, materials, layer)], elements[layer]) for layer in POROUS
+    }
+
+
+def _features(case: Case, materials: Sequence[Material], layer: str) -> list[Feature]:
+    """With their places measured from the layer's first face. A given count yields only to a grading."""
+    start = _start(materials, layer)
+    found: list[Feature] = [replace(g, places=g.places - start) for g in gradings(case, materials, 0, layer)]
+    if getattr(case.mesh, layer):
+        return found
+    for side in SIDES:
+        if (structure := structure_of(case, side)) and layer in (side, "separator"):
+            size = min(opening(structure), structure.depth) / ACROSS_CUT
+            places = _cut(case, materials, side) + _start(materials, side) - start
+            found.append(Focus(structure_key(case, side), places, size, CUT_GROWTH))
+    return found
+
+
+def axes(job: Job, materials: Sequence[Material]) -> dict[str, Axis]:
+    """The axis through each porous layer, from its first face."""
+    case = job.case
+    factor = _depletion_factor(job, materials)
+    found = {}
+    for layer, even in even_axes(case, materials, plain_elements(case)).items():
+        given = getattr(case.mesh, layer)
+        features = _features(case, materials, layer)
+        more = factor if layer in SIDES else min(factor, SEPARATOR_FACTOR)
+        plain = round(even.plain * more)
+        found[layer] = Axis(even.ends, plain, features, given, case.mesh.refinement, round(FEWEST * more))
+    return found
+
+
+def slabs(case: Case, materials: Sequence[Material], through: dict[str, Axis]) -> list[Slab]:
+    """The slabs from the negative side to the positive. `materials` are in that order."""
+    found = []
+    for layer in dict.fromkeys(layer_of(m) for m in materials if m.thickness):
+        regions = [k for k, material in enumerate(materials) if layer_of(material) == layer]
+        if layer not in POROUS:  # nothing varies across a foil
+            found.append(Slab(regions[0], np.array([materials[regions[0]].thickness])))
+            continue
+        axis = through[layer]
+        middles = (axis.breaks[1:] + axis.breaks[:-1]) / 2
+        sublayers = np.searchsorted(_faces(materials, layer), middles) - 1
+        are_cut = np.searchsorted(_cut(case, materials, layer), middles) == 1
+        steps = np.split(np.diff(axis.nodes()), np.cumsum(axis.counts)[:-1])
+        for sublayer, is_cut, step in zip(sublayers, are_cut, steps, strict=True):
+            found.append(Slab(regions[sublayer], step, CUT[layer] if is_cut else 0))
+    return found
