@@ -1,10 +1,12 @@
 """Every demo runs at small size, and so does the code in the docs."""
 
+import json
 import os
 import re
 import sys
 import tomllib
 
+import jsonschema
 import pytest
 from support import BIN, ROOT, case, finish, start
 from test_commands import is_a_picture
@@ -59,7 +61,14 @@ def test_a_page_s_links_lead_somewhere_and_its_toml_is_valid(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
     for content in map(tomllib.loads, blocks(page, "toml")):
-        if "unit_cell" in content:
+        if '"file":' in json.dumps(content):  # the user's own, which the schema alone can check
+            jsonschema.validate(
+                content if "unit_cell" in content else case() | content,
+                json.loads(
+                    (ROOT / "docs" / f"{'unit-cell' if 'unit_cell' in content else 'case'}.schema.json").read_text()
+                ),
+            )
+        elif "unit_cell" in content:
             assert fxhomog.homogenise(content | {"mesh": {"elements": 3}}).porosity
         else:
             assert fxhomog.check(case() | content)["unknowns"]
