@@ -29,12 +29,14 @@ def run(
     resume: bool = False,
     force: bool = False,
     progress: bool = False,
+    error_bars: bool = False,
     comm: MPI.Comm | None = None,
 ) -> Result:
     """Simulate a case, given as a TOML file or as a dictionary with the same keys.
 
     `out` is the folder for the results; without it nothing is written. `overrides` replaces keys, such as
-    `{"initial.soc": 0.5}`. `resume` continues the run in `out`, and `force` replaces it.
+    `{"initial.soc": 0.5}`. `resume` continues the run in `out`, and `force` replaces it. `error_bars` repeats it
+    on a finer mesh and time step, and puts how far the results moved into the summary.
     """
     from fxhomog.simulation.run import Run
 
@@ -42,7 +44,15 @@ def run(
     if resume and (out is None or force):
         raise InputError("resume needs the folder of an earlier run, and cannot be combined with force")
     folder = None if out is None else Path(out)
-    return Run(comm, read_job(comm, case, overrides), folder, resume, force, Progress(progress, comm.rank == 0)).run()
+    job, shown = read_job(comm, case, overrides), Progress(progress, comm.rank == 0)
+    first = Run(comm, job, folder, resume, force, shown)
+    result, is_format_1 = first.run(), first.job.format_1
+    if not error_bars:
+        return result
+    from fxhomog.simulation.repeat import with_error_bars
+
+    del first  # its memory is needed
+    return with_error_bars(comm, job, result, is_format_1, shown)
 
 
 def homogenise(

@@ -156,3 +156,13 @@ def test_the_set_up_names_all_that_is_missing_in_one_message():
     done = finish(start("bash", ROOT / "scripts" / "setup.sh", "--check", env=environment), status=1)
     assert done.stderr.count("error:") == 1 and "Python 3.12" in done.stderr and "install python3-dev" in done.stderr
     assert "a C compiler" in done.stderr
+
+
+def test_error_bars_are_printed_and_stored_on_two_ranks(tmp_path):
+    content = case(mesh={"negative": 2, "positive": 2}, thermal={"model": "lumped"})
+    done = command("run", write(tmp_path / "case.toml", content), "--out", tmp_path / "out", "--error-bars", ranks=2)
+    bars = fxhomog.load_result(tmp_path / "out").summary["error_bars"]
+    assert f"{1e3 * bars['voltage_V']:.3g} mV" in done.stdout and "raise mesh.refinement" in done.stderr
+    serial = fxhomog.run(content, error_bars=True).summary["error_bars"]
+    for key in ("voltage_V", "temperature_max_K", "plating_margin_V"):
+        assert bars[key] == pytest.approx(serial[key], rel=0.02) and bars[key] > 1e-3

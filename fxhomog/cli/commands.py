@@ -17,6 +17,7 @@ from fxhomog.output.rating import headlines
 
 def run(arguments: Namespace) -> None:
     options = {"resume": arguments.resume, "force": arguments.force, "progress": not arguments.quiet}
+    options["error_bars"] = arguments.error_bars
     summary = fxhomog.run(arguments.source, arguments.out, overrides=overrides(arguments), **options).summary
     if not arguments.quiet:
         say(f"{summary['status']}, in {sum(summary['timings'].values()):.1f} s; the results are in {arguments.out}")

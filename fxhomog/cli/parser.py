@@ -44,6 +44,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
 
     run = command("run", "simulate a case", "CASE.toml", "DIR", force=True)
     run.add_argument("--resume", action="store_true", help="continue the run in DIR from its checkpoint")
+    run.add_argument("--error-bars", action="store_true", help="repeat it more finely, and say how far it moves")
     run.add_argument("--quiet", action="store_true", help="show no progress")
 
     cell = command("homogenise", "effective properties of a unit cell or an image", "CELL.toml|IMAGE", force=True)

@@ -9,7 +9,8 @@ import warnings
 class Progress:
     """Silent unless `shown`. Then warnings go to standard error, and otherwise through the warnings module."""
 
-    def __init__(self, shown: bool, is_root: bool) -> None:
+    def __init__(self, shown: bool, is_root: bool, warns: bool = True) -> None:
+        self._warns = warns
         self._shown, self._is_root = shown and is_root, is_root
         self._terminal = sys.stdout.isatty()
         self._last, self._bar, self._warned = time.monotonic(), False, 0
@@ -21,13 +22,17 @@ class Progress:
 
     def warn(self, messages: list[str]) -> None:
         """Pass on the messages that have been added to this list since the last call."""
-        for message in messages[self._warned :]:
+        for message in messages[self._warned :] if self._warns else ():
             if self._shown:
                 print("\n" * self._bar + f"warning: {message}", file=sys.stderr, flush=True)
                 self._bar = False
             elif self._is_root:
                 warnings.warn(message, stacklevel=2)
         self._warned = len(messages)
+
+    def without_warnings(self) -> "Progress":
+        """For a second run, which would only repeat the first one's."""
+        return Progress(self._shown, self._is_root, warns=False)
 
     def due(self) -> bool:
         return self._shown and time.monotonic() - self._last > (0.1 if self._terminal else 10)

@@ -81,10 +81,20 @@ def write_report(path: Path, content: Mapping[str, Any], pictures: Sequence[Path
             _table([[step[key] for key in columns] for step in steps], list(columns.values())),
         ]
     parts += ["<h2>Pictures</h2>", *map(_figure, pictures)]
-    for key in ("input", "design", "layers", "battery", "dimensionless_groups", "energy_balance", "solver", "timings"):
+    for key in (
+        "error_bars",
+        "input",
+        "design",
+        "layers",
+        "battery",
+        "dimensionless_groups",
+        "energy_balance",
+        "solver",
+        "timings",
+    ):
         if key in content:
             text = escape(json.dumps(content[key], indent=2, ensure_ascii=False))
-            opened, name = " open" * (key == "input"), key.replace("_", " ")
+            opened, name = " open" * (key in ("input", "error_bars")), key.replace("_", " ")
             parts.append(f"<details{opened}><summary>{name}</summary><pre>{text}</pre></details>")
     head = f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{heading}</title><style>{STYLE}</style>\n'
     write_atomically(path, (head + "\n".join(parts) + "\n</html>\n").encode(errors="replace"))

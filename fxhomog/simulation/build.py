@@ -114,7 +114,7 @@ def _with_casing(job: Job, weights: Weights, regions: list[Material], area: floa
 
 def _cooling(design: Design, domain: Domain, area: float) -> Cooling:
     job, own = design.job, design.own_mesh
-    names = domain.comm.bcast(own and own.surface_names) or layered.surface_names(job.case)
+    names = domain.comm.bcast(own and own.surface_names) or layered.surface_names(job.case, format_1=job.format_1)
     outside = cooled_area(job)
     return Cooling(job, domain, names, outside and outside * area / job.parameters.area)
 
