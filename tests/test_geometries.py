@@ -97,7 +97,7 @@ def test_a_wrong_mesh_is_refused_with_its_cause(tmp_path, options, scale, messag
 
 def test_the_interdigitated_cell_runs():
     result = fxhomog.run(ROOT / "meshes" / "interdigitated.toml", overrides={"protocol": "Discharge at 1C for 60 s"})
-    assert result["capacity_Ah"][-1] == pytest.approx(5 / 60)
+    assert result["capacity_Ah"][-1] == pytest.approx(result.summary["design"]["capacity_Ah"] / 60)
     assert abs(result.summary["lithium_error"]) < 1e-6
 
 
