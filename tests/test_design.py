@@ -257,7 +257,10 @@ def test_a_coefficient_on_bare_layers_is_pointed_out():
     assert warned(
         "thermal.heat_transfer_coefficient", "own faces", thermal={"model": "cell", "heat_transfer_coefficient": 10}
     )
-    assert warned("thermal.heat_transfer_coefficient", "J/K", thermal={"model": "cell", "heat_transfer_coefficient": 0})
+    thermal = {"model": "cell", "heat_transfer_coefficient": 0}
+    result = fxhomog.run(case(thermal=thermal))
+    stored = result["heat_generated_J"][-1] / rise(result)
+    assert warned("thermal.heat_transfer_coefficient", f"{stored:.3g} of the whole cell's 42.8 J/K", thermal=thermal)
 
 
 def test_the_temperature_limit_holds_in_a_rest_but_lets_a_hot_cell_cool():
@@ -289,3 +292,27 @@ def test_check_measures_a_microstructure_and_solves_nothing(monkeypatch):
     found = fxhomog.check(case(negative={"microstructure": cell}))
     assert found["unit_cells_to_solve"] == 1
     assert found["design"]["np_ratio"] == pytest.approx(design()["np_ratio"] * 0.625 / 0.75)
+
+
+@pytest.mark.parametrize("x", [[0, 75.6e-6], [0, 1], [97.2, 172.8]])
+def test_a_grading_s_table_that_misses_its_layer_is_pointed_out(x):
+    assert warned("positive.active_fraction", "in metres", positive={"active_fraction": {"x": x, "y": [0.6, 0.65]}})
+    right = {"x": [97.2e-6, 172.8e-6], "y": [0.6, 0.65]}
+    assert not warned("positive.active_fraction", "", positive={"active_fraction": right})
+
+
+def test_slips_in_the_whole_cell_s_numbers_are_pointed_out():
+    for area in (53.0, 53e-6):
+        assert warned("design.surface_area", "unit", thermal={"model": "lumped"}, design={"surface_area": area})
+    assert warned("design.volume", "unit", design={"volume": 24.2})
+    assert warned("design.lost_lithium", "the fresh one", positive={"lost_material": 0.1})
+    assert warned("negative.diffusivity_activation_energy", "kJ/mol", negative={"diffusivity_activation_energy": 35})
+
+
+def test_cut_offs_of_the_case_s_own_give_the_capacity_between_them():
+    table = {"lower_cutoff": 3.3, "upper_cutoff": 4.0, "capacity": "computed"}
+    result = fxhomog.run(case("Discharge at C/2000", design=table, initial={"voltage": 4.0}, output={}))
+    found = result.summary["design"]
+    assert found["capacity_between_cutoffs_Ah"] == pytest.approx(result["capacity_Ah"][-1], rel=1e-3)
+    assert result["time_s"][-1] == pytest.approx(2000 * 3600, rel=1e-3) and not result.summary["warnings"]
+    assert warned("design.upper_cutoff", "starts above", design=table)

@@ -16,6 +16,7 @@ from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.shapes import Box, Pouch
 
 SAMPLES = {0: 1, 1: 4001, 2: 401, 3: 101}  # along each axis, by the number of axes along which a layer varies
+LONGEST_TABLE = 0.01  # m; no cell is as thick
 ROUNDING = 1e-3  # published porosities and active fractions may sum to this much more than 1
 
 
@@ -109,10 +110,29 @@ def _check_room(job: Job, material: Material, porosity: np.ndarray, active: np.n
         raise job.error(f"{material.name}.porosity", f"{cause}; lower it, or active_fraction")
 
 
+def _warn_of_tables(job: Job, material: Material, samples: Samples) -> None:
+    """A table keeps its last value past its ends, so one that misses its layer would leave that uniform."""
+    low, high = samples.places[0].min(), samples.places[0].max()
+    grading = material.grading
+    laws = {
+        "porosity": material.porosity,
+        "active_fraction": grading.active_fraction,
+        "particle_radius": grading.radius,
+    }
+    for key, ends in ((key, law.ends) for key, law in laws.items() if law and law.ends):
+        shared = min(high, ends[1]) - max(low, ends[0])
+        is_inside = shared > 0.99 * (ends[1] - ends[0])
+        # An electrode's table may also span the other sublayers, or the whole cell.
+        if not is_inside and (shared < 0.9 * (high - low) or ends[1] - ends[0] > LONGEST_TABLE):
+            cause = f"its table runs from x = {ends[0]:g} to {ends[1]:g}, and the layer from {low:.4g} to {high:.4g}"
+            job.warn(f"{material.name}.{key}", f"{cause}; x is in metres from the negative electrode's outer face")
+
+
 def _amount(job: Job, material: Material, samples: Samples) -> Amount:
     volume = float(samples.volumes.sum())
     if not material.porosity or not samples.volumes.size:
         return Amount(volume)
+    _warn_of_tables(job, material, samples)
     porosity = samples.of(material.porosity)
     _check(job, material, "porosity", porosity)
     if (material.B.diagonal().max() * porosity ** (material.bruggeman - 1)).max() > 1 + ROUNDING:

@@ -128,7 +128,17 @@ def warn_of_balance(job: Job, pair: Pair, reference: Pair, balance: Balance, are
     stranded = balance.negative[0] - pair.negative.empty
     if balance.positive[0] > 0.999 * pair.positive.capacity and stranded > NOTABLE * balance.capacity:
         cause = f"the positive electrode is full while the negative still holds {area * stranded:.3g} A h"
-        job.warn("design.lithium", f'{cause}; a cell that gets its lithium from the positive has lithium = "positive"')
+        advice = "give the cell less lithium, or a larger positive electrode"
+        if job.case.design.lithium == "charged":
+            advice = 'a cell that gets its lithium from the positive has lithium = "positive"'
+        job.warn("design.lithium", f"{cause}; {advice}")
+
+
+def between_cutoffs(job: Job, pair: Pair, balance: Balance) -> float:
+    """The A h per m² between the open-circuit states at the two cut-offs."""
+    cutoffs = (job.parameters.lower_cutoff, job.parameters.upper_cutoff)
+    low, high = (pair.negative_at(v, balance.inventory, end) for v, end in zip(cutoffs, balance.negative, strict=True))
+    return high - low
 
 
 def soc_at_voltage(job: Job, pair: Pair, balance: Balance, voltage: float) -> float:

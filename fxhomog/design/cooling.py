@@ -1,7 +1,10 @@
 """Whether a cell's own mesh stands for the whole cell in its casing, or for bare layers."""
 
+from collections.abc import Sequence
+
 from fxhomog.design.materials import gives_heat_capacity
 from fxhomog.inputs.job import Job
+from fxhomog.inputs.parameters import Material
 
 
 def _has_one_coefficient(job: Job) -> bool:
@@ -28,7 +31,14 @@ def whole_heat_capacity(job: Job) -> float | None:
     return cell.volume * cell.heat_capacity
 
 
-def warn_of_bare_layers(job: Job, stored_per_area: float) -> None:
+def _stored_per_area(job: Job, layers: Sequence[Material]) -> float:
+    """In J/(m² K). Outside a pouch or a mesh of one's own, a collector is meshed only if the case has its table."""
+    kind = job.case.geometry.kind
+    bare = [m for m in layers if m.volume is None and m.thickness and (kind == "pouch" or getattr(job.case, m.name))]
+    return sum(m.heat_capacity * (m.volume or 0) for m in layers) + sum(m.heat_capacity * m.thickness for m in bare)
+
+
+def warn_of_bare_layers(job: Job, layers: Sequence[Material]) -> None:
     """Point out one coefficient that means something else here than it does for a lumped cell."""
     cell, faces = job.parameters, 2 * job.parameters.area / getattr(job.case.geometry, "pairs", 1)
     if job.case.thermal.model != "cell" or not _has_one_coefficient(job) or cooled_area(job):
@@ -39,6 +49,6 @@ def warn_of_bare_layers(job: Job, stored_per_area: float) -> None:
         outside = f", where its casing has {cell.surface_area:.3g} m²" if cell.surface_area else ""
         job.warn(key, f"cools each layer on its own faces, {faces:.3g} m² in the whole cell{outside}; {advice}")
     elif cell.volume and cell.heat_capacity and not (gives_heat_capacity(job) or whole_heat_capacity(job)):
-        stored, whole = stored_per_area * cell.area, cell.volume * cell.heat_capacity
+        stored, whole = _stored_per_area(job, layers) * cell.area, cell.volume * cell.heat_capacity
         if stored < 0.85 * whole:
             job.warn(key, f"only the layers store heat, {stored:.3g} of the whole cell's {whole:.3g} J/K; {advice}")

@@ -15,6 +15,7 @@ class Rating:
 
     capacity: float  # A h
     energy: float  # W h
+    between_cutoffs: float | None  # A h, if the case has cut-offs of its own
     lithium: float  # A h, in the particles
     np_ratio: float
     voltages: tuple[float, float]
@@ -48,6 +49,7 @@ class Design:
         return {
             "capacity_Ah": rating.capacity,
             "energy_Wh": rating.energy,
+            "capacity_between_cutoffs_Ah": rating.between_cutoffs,
             "nominal_capacity_Ah": cell.capacity,
             "np_ratio": rating.np_ratio,
             "areal_capacity_mAh_per_cm2": rating.capacity / size.area / 10,

@@ -14,21 +14,21 @@ from fxhomog.inputs.schema import given_keys
 
 def _derived(formula: Callable[..., Any], *parts: Law) -> Law:
     """A law of (x, T) that is formula(x, T, *parts)."""
-    used = frozenset("x").union(*(law.used for law in parts))
+    used = frozenset[str]().union(*(law.used for law in parts))
     return Law(("x", "T"), used, lambda v: formula(v["x"], v["T"], *(law.function(v) for law in parts)), "<derived>")
 
 
 def _dilute(concentration: float, given: dict[str, Law]) -> Electrolyte:
     ions = given["cation_diffusivity"], given["anion_diffusivity"]
     conductivity = _derived(lambda c, T, a, b: FARADAY**2 * (a + b) * c / (GAS_CONSTANT * T), *ions)
-    return Electrolyte(
-        concentration=concentration,
-        diffusivity=_derived(lambda c, T, a, b: 2 * a * b / (a + b), *ions),
-        conductivity=replace(conductivity, used=frozenset("xT")),
-        transference_number=_derived(lambda c, T, a, b: a / (a + b), *ions),
-        chi=_derived(lambda c, T, a, b: (b - a) / (a + b), *ions),
-        given=given,
-    )
+    derived = {
+        "diffusivity": _derived(lambda c, T, a, b: 2 * a * b / (a + b), *ions),
+        "conductivity": replace(conductivity, used=frozenset("xT")),
+        "transference_number": _derived(lambda c, T, a, b: a / (a + b), *ions),
+        "chi": _derived(lambda c, T, a, b: (b - a) / (a + b), *ions),
+    }
+    named = {key: replace(law, origin=("", f"electrolyte.{key}")) for key, law in derived.items()}
+    return Electrolyte(concentration, given=given, **named)
 
 
 def _concentrated(concentration: float, given: dict[str, Law]) -> Electrolyte:

@@ -53,6 +53,7 @@ PARTICLE_LAWS = {
 FACTOR = Quantity("", 0)
 FACTORS = ("conductivity_factor", "thermal_conductivity_factor")
 USUAL_ACTIVATION_ENERGY = (1e3, 2e5)  # J/mol
+UNUSUAL_ENERGY = "is {:g} J/mol, which is unusual; check its sign, and that it is not in kJ/mol or eV"
 LARGEST_RISE = 0.02  # V; fitted curves wiggle by a few mV
 
 
@@ -87,13 +88,31 @@ class GivenLaw:
         return cause
 
 
+def _is_unusual(energy: float) -> bool:
+    return bool(energy) and not USUAL_ACTIVATION_ENERGY[0] <= energy <= USUAL_ACTIVATION_ENERGY[1]
+
+
+def warn_of_file_s_energies(job: Job) -> None:
+    """Point out the parameter file's unusual activation energies. `override` does so for the case's."""
+    liquid = job.parameters.electrolyte
+    particles = [population for layer in job.parameters.layers.values() for population in layer.populations]
+    for law in (liquid.diffusivity, liquid.conductivity, *(given.law for p in particles for given in laws_of(p))):
+        if _is_unusual(law.activation_energy):
+            file, key = law.origin
+            job.warn(f"{key.split(' [')[0]} activation energy", UNUSUAL_ENERGY.format(law.activation_energy), file)
+
+
 def override(job: Job, prefix: str, table: dict[str, Any], key: str, old: Law) -> Law:
     """The law of a table's `key`, or else `old`. A new one keeps the old activation energy, unless it depends on T."""
     law = old
     if (new := table.get(key)) is not None:
-        energy = 0.0 if "T" in new.used else old.activation_energy
-        law = replace(new, activation_energy=energy, origin=(job.source, f"{prefix}.{key}"))
-    return replace(law, activation_energy=table.get(f"{key}_activation_energy", law.activation_energy))
+        kept = 0.0 if "T" in new.used else old.activation_energy
+        law = replace(new, activation_energy=kept, origin=(job.source, f"{prefix}.{key}"))
+    if (energy := table.get(f"{key}_activation_energy")) is None:
+        return law
+    if _is_unusual(energy):
+        job.warn(f"{prefix}.{key}_activation_energy", UNUSUAL_ENERGY.format(energy))
+    return replace(law, activation_energy=energy)
 
 
 def laws_of(holder: Electrolyte | Population | Material) -> list[GivenLaw]:
@@ -108,15 +127,12 @@ def laws_of(holder: Electrolyte | Population | Material) -> list[GivenLaw]:
 def _check(job: Job, given: GivenLaw, x: np.ndarray) -> None:
     if cause := given.fault(x, job.temperature):
         raise given.error(cause)
-    quantity, energy = given.quantity, given.law.activation_energy
+    quantity = given.quantity
     size = float(np.median(np.abs(given.values(x, job.temperature))))
     if not quantity.usual[0] <= size <= quantity.usual[1]:
         given.warn(
             job, f"is about {size:.3g} {quantity.unit}, which is unusual; check that it is not in {quantity.slip}"
         )
-    if energy and not USUAL_ACTIVATION_ENERGY[0] <= energy <= USUAL_ACTIVATION_ENERGY[1]:
-        cause = f"its activation energy is {energy:g} J/mol, which is unusual"
-        given.warn(job, f"{cause}; check its sign, and that it is not in kJ/mol or eV")
 
 
 def check_electrolyte(job: Job, electrolyte: Electrolyte) -> None:

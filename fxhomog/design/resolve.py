@@ -64,6 +64,10 @@ def _reference(job: Job) -> Pair:
     return Pair(electrodes)
 
 
+def _has_own_cutoffs(job: Job) -> bool:
+    return bool(given_keys(job.case.design).keys() & {"lower_cutoff", "upper_cutoff"})
+
+
 def _warn_of_cutoffs(job: Job, voltages: tuple[float, float]) -> None:
     upper = job.parameters.upper_cutoff
     if job.case.design.upper_cutoff is None and abs(voltages[1] - upper) > CUTOFF_MARGIN:
@@ -77,6 +81,7 @@ def _rating(job: Job, pair: Pair, found: Balance, area: float) -> Rating:
     return Rating(
         capacity=area * found.capacity,
         energy=area * found.capacity * float(np.trapezoid(voltage)) / (len(voltage) - 1),
+        between_cutoffs=area * balance.between_cutoffs(job, pair, found) if _has_own_cutoffs(job) else None,
         lithium=area * found.inventory,
         np_ratio=facing / (pair.positive.empty - pair.positive.full),
         voltages=(float(voltage[0]), float(voltage[-1])),
@@ -94,6 +99,9 @@ def _started(job: Job, layers: Sequence[Material], pair: Pair, found: Balance) -
         negative = found.at(soc)[0]
         lithium = (negative, found.inventory - negative)
     voltage = float(at_start.voltage(*lithium))
+    if job.case.design.upper_cutoff and voltage > job.parameters.upper_cutoff + 0.005:
+        cause = f"the cell starts above it, at {voltage:.3f} V, because a cut-off does not move the state of charge"
+        job.warn("design.upper_cutoff", f"{cause}; give initial.voltage")
     if job.format_1:  # every material at its own limits, whatever the layers
         starts = [tuple(replace(p, start=p.stoichiometry(soc)) for p in m.populations) for m in layers]
         return [replace(m, populations=start) for m, start in zip(layers, starts, strict=True)], soc, voltage
@@ -117,15 +125,22 @@ def _balanced(job: Job, layers: list[Material], area: float) -> tuple[list[Mater
         layers = [replace(material, populations=populations.aged(material.populations)) for material in layers]
         pair = Pair(layers)
         found = balance.solve_balance(job, pair, lithium * (1 - job.parameters.lost_lithium), voltages, area)
+    if found.capacity > 1.001 * fresh.capacity:
+        cause = (
+            f"the aged cell holds {area * found.capacity:.4g} A h, and the fresh one {area * fresh.capacity:.4g} A h"
+        )
+        job.warn("design.lost_lithium", f"{cause}; count the lithium that the lost material took with it")
     balance.warn_of_balance(job, pair, reference, found, area)
     in_file = job.parameters.area * balance.as_limited(reference).capacity
-    nominal = sizing.nominal_capacity(job, area, area * found.capacity, in_file, found.capacity / fresh.capacity)
+    usable = balance.between_cutoffs(job, pair, found) if _has_own_cutoffs(job) else found.capacity
+    nominal = sizing.nominal_capacity(job, area, area * usable, in_file, found.capacity / fresh.capacity)
     return layers, pair, found, nominal
 
 
 def resolve(comm: MPI.Comm, job: Job, homogenise: materials.Homogenise) -> Design:
     """The design of a case, with its warnings added to the job's. Collective."""
     with together(comm):
+        laws.warn_of_file_s_energies(job)
         electrolyte = resolve_electrolyte(job)
     layers, battery, own, mesh_area = _measured(comm, job, materials.layers(job, homogenise))
     with together(comm):

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from fxhomog.design.materials import file_layers
 from fxhomog.geometry.volumes import Casing
 from fxhomog.inputs.job import Job
@@ -78,6 +80,14 @@ def _warn_of_fit(job: Job, size: Size, casing: Casing | None, file_volume: float
     stack = size.area * size.pitch
     if not casing and size.volume and not 0.8 * stack < size.volume < 10 * stack:
         job.warn("design.volume", f"is {size.volume:.3g} m³, and the layers take {stack:.3g} m³; check its unit")
+    ball = (36 * np.pi * stack**2) ** (1 / 3)
+    if (
+        size.surface_area
+        and (job.case.design.surface_area or not casing)
+        and not ball < size.surface_area < 4 * size.area
+    ):
+        cause = f"is {size.surface_area:.3g} m², and a ball of the layers would have {ball:.3g} m²"
+        job.warn("design.surface_area", f"{cause}; check its unit")
 
 
 def resolve_size(job: Job, thickness: float, casing: Casing | None, mesh_area: float | None) -> Size:
@@ -111,7 +121,8 @@ def nominal_capacity(job: Job, area: float, capacity: float, file_capacity: floa
     ratio = capacity / retained / nominal
     # A nominal capacity is often for a faster discharge, or a narrower window, than the file's limits.
     is_as_in_file = abs(ratio * file.capacity / file_capacity - 1) < 0.01
-    if abs(ratio - 1) > (2.5 if given or is_as_in_file else 1) * SAME_CAPACITY:
+    # It may be meant for the fresh cell or for the aged one.
+    if min(abs(ratio - 1), abs(ratio * retained - 1)) > (2.5 if given or is_as_in_file else 1) * SAME_CAPACITY:
         cause = f"1C is {nominal:.4g} A, but this cell holds {capacity:.4g} A h"
         job.warn("design.capacity", f'{cause}; set design.capacity = "computed", or to the A h that 1C is to mean')
     return nominal

@@ -170,7 +170,11 @@ def warn_of_unused_keys(design: Design) -> None:
             if key not in seen:
                 job.warn(key, f"is ignored, because {reason}")
             seen.add(key)
-    cooling.warn_of_bare_layers(job, sum(m.thickness * m.heat_capacity for m in design.layers))
+    cooling.warn_of_bare_layers(job, design.layers)
+    if job.case.design.volume and job.case.thermal.model == "battery":
+        job.warn(
+            "design.volume", "changes only the mass and the energy density: the battery's own shape stores the heat"
+        )
     ambient = job.parameters.ambient_temperature or job.temperature
     if job.case.thermal.model == "isothermal" and ambient != job.temperature and not job.case.initial.temperature:
         cause = f"is {job.temperature:g} K, and an isothermal cell does not feel the file's ambient of {ambient:g} K"

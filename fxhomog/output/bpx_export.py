@@ -56,7 +56,7 @@ def warn_of_what_is_left_out(job: Job) -> None:
 def _law(job: Job, law: Law, x: np.ndarray) -> Any:
     """A number, an expression or a table, as BPX has them."""
     if "T" in law.used:
-        job.warn(law.origin[1] or "electrolyte", f"is written at {job.temperature:g} K: a BPX law cannot depend on T")
+        job.warn(law.origin[1], f"is written at {job.temperature:g} K: a BPX law cannot depend on T")
     if "x" not in law.used:
         return float(law(x[0], job.temperature))
     if isinstance(law.source, dict):
@@ -74,7 +74,7 @@ def _number(job: Job, law: Law, x: np.ndarray) -> float:
     middle = float(np.median(x))
     if law.used:
         where = f"x = {middle:.4g} and {job.temperature:g} K"
-        job.warn(law.origin[1] or "electrolyte", f"is written as its value at {where}, because BPX holds a number")
+        job.warn(law.origin[1], f"is written as its value at {where}, because BPX holds a number")
     return float(law(middle, job.temperature))
 
 

@@ -10,6 +10,7 @@ HEADLINES = {  # keys of a summary's `design`: a label, and the format of the va
     "areal_capacity_mAh_per_cm2": ("loading", "{:.3g} mA h/cm²"),
     "energy_Wh_per_L": ("energy density", "{:.0f} W h/L"),
     "energy_Wh_per_kg": ("specific energy", "{:.0f} W h/kg"),
+    "capacity_between_cutoffs_Ah": ("within cut-offs", "{:.4g} A h"),
     "nominal_capacity_Ah": ("1C", "{:.4g} A"),
     "area": ("electrode area", "{:.4g} m²"),
     "layers": ("layers", "{:.3g}"),
