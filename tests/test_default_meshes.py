@@ -12,7 +12,9 @@ import fxhomog
 from fxhomog.design import materials
 from fxhomog.geometry import layered
 from fxhomog.inputs.job import load_job
+from fxhomog.output.progress import Progress
 from fxhomog.simulation.preflight import cell_layers
+from fxhomog.simulation.run import Run
 
 THIN = {"negative": 2, "separator": 1, "positive": 2, "particle": 3}
 BOX = {"kind": "box", "width": 1e-4, "height": 1e-4}
@@ -221,3 +223,17 @@ def test_a_graded_plan_gives_the_same_on_two_ranks(tmp_path):
     content = bare("Discharge at 2C for 2 s", geometry=STRIP, mesh=THIN | {"height": 1}, solver={"tolerance": 1e-6})
     command("run", write(tmp_path / "case.toml", content), "--out", tmp_path / "out", ranks=2)
     assert gap(fxhomog.load_result(tmp_path / "out"), fxhomog.run(content)) < 2e-5
+
+
+@pytest.mark.parametrize("rates", [(1, 3), (3, 1)])
+def test_a_resumed_run_keeps_its_mesh_when_its_later_steps_change(tmp_path, rates):
+    def content(rate):
+        return bare(["Discharge at 1C for 2 minutes", f"Discharge at {rate}C for 2 minutes"])
+
+    job = load_job(content(rates[0]))
+    begun = Run(MPI.COMM_WORLD, job, tmp_path, False, False, Progress(False, True))
+    begun.runner.run_step()
+    begun._checkpoint()
+    resumed = fxhomog.run(content(rates[1]), tmp_path, resume=True)
+    assert resumed.summary["unknowns"] == begun.model.facts["unknowns"]
+    assert gap(resumed, fxhomog.run(content(rates[1]))) < 2e-3

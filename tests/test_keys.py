@@ -257,7 +257,8 @@ def outcome_before(text, folder):
 def is_named(key, messages):
     """Whether a message is about the key, or about a table that it is in."""
     parts = key.replace("sublayers", "sublayers[1]").replace("materials", "materials.A").split(".")
-    return any(f": {'.'.join(parts[:k])}: " in message for message in messages for k in range(1, len(parts) + 1))
+    names = [f": {'.'.join(parts[:k])}: " for k in range(1, len(parts) + 1)] + [f": {key}."]
+    return any(name in message for message in messages for name in names)
 
 
 def does_something(content, key, folder):

@@ -149,7 +149,7 @@ def resolve(comm: MPI.Comm, job: Job, homogenise: materials.Homogenise) -> Desig
         rating = _rating(job, pair, found, size.area)
         layers, soc, voltage = _started(job, layers, pair, found)
         cell = replace(job.parameters, area=size.area, capacity=nominal, volume=size.volume)
-        cell = replace(cell, surface_area=size.surface_area)
+        cell = replace(cell, surface_area=size.surface_area, electrolyte=electrolyte)
         design = Design(for_cell(job, cell), layers, electrolyte, size, rating, soc, voltage, own)
         warn_of_unused_keys(design)
     return design

@@ -97,6 +97,8 @@ def _absent_layers(design: Design) -> Unused:
             yield dotted, f"the mesh has no volume {layer}"
         elif is_collector and key.startswith("conductivity") and not _conducts_along_foils(case):
             yield dotted, "current flows along the collectors only in a pouch geometry, or with battery.foils"
+        elif is_collector and is_own and key.startswith("conductivity") and not getattr(case.battery, "foils", None):
+            yield dotted, f"the mesh has no volume {layer}, and the battery no foils"
         elif is_collector and case.model == "pore-scale" and key != "thickness":
             yield dotted, "the pore-scale model has no collectors"
 

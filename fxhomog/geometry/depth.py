@@ -53,6 +53,8 @@ class Load(NamedTuple):
 
 def load(job: Job) -> Load:
     """Of the protocol's hardest steps. A trace counts as a discharge."""
+    if job.mesh_load:
+        return Load(*job.mesh_load)
     repeats = Counter(map(id, job.steps))
     distinct = {id(step): step for step in job.steps}.values()
     discharges = [step for step in distinct if step.trace is not None or (step.value > 0 and step.mode != "voltage")]
@@ -78,18 +80,11 @@ def opening(structure: Holes | Grooves) -> float:
 
 def _salt_resistivity(job: Job) -> np.ndarray:
     """(1 − t⁺) / (F c_e D) at the start."""
-    base, given = job.parameters.electrolyte, job.case.electrolyte
-    concentration = given.initial_concentration or base.concentration
-    state = (concentration, job.temperature)
-    if given.cation_diffusivity:
-        return 0.5 / (FARADAY * concentration * given.cation_diffusivity(*state))
-    energy = given.diffusivity_activation_energy
-    if energy is None:
-        energy = 0.0 if given.diffusivity and "T" in given.diffusivity.used else base.diffusivity.activation_energy
-    arrhenius = np.exp(energy / GAS_CONSTANT * (1 / job.parameters.reference_temperature - 1 / job.temperature))
-    diffusivity = (given.diffusivity or base.diffusivity)(*state) * arrhenius
-    transference = (given.transference_number or base.transference_number)(*state)
-    return (1 - transference) / (FARADAY * concentration * diffusivity)
+    liquid = job.parameters.electrolyte
+    state = (liquid.concentration, job.temperature)
+    warmer = 1 / job.parameters.reference_temperature - 1 / job.temperature
+    diffusivity = liquid.diffusivity(*state) * np.exp(liquid.diffusivity.activation_energy / GAS_CONSTANT * warmer)
+    return (1 - liquid.transference_number(*state)) / (FARADAY * liquid.concentration * diffusivity)
 
 
 @np.errstate(all="ignore")  # a law that makes no sense is refused elsewhere

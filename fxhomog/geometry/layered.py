@@ -1,6 +1,6 @@
 """The layered cell: through-cell, box with structured electrodes, and pouch with tabs. x runs through the layers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from mpi4py import MPI
 
@@ -20,7 +20,7 @@ from fxhomog.geometry.triangles import beyond_wall
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
-from fxhomog.inputs.shapes import Box, CellMesh, Pouch
+from fxhomog.inputs.shapes import Box, Pouch
 from fxhomog.numerics.parallel import from_root
 
 EDGES = {"left": (1, -1), "right": (1, 1), "bottom": (2, -1), "top": (2, 1)}  # the axis and sign of the normal
@@ -102,10 +102,8 @@ def cell_extrusion(comm: MPI.Comm, job: Job, materials: Sequence[Material]) -> E
     return layered_cell(job.case, materials, plan, slabs)
 
 
-def surface_names(case: Case, in_file: Iterable[str] = (), format_1: bool = False) -> SurfaceNames:
+def surface_names(case: Case, format_1: bool = False) -> SurfaceNames:
     """A box's sides are planes of symmetry, and so not outer surfaces; in a run of format 1 they are."""
-    if isinstance(case.geometry, CellMesh):
-        return SurfaceNames(list(in_file))
     groups = {"faces": ["negative_face", "positive_face"], "edges": [], "tabs": []}
     if isinstance(case.geometry, Box | Pouch):
         groups["edges"] = list(EDGES)

@@ -34,7 +34,8 @@ class Job:
     """`source` names the case in messages. Later stages add to `warnings`.
 
     `format_1` is set when a run that began with checkpoints of that version is resumed. It then keeps the mesh, the
-    lithium and the cooling that it began with.
+    lithium and the cooling that it began with. `mesh_load` is set when a later run is resumed: the currents that its
+    default mesh was made for, since its protocol may have changed.
     """
 
     source: str
@@ -43,6 +44,7 @@ class Job:
     steps: list[Step]
     warnings: list[str]
     format_1: bool = False
+    mesh_load: tuple[float, float] | None = None
 
     def error(self, key: str, cause: str) -> InputError:
         return bad_input(self.source, key, cause)

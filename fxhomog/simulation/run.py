@@ -15,6 +15,7 @@ from fxhomog.cell.linear import warn_of_unused_options
 from fxhomog.constants import CHECKPOINT_VERSION, FORMAT_VERSION, VERSION
 from fxhomog.design.materials import layer_tables
 from fxhomog.errors import InputError, SolveError, bad_input
+from fxhomog.geometry.depth import load
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.schema import fingerprint
 from fxhomog.inputs.volumes.formats import hidden_content
@@ -115,7 +116,8 @@ class Run:
             saved = from_root(comm, lambda: _saved(folder)) if resume else None
             self._identify("cell", _cell_identity, saved)
         self._first_version = checkpoint.first_version(saved) if saved else CHECKPOINT_VERSION
-        self.design = solved_design(comm, replace(job, format_1=self._first_version == 1))
+        mesh_load = saved.get("mesh_load") if saved else None
+        self.design = solved_design(comm, replace(job, format_1=self._first_version == 1, mesh_load=mesh_load))
         self.job = job = self.design.job
         if job.format_1:
             job.warn("", FORMAT_1)
@@ -141,7 +143,8 @@ class Run:
 
     def _checkpoint(self) -> None:
         index = {"identity": self._identity, "position": asdict(self.position), "warnings": self.job.warnings}
-        self.recorder.checkpoint(self.stepper, index | {"first_version": self._first_version})
+        begun_with = {"first_version": self._first_version, "mesh_load": list(load(self.job))}
+        self.recorder.checkpoint(self.stepper, index | begun_with)
         self._checkpointed = time.perf_counter()
 
     def _between_steps(self) -> None:
