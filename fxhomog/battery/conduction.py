@@ -1,6 +1,5 @@
 """The battery's heat equation, θ ∂T/∂t = ∇·(K ∇T) + Q, with K_batt turning with the winding."""
 
-import dolfinx
 import numpy as np
 import ufl
 from dolfinx.fem.petsc import assemble_matrix
@@ -8,9 +7,10 @@ from petsc4py import PETSc
 
 from fxhomog.cell.cooling import Cooling
 from fxhomog.geometry.batteries import ACTIVE
-from fxhomog.geometry.domain import JIT, Domain
+from fxhomog.geometry.domain import Domain
 from fxhomog.inputs.shapes import Part
 from fxhomog.numerics.coarsening import in_plane
+from fxhomog.numerics.jit import compile_form
 from fxhomog.numerics.multigrid import Cycle, LineCycle, PetscCycle, Shell
 from fxhomog.numerics.options import configure
 
@@ -38,7 +38,7 @@ class Conduction:
             K[here], theta[here] = np.eye(3) * part.thermal_conductivity, part.volumetric_heat_capacity
         T, v = ufl.TrialFunction(domain.space), ufl.TestFunction(domain.space)
         form = ufl.dot(domain.cell_function(K) * ufl.grad(T), ufl.grad(v)) * domain.dx
-        stiffness = assemble_matrix(dolfinx.fem.form(form, jit_options=JIT))
+        stiffness = assemble_matrix(compile_form(form))
         stiffness.assemble()
         self._stiffness = stiffness.ptap(domain.prolongation())
         self.corner_volume = domain.at_corners(np.arange(count))[0].copy()

@@ -18,10 +18,9 @@ from petsc4py import PETSc
 
 from fxhomog.geometry.mesh import WholeMesh
 from fxhomog.numerics.coarsening import Columns
+from fxhomog.numerics.jit import compile_expression
 from fxhomog.numerics.nodes import Nodes
 from fxhomog.numerics.parallel import bisect, on_earlier_ranks, on_root
-
-JIT = {"timeout": 300}  # other jobs may be compiling the same form into the same cache
 
 
 @dataclass(frozen=True)
@@ -80,6 +79,24 @@ class Domain:
         csr = (np.arange(rows + 1, dtype=PETSc.IntType), columns, np.ones(rows))
         return PETSc.Mat().createAIJ(((rows, None), (self.nodes.owned, None)), csr=csr, comm=self.comm)
 
+    @cached_property
+    def region_tags(self) -> Any:
+        """Each cell's index in `names`, as DOLFINx mesh tags."""
+        cells = np.arange(len(self.region), dtype=np.int32)
+        tags = dolfinx.mesh.meshtags(self.mesh, self.mesh.topology.dim, cells, self.region.astype(np.int32))
+        tags.name = "region"
+        return tags
+
+    def nodal_function(self, values: np.ndarray, name: str = "f") -> Any:
+        """A function on `space`, from a value or a vector at each local node."""
+        space = self.space
+        if values.ndim > 1:
+            space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", space.ufl_element().degree, values.shape[1:]))
+        function = dolfinx.fem.Function(space, name=name)
+        array = function.x.array.reshape(-1, *values.shape[1:])
+        array[space.dofmap.list] = values[self.corners]
+        return function
+
     def cell_function(self, values: np.ndarray) -> Any:
         """A piecewise constant function from a value, vector or tensor for each cell."""
         element = basix.ufl.element("DG", self.cell_type, 0, shape=values.shape[1:] or None)
@@ -105,7 +122,7 @@ class Domain:
     def _corner_expression(self) -> Any:
         (points, weight), u = self._vertex_rule, ufl.TrialFunction(self.space)
         values = ufl.as_vector([*ufl.grad(u), weight * abs(ufl.JacobianDeterminant(self.mesh)) * u])
-        return dolfinx.fem.Expression(values, points, comm=self.comm, jit_options=JIT)
+        return compile_expression(values, points, self.comm)
 
     def at_corners(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For `dx`: the volume of each corner of these cells, and there the gradient of each basis function.

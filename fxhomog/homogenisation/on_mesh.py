@@ -12,11 +12,12 @@ from dolfinx.fem.petsc import assemble_matrix, assemble_vector
 from petsc4py import PETSc
 
 from fxhomog.errors import SolveError
-from fxhomog.geometry.domain import JIT, distribute
+from fxhomog.geometry.domain import distribute
 from fxhomog.geometry.imported import pieces
 from fxhomog.geometry.mesh import WholeMesh, interface
 from fxhomog.homogenisation.connectivity import percolation, span
 from fxhomog.homogenisation.solution import Solution
+from fxhomog.numerics.jit import compile_form
 from fxhomog.numerics.options import MUMPS, configure
 from fxhomog.numerics.parallel import from_root, on_root, total
 
@@ -54,10 +55,10 @@ class MeshProblem:
         self.k = domain.cell_function(np.zeros((len(domain.region), 3, 3)))
         self.direction = dolfinx.fem.Constant(domain.mesh, np.zeros(3))
         w, v = ufl.TrialFunction(domain.space), ufl.TestFunction(domain.space)
-        self.stiffness = dolfinx.fem.form(ufl.dot(self.k * ufl.grad(w), ufl.grad(v)) * dx, jit_options=JIT)
-        self.load = dolfinx.fem.form(-ufl.dot(self.k * self.direction, ufl.grad(v)) * dx, jit_options=JIT)
+        self.stiffness = compile_form(ufl.dot(self.k * ufl.grad(w), ufl.grad(v)) * dx)
+        self.load = compile_form(-ufl.dot(self.k * self.direction, ufl.grad(v)) * dx)
         indicator = domain.cell_function(np.zeros(len(domain.region))).function_space
-        volumes = dolfinx.fem.assemble_vector(dolfinx.fem.form(ufl.TestFunction(indicator) * dx, jit_options=JIT))
+        volumes = dolfinx.fem.assemble_vector(compile_form(ufl.TestFunction(indicator) * dx))
         self.volumes = volumes.array[indicator.dofmap.list[:, 0]]
         self.fractions = total(comm, np.bincount(domain.region, self.volumes, len(domain.names)).astype(float))
         self.unknowns = self.periodic.size[1]

@@ -7,8 +7,6 @@
 
 #include "dense.h"
 
-#define INLINE static inline __attribute__((always_inline))
-
 static void factor_line(long length, long width, double *blocks) {
     const long square = width * width;
     for (long node = 0; node < length; node++) {

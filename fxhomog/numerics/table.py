@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 TEMPERATURES = np.arange(180.0, 561.0)  # K; a law is held constant beyond them
+HEADER = ("x_span", "x_count", "x_root", "t_first", "t_step", "t_count")  # the numbers before the samples
 
 
 def _filled(values: np.ndarray, valid: np.ndarray) -> np.ndarray:

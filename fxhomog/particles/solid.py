@@ -10,7 +10,7 @@ import numpy as np
 import ufl
 from scipy import sparse
 
-from fxhomog.geometry.domain import JIT, distribute
+from fxhomog.geometry.domain import distribute
 from fxhomog.geometry.mesh import VERTICES, WholeMesh, interface
 from fxhomog.geometry.unit_cells import mesh_unit_cell
 from fxhomog.homogenisation.morphology import is_image
@@ -18,6 +18,7 @@ from fxhomog.homogenisation.on_image import ImageProblem
 from fxhomog.homogenisation.on_mesh import face_quadrature
 from fxhomog.inputs.image import read_phases
 from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, UnitCell
+from fxhomog.numerics.jit import compile_form
 
 VOXELS = 16  # along each side of the copy of an image
 VOXELS_PER_RADIUS = 3
@@ -91,7 +92,7 @@ class Solid:
         dx = domain.dx if whole.degree == 1 else ufl.dx(domain.mesh, metadata={"quadrature_degree": 4})
         flux = dolfinx.fem.Constant(domain.mesh, anisotropy) * ufl.grad(u)
         forms = (self._weight * u * v * dx, self._weight * ufl.dot(flux, ufl.grad(v)) * dx)
-        self._forms = [dolfinx.fem.form(form, jit_options=JIT) for form in forms]
+        self._forms = [compile_form(form) for form in forms]
         self._scales = [1.0, 1.0]
         # A staircase has too much area, which as the unit of length would make the particles too large.
         volume, area = self.matrices()[0].sum(), (true_area or surface.sum()) / size**2

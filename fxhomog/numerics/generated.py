@@ -1,0 +1,137 @@
+"""C for pointwise functions. UFL differentiates them and FFCx writes them, only when the cache lacks the library."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import ffcx
+import numpy as np
+import ufl
+
+from fxhomog.numerics.pointwise import Derivative, Expression, Pointwise, point_mesh
+from fxhomog.numerics.table import HEADER
+
+
+class _Differentiator:
+    """Puts one vector in the place of a function's symbols, as FFCx wants it, and applies the chain rule."""
+
+    def __init__(self, function: Pointwise) -> None:
+        vector = ufl.Constant(point_mesh(), shape=(len(function.sources),))
+        self._function = function
+        self._variables = {symbol: ufl.variable(vector[k]) for k, symbol in enumerate(function.sources)}
+        self.value = cache(self._value)
+        self._partial = cache(self._partial_derivative)
+
+    def _value(self, expression: Expression) -> Expression:
+        return ufl.replace(ufl.as_ufl(expression), self._variables)
+
+    def _partial_derivative(self, expression: Expression, symbol: Expression) -> Expression:
+        return ufl.algorithms.expand_derivatives(ufl.diff(self.value(expression), self._variables[symbol]))
+
+    def derivative(self, expression: Expression, by: Expression) -> Expression:
+        function, total = self._function, ufl.zero()
+        present = set(ufl.corealg.traversal.traverse_unique_terminals(ufl.as_ufl(expression)))
+        for symbol in (symbol for symbol in function.sources if symbol in present and by in function.reach(symbol)):
+            through = [self.value(slope) * self.derivative(x, by) for x, slope in function.slopes.get(symbol, ())]
+            total += self._partial(expression, symbol) * (1 if symbol is by else sum(through))
+        return total
+
+
+def _body(function: Pointwise, entries: Sequence[Expression | Derivative]) -> str:
+    """FFCx's code, as a function `NAME_body(A, c)` that adds the entries to A."""
+    import ffcx.compiler
+    import ffcx.options
+
+    rules = _Differentiator(function)
+    values = [rules.derivative(e.of, e.by) if isinstance(e, Derivative) else rules.value(e) for e in entries]
+    expression = (ufl.as_vector(values), np.zeros((1, 1)))
+    code = ffcx.compiler.compile_ufl_objects([expression], options=ffcx.options.get_options(), namespace="pointwise")
+    found = re.search(
+        r"^void tabulate_tensor\w+\([^)]*\)\s*(\{.*?^\})\s*^static double points", code[0][1], re.M | re.S
+    )
+    if not found:
+        raise RuntimeError(f"FFCx {ffcx.__version__} writes its expressions in a form that is not known")
+    return f"INLINE void {function.name}_body(double *restrict A, const double *restrict c) {found[1]}"
+
+
+def _braces(items: np.ndarray) -> str:
+    return "{" + ", ".join(map(_braces, items)) + "}" if items.ndim else str(items)
+
+
+def _function(function: Pointwise) -> str:
+    name = function.name
+    entries: list[Expression | Derivative] = []
+    members, patterns, initialisers = [], [], []
+    for key, output in function.outputs.items():
+        extents, places = "".join(f"[{extent}]" for extent in output.shape), []
+        for entry in output.entries:
+            places.append(f"A[{len(entries)}]" if function.is_nonzero(entry) else "0")
+            entries += [entry] if function.is_nonzero(entry) else []
+        members.append(f"double {key}{extents};")
+        if places:
+            initialisers.append(f".{key} = {_braces(np.array(places).reshape(output.shape))}")
+            patterns.append(f"static const char {name}_has_{key}{extents} = {_braces(function.pattern(key) * 1)};")
+    inputs = [f"const double *{key};" if is_array else f"double {key};" for key, is_array in function.inputs.items()]
+    lines = [
+        f"typedef struct {{ {' '.join(inputs)} }} {name}_in;",
+        f"typedef struct {{ {' '.join(members)} }} {name}_out;",
+        *patterns,
+        _body(function, entries),
+        f"INLINE {name}_out {name}(const double *restrict data, const {name}_in in) {{",
+        *function.look_ups,
+        f"const double c[] = {{{', '.join(function.sources.values())}}};",
+        f"double A[{len(entries)}] = {{0}};",
+        f"{name}_body(A, c);",
+        f"return ({name}_out){{{', '.join(initialisers)}}};",
+        "}",
+    ]
+    return "\n".join(lines)
+
+
+def _outline(function: Pointwise) -> list[Any]:
+    """All that decides a function's code, found without differentiating it."""
+    nodes: list[Any] = list(function.sources.values())
+    numbers = {symbol: k for k, symbol in enumerate(function.sources)}
+
+    def number(item: Expression | Derivative) -> Any:
+        if isinstance(item, Derivative):
+            return number(ufl.as_ufl(item.of)), number(item.by)
+        if item not in numbers:
+            operands = list(map(number, item.ufl_operands))
+            if isinstance(item, ufl.classes.Sum | ufl.classes.Product):  # UFL sorts these by counts that vary
+                operands.sort()
+            nodes.append((type(item).__name__, operands or repr(item)))
+            numbers[item] = len(nodes) - 1
+        return numbers[item]
+
+    outputs = [(key, out.shape, list(map(number, out.entries))) for key, out in function.outputs.items()]
+    slopes = [(number(s), [tuple(map(number, pair)) for pair in pairs]) for s, pairs in function.slopes.items()]
+    return [function.name, function.inputs, function.look_ups, outputs, slopes, nodes]
+
+
+@cache
+def _generator_version() -> str:
+    text = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("generated.py", "pointwise.py"))
+    return f"{hashlib.sha256(text).hexdigest()} {ufl.__version__} {ffcx.__version__} {HEADER}"
+
+
+class Generated:
+    """A header with these functions, and with named whole numbers, so that no enumeration stands in C too."""
+
+    def __init__(self, *functions: Pointwise, **sizes: int) -> None:
+        self.functions, self.sizes = functions, sizes
+
+    @cached_property
+    def key(self) -> str:
+        """Changes when the text would."""
+        outline = [_generator_version(), self.sizes, *map(_outline, self.functions)]
+        return hashlib.sha256(repr(outline).encode()).hexdigest()
+
+    def text(self) -> str:
+        names = {name.upper(): k for k, name in enumerate(HEADER)} | {"TABLE_HEADER": len(HEADER)} | self.sizes
+        enumeration = ", ".join(f"{name} = {int(value)}" for name, value in names.items())
+        head = [f"enum {{ {enumeration} }};", "#include <stdbool.h>", '#include "table.h"']
+        return "\n".join([*head, *map(_function, self.functions), ""])
