@@ -172,7 +172,7 @@ def test_a_failed_solve_says_what_when_where_and_what_to_try(tmp_path):
 def test_an_error_on_one_rank_ends_all_with_one_message(tmp_path, rank):
     fault = f"""
 from mpi4py import MPI
-from fxhomog.cell.model import Cell
+from fxhomog.cell.electrochemistry import Cell
 if MPI.COMM_WORLD.rank == {rank}:
     Cell.jacobian = lambda self: 1 / 0
 """

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.cell.assembly import TEMPERATURE
-from fxhomog.cell.model import Cell
+from fxhomog.cell.electrochemistry import Cell
 from fxhomog.inputs.job import Job
 from fxhomog.numerics.parallel import largest, place_of_largest
 from fxhomog.numerics.state import StateLayout

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fxhomog.cell.assembly import C_E, C_S, HEAT_SOURCES, PHI_E, PHI_S, TEMPERATURE
-from fxhomog.cell.model import Cell
+from fxhomog.cell.electrochemistry import Cell
 from fxhomog.particles.population import CURRENT, OVERPOTENTIAL, Particles
 
 type Fields = dict[str, np.ndarray]

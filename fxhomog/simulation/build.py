@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from fxhomog.battery.thermal import InCell, Isothermal, Lumped
 from fxhomog.cell.cooling import Cooling
-from fxhomog.cell.model import Cell
+from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.terminals import Zones
 from fxhomog.cell.weights import Weights
 from fxhomog.design.cooling import cooled_area, whole_heat_capacity
@@ -24,8 +24,8 @@ from fxhomog.numerics.parallel import free_petsc_garbage, from_root, largest
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.basis import Shape, sphere
 from fxhomog.simulation.groups import dimensionless_groups
-from fxhomog.simulation.model import Model
 from fxhomog.simulation.preflight import cell_layers
+from fxhomog.simulation.system import Model
 
 
 def cell_domain(comm: MPI.Comm, design: Design, copies: int = 1) -> tuple[Domain, list[Material], float]:
@@ -89,7 +89,7 @@ def _thermal_model(comm: MPI.Comm, design: Design, layout: StateLayout) -> tuple
         return Lumped(job, layout), Zones(), {}
     if job.case.thermal.model != "battery":
         return Isothermal(job.temperature), Zones(), {}
-    from fxhomog.battery.model import BatteryHeat
+    from fxhomog.battery.zoned_heat import BatteryHeat
 
     from_file = None if gives_heat_capacity(job) else job.parameters.heat_capacity
     battery = BatteryHeat(comm, job, design.layers, from_file, layout)
@@ -127,7 +127,7 @@ def _check_porosities(job: Job, weights: Weights, regions: Sequence[Material]) -
             raise job.error(f"{material.name}.porosity", "must lie between 0 and 1, and does not at a node of the mesh")
 
 
-def build(comm: MPI.Comm, design: Design) -> tuple[Model, list[Shape | None]]:
+def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tuple[Model, list[Shape | None]]:
     """The model, and the shape of the particles in each region of its cell."""
     job, layout = design.job, StateLayout(comm)
     has_field = job.case.thermal.model == "cell"
@@ -136,7 +136,7 @@ def build(comm: MPI.Comm, design: Design) -> tuple[Model, list[Shape | None]]:
 
     kind, tensors = Cell, "BSK" if has_field else "BS"
     if job.case.model == "pore-scale":
-        from fxhomog.porescale import model as porescale
+        from fxhomog.porescale import resolved_cell as porescale
 
         kind, area = porescale.PoreScale, 1.0
         weights, regions = porescale.discretise(comm, job, design.layers, tensors)

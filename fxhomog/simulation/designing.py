@@ -24,7 +24,7 @@ def checked_design(
     as_meshed: dict[int, UnitCell] = {}
     with together(comm):
         if job.case.model == "pore-scale":
-            from fxhomog.porescale.model import unit_cell
+            from fxhomog.porescale.resolved_cell import unit_cell
 
             as_meshed = {id(getattr(job.case, side).microstructure): unit_cell(job, side) for side in SIDES}
         estimate(job, materials.layers(job, lambda _: None), available)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.protocol import Step
-from fxhomog.simulation.model import CURRENT, HOTTEST, VOLTAGE
+from fxhomog.simulation.system import CURRENT, HOTTEST, VOLTAGE
 
 HIGHEST_TEMPERATURE = 500.0  # K; no material law means anything beyond
 SETTLING = 0.05  # K; a rest that starts at the limit or above it may go on, unless the cell gets this much hotter

@@ -6,11 +6,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.cell.fields import cell_fields
 from fxhomog.geometry.domain import Domain
 from fxhomog.output.vtk import Grid
 from fxhomog.particles.basis import Shape
-from fxhomog.simulation.model import Model
+from fxhomog.simulation.system import Model
 
 
 def domain_grid(domain: Domain, at_nodes: dict[str, np.ndarray], on_cells: dict[str, np.ndarray]) -> Grid:
@@ -42,14 +41,12 @@ class Frames:
                     self._drawn.append((name, particles, shape, site))
 
     def grids(self, state: np.ndarray) -> Iterator[tuple[str, Grid]]:
-        cell, thermal = self.model.cell, self.model.thermal
-        thermal.begin(cell, state)
-        yield "cell", domain_grid(cell.domain, *cell_fields(cell, state))
-        if hasattr(thermal, "fields"):
-            yield "battery", domain_grid(thermal.domain, *thermal.fields(cell, state))  # type: ignore[attr-defined]
+        for name in self.model.domains:
+            fields = self.model.fields(state, name)
+            yield name, domain_grid(fields.domain, fields.at_nodes, fields.on_cells)
         for name, particles, shape, site in self._drawn:
             assert shape
             values = shape.values @ particles.block.of(state)[site].sum(axis=0)
-            fields = {"stoichiometry": values, "concentration": values * particles.population.maximum_concentration}
+            inside = {"stoichiometry": values, "concentration": values * particles.population.maximum_concentration}
             scale = particles.population.radius * particles.size[site].prod() if shape.cell_type == "interval" else 1.0
-            yield name, Grid(shape.points * scale, shape.cells[: len(site) * len(shape.cells)], fields, {})
+            yield name, Grid(shape.points * scale, shape.cells[: len(site) * len(shape.cells)], inside, {})

@@ -75,7 +75,7 @@ def write_case_meshes(comm: MPI.Comm, job: Job, folder: Path) -> list[Path]:
     design = _unsolved_design(comm, job, machine(comm))[0]
     domains = {"cell_mesh": cell_domain(comm, design)[0]}
     if job.case.battery:
-        from fxhomog.battery.model import battery_domain
+        from fxhomog.battery.zoned_heat import battery_domain
 
         domains["battery_mesh"] = battery_domain(comm, job.case.battery)
     for name, domain in domains.items():

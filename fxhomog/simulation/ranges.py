@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.cell.assembly import C_E, C_S, SALT_SPAN
-from fxhomog.cell.model import Cell
+from fxhomog.cell.electrochemistry import Cell
 from fxhomog.design.laws import GivenLaw, laws_of
 from fxhomog.inputs.job import Job
 from fxhomog.numerics.parallel import together

@@ -16,7 +16,7 @@ from fxhomog.output.checkpoint import write_checkpoint
 from fxhomog.output.series import SeriesFile, as_columns, read_series
 from fxhomog.output.vtk import write_collection, write_grid
 from fxhomog.simulation.frames import Frames
-from fxhomog.simulation.model import COLUMNS
+from fxhomog.simulation.system import COLUMNS
 
 
 class Recorder:

@@ -29,10 +29,10 @@ from fxhomog.output.result import Result
 from fxhomog.simulation.build import build
 from fxhomog.simulation.designing import solved_design
 from fxhomog.simulation.frames import Frames
-from fxhomog.simulation.model import CURRENT, HOTTEST, VOLTAGE
 from fxhomog.simulation.ranges import Ranges
 from fxhomog.simulation.recorder import Recorder
 from fxhomog.simulation.runner import TOLERANCE, Position, Runner, Stuck
+from fxhomog.simulation.system import CURRENT, HOTTEST, VOLTAGE
 
 MAY_CHANGE = ("protocol", "solver", "output")  # between a run and its resumption
 FORMAT_1 = (

@@ -11,8 +11,8 @@ from fxhomog.inputs.job import LONGEST_OPEN_STEP, Job
 from fxhomog.inputs.protocol import Step
 from fxhomog.numerics.bdf import Bdf
 from fxhomog.simulation.ends import End, ends
-from fxhomog.simulation.model import CAPACITY, COLUMNS, VOLTAGE, Model
 from fxhomog.simulation.recorder import Recorder
+from fxhomog.simulation.system import CAPACITY, COLUMNS, VOLTAGE, Model
 
 DEFAULT_FRAMES = 10
 TOLERANCE = 1e-4  # V: the solver.tolerance for which the state's errors are written

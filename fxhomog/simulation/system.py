@@ -7,8 +7,11 @@ import numpy as np
 
 from fxhomog.battery.thermal import Isothermal
 from fxhomog.cell.assembly import C_E, HEAT_SOURCES
-from fxhomog.cell.model import Cell
+from fxhomog.cell.electrochemistry import Cell
+from fxhomog.cell.fields import cell_fields
 from fxhomog.cell.terminals import VOLTAGE as CIRCUIT_VOLTAGE
+from fxhomog.cell.terminals import Control
+from fxhomog.geometry.domain import Domain
 from fxhomog.numerics.parallel import place_of_largest, total
 from fxhomog.numerics.state import StateLayout
 
@@ -32,14 +35,55 @@ class Diagnosis:
     advice: str
 
 
+@dataclass(frozen=True)
+class Fields:
+    """Values at the local nodes of a mesh, and on its local cells."""
+
+    domain: Domain
+    at_nodes: dict[str, np.ndarray]
+    on_cells: dict[str, np.ndarray]
+
+
 class Model:
     """The series are part of the state, so that rows between two time steps are interpolated at little cost."""
 
     def __init__(self, cell: Cell, thermal: Isothermal, layout: StateLayout, facts: dict[str, Any]) -> None:
         self.cell, self.thermal, self.layout, self.facts = cell, thermal, layout, facts
+        self.columns = COLUMNS  # of the time series: three of time and step, those of `series`, those of `places`
         self.series = layout.add("series", np.zeros((1, len(SMOOTH)))).span
         self.places = layout.add("places", np.zeros((1, len(PLACES)))).span
         self._plating_points = cell.domain.points[cell.plating_sites]
+
+    def set_control(self, control: Control) -> None:
+        """What the terminals are held at from now on."""
+        self.cell.control = control
+
+    def read_parameters(self) -> bool:
+        """Take up the present values of the extensions' parameters. Returns whether any has changed."""
+        return False
+
+    @property
+    def domains(self) -> dict[str, Domain]:
+        """The mesh of the "cell", and that of the "battery" if there is one."""
+        battery = getattr(self.thermal, "domain", None)
+        return {"cell": self.cell.domain} | ({"battery": battery} if battery else {})
+
+    def fields(self, state: np.ndarray, name: str) -> Fields:
+        """All the fields of a state on one of `domains`. Collective."""
+        self.thermal.begin(self.cell, state)
+        if name == "cell":
+            return Fields(self.cell.domain, *cell_fields(self.cell, state))
+        return Fields(self.domains[name], *self.thermal.fields(self.cell, state))  # type: ignore[attr-defined]
+
+    def statistics(self) -> dict[str, Any]:
+        """The work of the solvers so far."""
+        linear = self.cell.linear
+        return {
+            "linear": linear.NAME,
+            "newton_iterations": self.cell.newton_iterations,
+            "krylov_iterations": linear.iterations,
+            "factorisations": linear.factorisations,
+        }
 
     def solve(self, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> bool:
         """One implicit step of everything."""

@@ -11,7 +11,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.cell.assembly import C_S, TEMPERATURE, Conductor, Terms
-from fxhomog.cell.model import Cell
+from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.weights import Weights
 from fxhomog.constants import FARADAY
 from fxhomog.geometry.domain import distribute

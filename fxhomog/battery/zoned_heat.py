@@ -13,7 +13,7 @@ from fxhomog.battery.idle_keys import battery_warnings
 from fxhomog.battery.meshing import mesh_battery
 from fxhomog.battery.thermal import TEMPERATURE_ERROR, Distributed
 from fxhomog.cell.cooling import Cooling
-from fxhomog.cell.model import Cell
+from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.terminals import Zones
 from fxhomog.geometry import batteries
 from fxhomog.geometry.domain import Domain
