@@ -1,20 +1,19 @@
 """Compile the package's C kernels on first use, and keep the libraries."""
 
 import ctypes
-import hashlib
 import os
-import platform
-import shlex
-import subprocess
-import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
+from mpi4py import MPI
+
 import numpy as np
 
-from fxhomog.errors import SolveError
+from fxhomog.numerics import library_cache
+from fxhomog.numerics.parallel import on_root, together
+from fxhomog.numerics.toolchain import Toolchain
 
 FLAGS = ["-O3", "-std=gnu11", "-fPIC", "-shared", "-fno-math-errno"]
 # Generated code adds to zeros, and divides by the same number again and again. Infinities keep their meaning.
@@ -36,10 +35,22 @@ class Header(Protocol):
     def text(self) -> str: ...
 
 
+class Sizes:
+    """A header with only named whole numbers, for loops whose counts the compiler should know."""
+
+    def __init__(self, **sizes: int) -> None:
+        self.sizes = sizes
+        self.key = ", ".join(f"{name} = {int(value)}" for name, value in sizes.items())
+
+    def text(self) -> str:
+        """The numbers, as a C enumeration."""
+        return f"enum {{ {self.key} }};\n"
+
+
 def cache_folder() -> Path:
-    """Where compiled kernels and effective properties are kept."""
+    """Where compiled code, effective properties and particles' bases are kept."""
     default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fxhomog"
-    return Path(os.environ.get("FXHOMOG_CACHE") or default)
+    return Path(os.environ.get("FXHOMOG_CACHE") or default).absolute()
 
 
 @cache
@@ -52,34 +63,31 @@ def _processor() -> str:
         return ""
 
 
-def _compile(command: list[str], source: Path, header: Header | None, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    # Ranks that compile at once each build their own copy, and the rename is atomic.
-    with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-        built, generated = Path(folder) / target.name, Path(folder) / "generated.h"
-        generated.write_text(header.text() if header else "")
-        includes = [f"-I{HEADERS}", "-include", str(HEADERS / "kernel.h"), "-include", str(generated)]
-        subprocess.run([*command, *includes, source, "-o", built, "-lm"], check=True, capture_output=True)
-        built.replace(target)
+def kernel_toolchain(is_generated: bool = False) -> Toolchain:
+    """What the kernels are compiled with."""
+    flags = list(FLAGS)
+    if _processor():
+        flags.append("-march=native")
+    if is_generated:
+        flags += GENERATED_FLAGS
+    return Toolchain(os.environ.get("CC") or "cc", tuple(flags))
 
 
 def _load(source: Path, header: Header | None) -> ctypes.CDLL:
-    processor = _processor()
-    command = [*shlex.split(os.environ.get("CC", "cc")), *FLAGS, *(["-march=native"] if processor else [])]
-    command += GENERATED_FLAGS if header else []
+    toolchain = kernel_toolchain(header is not None)
+
+    def build(folder: Path) -> list[Path]:
+        generated = folder / "generated.h"
+        generated.write_text(header.text() if header else "")
+        includes = [f"-I{HEADERS}", "-include", str(HEADERS / "kernel.h"), "-include", str(generated)]
+        target = folder / f"{source.stem}.so"
+        toolchain.compile(source, target, includes)
+        return [target]
+
     text = b"".join(path.read_bytes() for path in [source, *sorted(HEADERS.glob("*.h"))])
-    circumstances = f"{command}{platform.machine()}{processor}{header and header.key}"
-    digest = hashlib.sha256(text + circumstances.encode()).hexdigest()[:16]
-    target = cache_folder() / "kernels" / f"{source.stem}-{digest}.so"
-    try:
-        if not target.exists():
-            _compile(command, source, header, target)
-        return ctypes.CDLL(str(target))
-    except subprocess.CalledProcessError as error:
-        raise SolveError(f"cannot compile {source.name}: {error.stderr.decode(errors='replace')}") from None
-    except OSError as error:
-        advice = "it needs a C compiler (CC) and a writable cache folder (FXHOMOG_CACHE)"
-        raise SolveError(f"cannot compile {source.name}: {error}; {advice}") from None
+    circumstances = f"{toolchain}{_processor()}{header and header.key}"
+    entry = cache_folder() / "kernels" / library_cache.entry_name(source.stem, text + circumstances.encode())
+    return library_cache.load(entry, source.name, toolchain, build)[1]
 
 
 def library(source: Path, header: Header | None = None) -> ctypes.CDLL:
@@ -88,6 +96,23 @@ def library(source: Path, header: Header | None = None) -> ctypes.CDLL:
     if key not in _libraries:
         _libraries[key] = _load(source, header)
     return _libraries[key]
+
+
+def root_first[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
+    """Do cached work on rank 0 and then on the others, which repeat it only if their cache is another. Collective.
+
+    An error on any rank is raised on all.
+    """
+    result = on_root(comm, work)
+    with together(comm):
+        if comm.rank > 0:
+            result = work()
+    return result  # type: ignore[return-value]
+
+
+def load_on_all_ranks(comm: MPI.Comm, source: Path, header: Header | None = None) -> None:
+    """Call this before the first kernel of a file, or a rank that cannot compile would leave the others waiting."""
+    root_first(comm, lambda: library(source, header))
 
 
 def _argument(value: np.ndarray | float | None) -> Any:
