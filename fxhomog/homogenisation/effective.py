@@ -28,6 +28,7 @@ from fxhomog.numerics.parallel import free_petsc_garbage, from_root, machine, pe
 
 CARRIERS = {"B": "the pore space", "S": "the conducting solid", "K": "the heat-conducting material"}
 REFINEMENT = 1.5
+LONGEST_SIDE = 32_000  # voxels; the solver keeps their places in 16 bits
 CACHE_VERSION = 2  # raise it when the same unit cell gives other properties, notes or warnings
 
 
@@ -41,11 +42,8 @@ class Homogenised:
 
 
 def _solve(problem: Any, values: np.ndarray, **options: bool) -> Solution:
-    return (
-        problem.solve(values, **options)
-        if hasattr(problem, "phases")
-        else problem.solve(values[:, None, None] * np.eye(3))
-    )
+    is_on_image = hasattr(problem, "phases")
+    return problem.solve(values if is_on_image else values[:, None, None] * np.eye(3), **options)
 
 
 def _check_memory(comm: MPI.Comm, source: str, need: float) -> None:
@@ -123,7 +121,7 @@ def _verdict(study: list[dict[str, Any]], whole: np.ndarray) -> str:
 def homogenise_cell(
     comm: MPI.Comm, cell: UnitCell, source: str, error_bars: bool = False, subvolumes: bool = False, keep: bool = False
 ) -> Homogenised:
-    """Solve all the cell problems that the phases' properties allow. `keep` keeps an image's correctors."""
+    """Solve all the cell problems that the phases' properties allow. `keep` keeps the correctors."""
     start = time.perf_counter()
     if subvolumes and not is_image(cell):
         raise bad_input(source, "unit_cell.kind", "a study of sub-volumes needs an image")
@@ -132,6 +130,9 @@ def homogenise_cell(
     fractions = shape.fractions
     values = phase_values(cell, fractions)
     if is_image(cell):
+        if (side := max(problem.phases.shape)) > LONGEST_SIDE:
+            cause = f"this image has {side:,} voxels along one side, and the limit is {LONGEST_SIDE:,}; crop it"
+            raise bad_input(source, "unit_cell", cause)
         conducting = problem.unknowns * max(fractions[values[name] > 0].sum() for name in CARRIERS if name in values)
         _check_memory(comm, source, conducting * limits.BYTES_PER_VOXEL * (3 if error_bars else 1))
     solutions = {name: _solve(problem, values[name], keep=keep) for name in CARRIERS if name in values}

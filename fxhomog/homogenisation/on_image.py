@@ -10,9 +10,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from fxhomog.homogenisation.connectivity import percolation, span
-from fxhomog.homogenisation.solution import Solution
+from fxhomog.homogenisation.solution import Solution, centred
 from fxhomog.homogenisation.voxel_multigrid import SOURCE, Rows, VoxelSolver
-from fxhomog.numerics.compiled import Kernel
+from fxhomog.numerics.compiled import load_on_all_ranks
+from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import on_earlier_ranks, total
 
 NOTHING = 255  # the phase of a voxel that lies on no path
@@ -28,6 +29,7 @@ class ImageProblem:
     """`phases` holds a phase's index for each voxel. With mirror boundaries each direction has a problem of its own."""
 
     def __init__(self, comm: MPI.Comm, phases: np.ndarray, voxel: np.ndarray, periodic: bool, count: int) -> None:
+        load_on_all_ranks(comm, SOURCE)
         self.comm, self.phases, self.periodic = comm, np.ascontiguousarray(phases), periodic
         self.size, self.voxel, self.length = voxel * phases.shape, voxel, float(voxel.min())
         self.workers = min(comm.size, max(len(phases) // 2, 1))
@@ -42,9 +44,22 @@ class ImageProblem:
 
     def area(self, solid: int, liquid: int) -> float:
         """Of the surface between two phases, per volume."""
-        grid = (np.array(self.phases.shape), self.voxel / self.length, int(self.periodic), self.phases)
-        area = Kernel(SOURCE, "surface_area", self.planes.start, self.planes.stop, *grid, solid, liquid)()
-        return self.comm.allreduce(area) * self.length**2 / self.size.prod()
+        nx, ny, nz = self.phases.shape
+        area = Kernel(
+            SOURCE,
+            "surface_area",
+            first=self.planes.start,
+            last=self.planes.stop,
+            nx=nx,
+            ny=ny,
+            nz=nz,
+            h=self.voxel / self.length,
+            periodic=self.periodic,
+            phases=self.phases,
+            solid=solid,
+            liquid=liquid,
+        )
+        return self.comm.allreduce(area()) * self.length**2 / self.size.prod()
 
     def _with_halo(self, slab: np.ndarray) -> np.ndarray:
         """A slab between the planes next to it, wrapping round at the image's ends."""
@@ -57,8 +72,8 @@ class ImageProblem:
         )
         return np.concatenate([planes[0], slab, planes[1]])
 
-    def _paths(self, conducting: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The slab's pieces, which of them lie on a path in the problem along each axis, and the paths' directions."""
+    def _paths(self, conducting: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The slab's pieces, their clusters, which lie on a path along each axis, and the paths' directions."""
         comm = self.comm
         piece, count = ndimage.label(conducting[self.slab]) if len(self.slab) else (self.slab.astype(np.int32), 0)
         np.add(piece, on_earlier_ranks(comm, count), out=piece, where=piece > 0)
@@ -75,13 +90,13 @@ class ImageProblem:
         joints = np.concatenate([np.zeros((0, 5), dtype=int), *comm.allreduce(links)])
         if self.periodic:
             cluster, windings = percolation(count, joints)
-            return piece, np.tile(cluster >= 0, (3, 1)), span(windings * self.size)
+            return piece, cluster, np.tile(cluster >= 0, (3, 1)), span(windings * self.size)
         graph = coo_array((np.ones(len(joints), dtype=bool), joints.T[:2]), (count, count))
         cluster, touches = connected_components(graph, directed=False)[1], np.zeros((3, 2, count), dtype=bool)
         for axis, end, found in comm.allreduce(faces):
             touches[axis, end, cluster[found[found > 0]]] = True
         through = touches.all(axis=1)[:, cluster]
-        return piece, through, np.diag(through.any(axis=1) * 1.0)
+        return piece, cluster, through, np.diag(through.any(axis=1) * 1.0)
 
     def _unknowns(self, phase: np.ndarray, axis: int, conforming: bool) -> tuple[np.ndarray, np.ndarray]:
         """The phases with their halo, and where the unknowns are: in voxels, or at their low corners."""
@@ -109,12 +124,31 @@ class ImageProblem:
             np.zeros(count + 1, np.int32), np.zeros(most, np.int32), np.zeros(most), np.zeros((count, 3), np.int16)
         )
         loads, mean = np.zeros((3, count)), np.zeros(3)
-        shape = np.array(self.phases.shape) + (conforming and not self.periodic)
-        grid = (len(number), self.planes.start, shape, self.voxel / self.length, int(self.periodic), k, phase)
-        output = (count, rows.indptr, rows.columns, rows.values, loads, mean, rows.place)
-        entries = int(
-            Kernel(SOURCE, "trilinear" if conforming else "finite_volumes", *grid, self._with_halo(number), *output)()
-        )
+        nx, ny, nz = np.array(self.phases.shape) + (conforming and not self.periodic)
+        entries = 0
+        if len(number):  # a rank with no planes has no halo either
+            assemble = Kernel(
+                SOURCE,
+                "trilinear" if conforming else "finite_volumes",
+                planes=len(number),
+                first=self.planes.start,
+                nx=nx,
+                ny=ny,
+                nz=nz,
+                h=self.voxel / self.length,
+                periodic=self.periodic,
+                k=k,
+                phases=phase,
+                numbers=self._with_halo(number),
+                rows=count,
+                indptr=rows.indptr,
+                columns=rows.columns,
+                values=rows.values,
+                load=loads,
+                mean=mean,
+                place=rows.place,
+            )
+            entries = int(assemble())
         rows.columns, rows.values = rows.columns[:entries], rows.values[:entries]
         return rows, loads, total(self.comm, mean)
 
@@ -153,17 +187,23 @@ class ImageProblem:
         """The tensor for these conductivities of the phases: a lower bound, or with `conforming` an upper one."""
         k = np.zeros(NOTHING + 1)
         k[: len(values)] = values / (values.max() or 1)
-        piece, paths, projection = self._paths(k > 0)
+        piece, cluster, paths, projection = self._paths(k > 0)
         share = self.comm.allreduce(np.count_nonzero(paths.any(axis=0)[piece])) / self.phases.size
         conducting = self.fractions[values > 0].sum()
         groups: dict[tuple[bytes, int], list[int]] = {}  # the axes that share a matrix
         for axis in np.flatnonzero(paths.any(axis=1)).tolist():
             groups.setdefault((paths[axis].tobytes(), axis * (conforming and not self.periodic)), []).append(axis)
         slabs = [(axes, np.where(paths[axes[0]][piece], self.slab, np.uint8(NOTHING))) for axes in groups.values()]
+        on_path = paths.T[piece] if keep else None
+        clusters = cluster[piece[paths[0][piece]]] if keep and self.periodic else None
         del piece
         correctors = np.zeros((*self.slab.shape, 3), dtype=np.float32) if keep else None
         parts = [self._solve_along(axes, slab, k, conforming, correctors) for axes, slab in slabs]
+        if correctors is not None and on_path is not None and clusters is not None:
+            inside = on_path[..., 0]
+            correctors[inside] = centred(self.comm, correctors[inside], clusters, np.ones(len(clusters)))
         sums = sum((part for part, _ in parts), np.zeros((2, 3, 3)))
         flux, energy = projection @ sums @ projection * values.max() / self.phases.size
         isolated = round(1 - share / conducting, 12) if conducting else 0.0
-        return Solution((energy + energy.T) / 2, flux, isolated, sum(count for _, count in parts), correctors)
+        iterations = sum(count for _, count in parts)
+        return Solution((energy + energy.T) / 2, flux, isolated, iterations, correctors, on_path)

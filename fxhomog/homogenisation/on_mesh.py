@@ -1,5 +1,6 @@
 """The cell problem on a periodic mesh: ∇·(k (e_j + ∇w_j)) = 0, with periodic w_j."""
 
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
@@ -16,7 +17,7 @@ from fxhomog.geometry.domain import distribute
 from fxhomog.geometry.imported import pieces
 from fxhomog.geometry.mesh import WholeMesh, interface
 from fxhomog.homogenisation.connectivity import percolation, span
-from fxhomog.homogenisation.solution import Solution
+from fxhomog.homogenisation.solution import Solution, centred
 from fxhomog.numerics.jit import compile_form
 from fxhomog.numerics.options import MUMPS, configure
 from fxhomog.numerics.parallel import from_root, on_root, total
@@ -24,8 +25,8 @@ from fxhomog.numerics.parallel import from_root, on_root, total
 DIRECT_UNKNOWNS = 20_000
 
 
-def _paths(mesh: WholeMesh, conducting: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cells on a path across the unit cell, the points whose correctors are unknown, and the paths' directions."""
+def _paths(mesh: WholeMesh, conducting: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The cells on a path across, each point's cluster or -1, the unknown points, and the paths' directions."""
     cells, size = conducting[mesh.region], np.ptp(mesh.points, axis=0)
     piece, master = pieces(mesh, cells), mesh.masters
     images = np.flatnonzero(master != np.arange(len(master)))
@@ -35,7 +36,7 @@ def _paths(mesh: WholeMesh, conducting: np.ndarray) -> tuple[np.ndarray, np.ndar
     unknown = cluster >= 0
     # Each cluster's corrector is free by a constant, so one of its nodes is held at zero.
     unknown[master[np.unique(cluster, return_index=True)[1]]] = False
-    return cells & (cluster[mesh.cells[:, 0]] >= 0), unknown, span(windings * size)
+    return cells & (cluster[mesh.cells[:, 0]] >= 0), cluster, unknown, span(windings * size)
 
 
 class MeshProblem:
@@ -52,6 +53,7 @@ class MeshProblem:
         self.periodic = domain.prolongation()
         degree = domain.space.ufl_element().degree
         dx = ufl.dx(domain.mesh, metadata={"quadrature_degree": 3 if degree == 2 else 2})
+        self._dx = dx
         self.k = domain.cell_function(np.zeros((len(domain.region), 3, 3)))
         self.direction = dolfinx.fem.Constant(domain.mesh, np.zeros(3))
         w, v = ufl.TrialFunction(domain.space), ufl.TestFunction(domain.space)
@@ -85,12 +87,23 @@ class MeshProblem:
         configure(ksp, {"ksp_type": "cg", "ksp_norm_type": "natural", "ksp_rtol": 1e-8, "ksp_max_it": 2000, **options})
         return ksp
 
-    def solve(self, tensors: np.ndarray) -> Solution:
-        """The effective tensor, given each region's."""
+    def _node_volumes(self, cells: np.ndarray) -> np.ndarray:
+        """The integral over these cells of each owned node's basis function."""
+        weight = self.domain.cell_function(cells.astype(float))
+        integrals = assemble_vector(compile_form(weight * ufl.TestFunction(self.domain.space) * self._dx))
+        integrals.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        volumes = self.periodic.createVecRight()
+        self.periodic.multTranspose(integrals, volumes)
+        return volumes.array_r.copy()
+
+    def solve(self, tensors: np.ndarray, keep: bool = False) -> Solution:
+        """The effective tensor, given each region's. `keep` keeps the correctors."""
         domain, conducting = self.domain, tensors.any(axis=(1, 2))
         paths = on_root(self.comm, lambda: self.whole and _paths(self.whole, conducting))
-        on_path, unknown, projection = self.comm.bcast(paths)
-        on_path, unknown = on_path[domain.cell_keys], unknown[domain.keys]
+        on_path, cluster, unknown, projection = self.comm.bcast(paths)
+        on_path = on_path[domain.cell_keys]
+        cluster = cluster[domain.keys]
+        unknown = unknown[domain.keys]
         if not projection.any():
             return Solution(isolated=float(self.fractions[conducting].sum() > 0))
         k = tensors[domain.region] * on_path[:, None, None]
@@ -120,13 +133,16 @@ class MeshProblem:
             self.comm, np.array([np.tensordot(self.volumes, k, 1), loads @ correctors.T, correctors @ images.T])
         )
         energy = projection @ (mean - coupling - coupling.T + curvature) @ projection
-        nodal = np.zeros((domain.nodes.owned, 3))
-        nodal[unknown] = self.length * correctors.T
-        average = self.comm.allreduce(nodal.sum(axis=0)) / self.comm.allreduce(unknown.sum())
-        nodal[unknown] -= average
         isolated = 1 - self.comm.allreduce(self.volumes[on_path].sum()) / self.fractions[conducting].sum()
         flux = projection @ (mean - coupling) @ projection
-        return Solution((energy + energy.T) / 2, flux, round(isolated, 12), iterations, nodal)
+        solution = Solution((energy + energy.T) / 2, flux, round(isolated, 12), iterations)
+        if not keep:
+            return solution
+        nodal = np.zeros((domain.nodes.owned, 3))
+        nodal[unknown] = self.length * correctors.T
+        inside = cluster >= 0
+        nodal[inside] = centred(self.comm, nodal[inside], cluster[inside], self._node_volumes(on_path)[inside])
+        return replace(solution, correctors=nodal, on_path=np.column_stack([on_path] * 3))
 
 
 def face_quadrature(mesh: WholeMesh, cells: np.ndarray, faces: np.ndarray) -> list[tuple[np.ndarray, ...]]:

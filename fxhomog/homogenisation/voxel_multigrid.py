@@ -1,6 +1,7 @@
 """Conjugate gradients with aggregation multigrid, for operators on a grid of voxels."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,14 @@ import numpy as np
 from petsc4py import PETSc
 
 from fxhomog.errors import SolveError
-from fxhomog.numerics.compiled import Kernel
+from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import on_earlier_ranks
 
 SOURCE = Path(__file__).with_name("voxels.c")
 COARSEST = 200
 COARSE_SCALE = 0.6  # piecewise constants make a coarse level too stiff
+STRONG = 0.1  # the share of a row's strongest coupling from which two rows may share an aggregate
 ENERGY_ERROR = 1e-5  # relative; the corrector's own error is its square root
 
 
@@ -36,18 +38,25 @@ def _matrix(comm: MPI.Comm, width: int, indptr: np.ndarray, columns: np.ndarray,
     indptr, columns = indptr.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
     parts = [(indptr, columns, values)]
     if comm.size > 1:
-        arguments = (
-            count,
-            on_earlier_ranks(comm, width),
-            width,
-            indptr,
-            columns,
-            values,
-            remote := np.zeros_like(indptr),
+        far_indptr = np.zeros_like(indptr)
+        separate = partial(
+            Kernel,
+            SOURCE,
+            "separate",
+            rows=count,
+            first=on_earlier_ranks(comm, width),
+            width=width,
+            entries=len(values),
+            indptr=indptr,
+            columns=columns,
+            values=values,
+            far_indptr=far_indptr,
         )
-        entries = int(Kernel(SOURCE, "separate", *arguments, None, None)())
-        parts.append((remote, np.zeros(entries, np.int32), np.zeros(entries)))
-        Kernel(SOURCE, "separate", *arguments, *parts[1][1:])()
+        far_entries = int(separate(far_entries=0, far_columns=None, far_values=None)())
+        far_columns = np.zeros(far_entries, np.int32)
+        far_values = np.zeros(far_entries)
+        separate(far_entries=far_entries, far_columns=far_columns, far_values=far_values)()
+        parts.append((far_indptr, far_columns, far_values))
     csr = [
         (i.astype(PETSc.IntType, copy=False), j[: i[-1]].astype(PETSc.IntType, copy=False), v[: i[-1]])
         for i, j, v in parts
@@ -57,12 +66,27 @@ def _matrix(comm: MPI.Comm, width: int, indptr: np.ndarray, columns: np.ndarray,
 
 def _aggregates(comm: MPI.Comm, rows: Rows, shift: np.ndarray) -> tuple[Any, np.ndarray]:
     count = len(rows.place)
-    parent, number, place = np.zeros(count, np.int32), np.zeros(count, np.int32), np.zeros_like(rows.place)
-    csr = (rows.indptr.astype(np.int32, copy=False), rows.columns.astype(np.int32, copy=False), rows.values)
-    work = (np.zeros(count, np.float32), parent, number, place)
-    coarse = int(
-        Kernel(SOURCE, "aggregate", count, on_earlier_ranks(comm, count), *csr, rows.place, shift, 0.1, *work)()
+    number = np.zeros(count, np.int32)
+    place = np.zeros_like(rows.place)
+    aggregate = Kernel(
+        SOURCE,
+        "aggregate",
+        rows=count,
+        first=on_earlier_ranks(comm, count),
+        entries=len(rows.values),
+        indptr=rows.indptr.astype(np.int32, copy=False),
+        columns=rows.columns.astype(np.int32, copy=False),
+        values=rows.values,
+        place=rows.place,
+        shift=shift,
+        threshold=STRONG,
+        strongest=np.zeros(count, np.float32),
+        parent=np.zeros(count, np.int32),
+        number=number,
+        coarse=place,
     )
+    coarse = int(aggregate())
+    del aggregate  # it holds its work arrays
     number += on_earlier_ranks(comm, coarse)
     return _matrix(comm, coarse, np.arange(count + 1, dtype=np.int32), number, np.ones(count)), place[:coarse].copy()
 

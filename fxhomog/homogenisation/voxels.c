@@ -1,6 +1,4 @@
 /* Loops over the voxels of an image: two discretisations of the cell problem, aggregation, and surface area. */
-#include <math.h>
-#include <stdint.h>
 
 static inline long wrap(long i, long n) { return i < 0 ? i + n : i >= n ? i - n : i; }
 
@@ -14,15 +12,20 @@ static inline long insert(int *columns, double *values, long length, int column,
     return length + 1;
 }
 
-/* Both functions fill the rows of a slab of planes. `number` gives each unknown's row, or -1, and has one more plane
- * on each side. `load` has one row for each direction. Both return the number of entries written. */
+/* Both functions fill the rows of a slab of planes, in a grid of nx by ny by nz unknowns. `numbers` gives each one's
+ * row, or -1, and has one more plane on each side. `k` has a value for each byte that a phase can be. Both return the
+ * number of entries written. */
 
-/* Two-point finite volumes. `phase` is laid out like `number`, and `mean` receives each direction's sum of k. One
- * matrix serves all three directions: it leaves out the 2 k / h² that a held face adds to the diagonal. */
-double finite_volumes(long planes, long first, const long *shape, const double *h, long periodic, const double *k,
-                      const uint8_t *phase, const int *number, long rows, int *indptr, int *columns, double *values,
-                      double *load, double *mean, int16_t *place) {
-    const long ny = shape[1], nz = shape[2], stride[] = {ny * nz, nz, 1};
+/* Two-point finite volumes. `mean` receives each direction's sum of k. One matrix serves all three directions:
+ * it leaves out the 2 k / h² that a held face adds to the diagonal. */
+double finite_volumes(long planes, long first, long nx, long ny, long nz, const double h[3], long periodic,
+                      const double k[256], const unsigned char phases[planes + 2][ny][nz],
+                      const int numbers[planes + 2][ny][nz], long rows, int indptr[rows + 1],
+                      int columns[7 * rows], double values[7 * rows], double load[3][rows], double mean[3],
+                      short place[rows][3]) {
+    const unsigned char *phase = (const unsigned char *)phases;
+    const int *number = (const int *)numbers;
+    const long shape[] = {nx, ny, nz}, stride[] = {ny * nz, nz, 1};
     long row = 0, count = 0;
     for (long x = 0; x < planes; x++)
         for (long y = 0; y < ny; y++)
@@ -45,21 +48,24 @@ double finite_volumes(long planes, long first, const long *shape, const double *
                             length = insert(columns + count, values + count, length, number[other], -face / (h[d] * h[d]));
                         }
                         mean[d] += 0.5 * face;
-                        load[d * rows + row] += side * face / h[d];
+                        load[d][row] += side * face / h[d];
                     }
                 count += insert(columns + count, values + count, length, number[v], diagonal);
-                for (int d = 0; d < 3; d++) place[3 * row + d] = at[d];
+                for (int d = 0; d < 3; d++) place[row][d] = at[d];
                 indptr[++row] = count;
             }
     return count;
 }
 
-/* Trilinear elements, with an unknown at the low corner of each voxel. `shape` counts nodes, and `phase` is laid out
- * like `number`: a voxel that does not exist, or lies on no path, has a phase with k = 0. */
-double trilinear(long planes, long first, const long *shape, const double *h, long periodic, const double *k,
-                 const uint8_t *phase, const int *number, long rows, int *indptr, int *columns, double *values,
-                 double *load, double *mean, int16_t *place) {
-    const long ny = shape[1], nz = shape[2];
+/* Trilinear elements, with an unknown at the low corner of each voxel. A voxel that does not exist, or lies on no
+ * path, has a phase with k = 0. */
+double trilinear(long planes, long first, long nx, long ny, long nz, const double h[3], long periodic,
+                 const double k[256], const unsigned char phases[planes + 2][ny][nz],
+                 const int numbers[planes + 2][ny][nz], long rows, int indptr[rows + 1],
+                 int columns[27 * rows], double values[27 * rows], double load[3][rows], double mean[3],
+                 short place[rows][3]) {
+    const unsigned char *phase = (const unsigned char *)phases;
+    const int *number = (const int *)numbers;
     double element[8] = {0}; /* by which coordinates two corners differ in */
     for (int bits = 0; bits < 8; bits++)
         for (int d = 0; d < 3; d++) {
@@ -80,14 +86,14 @@ double trilinear(long planes, long first, const long *shape, const double *h, lo
                     const double own = k[phase[AT(-ax, -ay, -az)]];
                     for (int b = 0; b < 8; b++)
                         stencil[(1 + (b & 1) - ax) * 9 + (1 + (b >> 1 & 1) - ay) * 3 + 1 + (b >> 2) - az] += own * element[a ^ b];
-                    for (int d = 0; d < 3; d++) load[d * rows + row] += (a >> d & 1 ? -0.25 : 0.25) * own / h[d];
+                    for (int d = 0; d < 3; d++) load[d][row] += (a >> d & 1 ? -0.25 : 0.25) * own / h[d];
                 }
                 long length = 0;
                 for (int s = 0; s < 27; s++) {
                     const int column = number[AT(s / 9 - 1, s / 3 % 3 - 1, s % 3 - 1)];
                     if (column >= 0 && stencil[s] != 0) length = insert(columns + count, values + count, length, column, stencil[s]);
                 }
-                place[3 * row] = first + x, place[3 * row + 1] = y, place[3 * row + 2] = z;
+                place[row][0] = first + x, place[row][1] = y, place[row][2] = z;
                 indptr[++row] = count += length;
             }
     return count;
@@ -95,8 +101,9 @@ double trilinear(long planes, long first, const long *shape, const double *h, lo
 
 /* Moves the entries outside columns [first, first + width) to a second CSR matrix, and renumbers the others in place.
  * With no arrays for them, it only counts them. */
-double separate(long rows, long first, long width, int *indptr, int *columns, double *values, int *far_indptr,
-                int *far_columns, double *far_values) {
+double separate(long rows, long first, long width, long entries, long far_entries, int indptr[rows + 1],
+                int columns[entries], double values[entries], int far_indptr[rows + 1],
+                OPTIONAL int far_columns[far_entries], OPTIONAL double far_values[far_entries]) {
     long near = 0, far = 0;
     for (long i = 0, e = 0; i < rows; i++) {
         for (; e < indptr[i + 1]; e++) {
@@ -118,8 +125,10 @@ static inline int root(int *parent, int i) {
 /* Aggregates are the strongly connected pieces of each block of places, so that they follow the pores and never
  * bridge a contrast. `shift` is 1 along the axes that are coarsened. Fills in each row's aggregate and each
  * aggregate's place, and returns their number. */
-double aggregate(long rows, long first, const int *indptr, const int *columns, const double *values, const int16_t *place,
-                 const long *shift, double threshold, float *strongest, int *parent, int *size, int16_t *coarse) {
+double aggregate(long rows, long first, long entries, const int indptr[rows + 1], const int columns[entries],
+                 const double values[entries], const short place[rows][3], const long shift[3], double threshold,
+                 float strongest[rows], int parent[rows], int number[rows], short coarse[rows][3]) {
+    int *size = number; /* of each aggregate, until they are numbered */
     for (long i = 0; i < rows; i++) {
         parent[i] = i;
         for (long e = indptr[i]; e < indptr[i + 1]; e++) strongest[i] = fmaxf(strongest[i], -values[e]);
@@ -129,7 +138,7 @@ double aggregate(long rows, long first, const int *indptr, const int *columns, c
             const long j = columns[e] - first;
             if (j < 0 || j >= i || -values[e] < threshold * fmaxf(strongest[i], strongest[j])) continue;
             int near = 1;
-            for (int d = 0; d < 3; d++) near &= place[3 * i + d] >> shift[d] == place[3 * j + d] >> shift[d];
+            for (int d = 0; d < 3; d++) near &= place[i][d] >> shift[d] == place[j][d] >> shift[d];
             if (!near) continue;
             const int a = root(parent, i), b = root(parent, j);
             parent[a > b ? a : b] = a > b ? b : a;
@@ -149,18 +158,19 @@ double aggregate(long rows, long first, const int *indptr, const int *columns, c
     long count = 0;
     for (long i = 0; i < rows; i++) {
         if (root(parent, i) != i) continue;
-        for (int d = 0; d < 3; d++) coarse[3 * count + d] = place[3 * i + d] >> shift[d];
-        size[i] = count++;
+        for (int d = 0; d < 3; d++) coarse[count][d] = place[i][d] >> shift[d];
+        number[i] = count++;
     }
-    for (long i = 0; i < rows; i++) size[i] = size[root(parent, i)];
+    for (long i = 0; i < rows; i++) number[i] = number[root(parent, i)];
     return count;
 }
 
 /* The area between two phases in planes [first, last), in units of the voxels' sides `h`. A staircase's faces add up
  * to |n_x| + |n_y| + |n_z| times the true area, so each is divided by that, with the normal n of the blurred solid. */
-double surface_area(long first, long last, const long *shape, const double *h, long periodic, const uint8_t *phase,
-                    long solid, long liquid) {
-    const long stride[] = {shape[1] * shape[2], shape[2], 1};
+double surface_area(long first, long last, long nx, long ny, long nz, const double h[3], long periodic,
+                    const unsigned char phases[nx][ny][nz], long solid, long liquid) {
+    const unsigned char *phase = (const unsigned char *)phases;
+    const long shape[] = {nx, ny, nz}, stride[] = {ny * nz, nz, 1};
     /* Binomial weights and their differences, on six voxels across the face and five along it. */
     static const double blur[2][6] = {{1, 4, 6, 4, 1, 0}, {0.5, 2.5, 5, 5, 2.5, 0.5}};
     static const double slope[2][6] = {{-2, -4, 0, 4, 2, 0}, {-1, -3, -2, 2, 3, 1}};

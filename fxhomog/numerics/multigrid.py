@@ -8,7 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 from petsc4py import PETSc
 
-from fxhomog.numerics.compiled import Kernel
+from fxhomog.numerics.compiled import Sizes, load_on_all_ranks
+from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.options import configure
 
 SOURCE = Path(__file__).with_name("lines.c")
@@ -86,29 +87,55 @@ class _Level:
     """One level's matrix, split for Gauss-Seidel by lines. Between ranks the sweep is Jacobi's."""
 
     def __init__(self, matrix: Any, length: int, width: int) -> None:
-        self.matrix, self._shape = matrix, (matrix.local_size[0] // (length * width), length, width)
+        self.matrix = matrix
         self.arrays, (self.b, self.x, self.r) = _vectors(matrix, 3)
         self.remote: Any = None
+        self._header = Sizes(WIDTH=width)
+        if matrix.local_size[0] % (length * width):
+            raise ValueError(f"{matrix.local_size[0]} rows are not whole columns of {length} nodes with {width} fields")
         nodes = matrix.local_size[0] // width
         self._slots = np.zeros(nodes, dtype=np.int32)
-        self._parts = [np.zeros(nodes * 3 * width**2), np.zeros(2 * nodes + 1, dtype=np.int32)]
-        count = int(self._split(None, None)[0])
-        self._parts += [np.zeros(count, dtype=np.int32), np.zeros(count * width**2)]
-        self.forwards, self.backwards = (
-            Kernel(SOURCE, "sweep", way, *self._shape, *self._parts, *self.arrays) for way in (1, 0)
-        )
+        self._lines: dict[str, Any] = {
+            "nodes": nodes,
+            "length": length,
+            "factors": np.zeros((nodes, 3, width, width)),
+            "starts": np.zeros(2 * nodes + 1, dtype=np.int32),
+            "couplings": 0,
+            "neighbours": None,
+            "weights": None,
+        }
+        couplings = self._split(*self._csr())
+        self._lines["couplings"] = couplings
+        self._lines["neighbours"] = np.zeros(couplings, dtype=np.int32)
+        self._lines["weights"] = np.zeros((couplings, width, width))
+        b, x, r = self.arrays
+        self.forwards = Kernel(SOURCE, "sweep_forwards", self._header, **self._lines, b=b, x=x, r=r)
+        self.backwards = Kernel(SOURCE, "sweep_backwards", self._header, **self._lines, x=x, r=r)
 
-    def _split(self, *lists: None) -> tuple[float, list[np.ndarray]]:
-        csr = [
-            a.astype(kind, copy=False)
-            for a, kind in zip(self.matrix.getValuesCSR(), (np.int32, np.int32, float), strict=True)
-        ]
-        return Kernel(
-            SOURCE, "split", *self._shape, self.matrix.owner_range[0], *csr, self._slots, *self._parts, *lists
-        )(), csr
+    def _csr(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        indptr, indices, values = self.matrix.getValuesCSR()
+        return indptr.astype(np.int32, copy=False), indices.astype(np.int32, copy=False), values
+
+    def _split(self, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray) -> int:
+        split = Kernel(
+            SOURCE,
+            "split",
+            self._header,
+            **self._lines,
+            first=self.matrix.owner_range[0],
+            entries=len(values),
+            indptr=indptr,
+            indices=indices,
+            values=values,
+            slot=self._slots,
+        )
+        return int(split())
 
     def renew(self) -> None:
-        matrix, (indptr, indices, values) = self.matrix, self._split()[1]
+        matrix = self.matrix
+        indptr, indices, values = self._csr()
+        if self._split(indptr, indices, values) != self._lines["couplings"]:
+            raise ValueError("the matrix's pattern has changed since its line smoother was made")
         if matrix.comm.size > 1:
             if self.remote is not None:
                 self.remote.destroy()
@@ -124,7 +151,10 @@ class LineCycle:
     """
 
     def __init__(self, matrix: Any, interpolations: list[Any], length: int, width: int) -> None:
-        self._matrix, self._interpolations, self._shape = matrix, interpolations, (length, width)
+        load_on_all_ranks(matrix.comm.tompi4py(), SOURCE, Sizes(WIDTH=width))
+        self._matrix = matrix
+        self._interpolations = interpolations
+        self._shape = (length, width)
         self._levels: list[_Level] = []
 
     def renew(self) -> None:
