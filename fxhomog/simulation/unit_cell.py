@@ -40,6 +40,7 @@ def homogenise_into(
     correctors: bool,
     force: bool,
 ) -> EffectiveProperties:
+    """The properties, written into `folder` if there is one. Only the plain ones come from the cache."""
     if folder is None and not (error_bars or subvolumes):
         return cached_properties(comm, cell, source)
     if folder:
