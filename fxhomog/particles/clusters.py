@@ -1,0 +1,36 @@
+"""Group places that behave alike, the same way on every run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class _Group:
+    members: np.ndarray
+    is_upper: np.ndarray  # which members lie beyond the mean, along the principal direction
+    spread: float  # along that direction; zero if the group cannot be halved
+
+
+def _group(features: np.ndarray, weights: np.ndarray, members: np.ndarray) -> _Group:
+    centred = features[members] - np.average(features[members], axis=0, weights=weights[members])
+    variances, directions = np.linalg.eigh(centred.T * weights[members] @ centred)
+    is_upper = centred @ directions[:, -1] > 0
+    can_be_halved = 0 < is_upper.sum() < len(members)
+    return _Group(members, is_upper, variances[-1] if can_be_halved else 0.0)
+
+
+def clusters(features: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """A label for each row, in at most `count` groups. The group that varies most is halved, again and again."""
+    groups = [_group(features, weights, np.arange(len(features)))]
+    while len(groups) < count:
+        spreads = [group.spread for group in groups]
+        if not max(spreads):
+            break
+        widest = groups.pop(int(np.argmax(spreads)))
+        groups.append(_group(features, weights, widest.members[widest.is_upper]))
+        groups.append(_group(features, weights, widest.members[~widest.is_upper]))
+    labels = np.zeros(len(features), dtype=int)
+    for label, group in enumerate(groups):
+        labels[group.members] = label
+    return labels
