@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from fxhomog.homogenisation.properties import EffectiveProperties
     from fxhomog.output.pictures import plot, plot_curves
     from fxhomog.output.result import Result, load_properties, load_result
+    from fxhomog.simulation.simulation import Simulation
 
 __all__ = [
     "EffectiveProperties",
     "InputError",
     "Result",
+    "Simulation",
     "SolveError",
     "__version__",
     "check",
@@ -38,6 +40,7 @@ _HOMES = {
     "homogenisation.properties": ("EffectiveProperties",),
     "output.pictures": ("plot", "plot_curves"),
     "output.result": ("Result", "load_properties", "load_result"),
+    "simulation.simulation": ("Simulation",),
 }
 
 

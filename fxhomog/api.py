@@ -1,6 +1,6 @@
 """The functions that scripts call. Under MPI, every rank of the communicator calls them together."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,29 +30,36 @@ def run(
     force: bool = False,
     progress: bool = False,
     error_bars: bool = False,
+    extensions: Sequence[Any] = (),
     comm: MPI.Comm | None = None,
 ) -> Result:
     """Simulate a case, given as a TOML file or as a dictionary with the same keys.
 
     `out` is the folder for the results; without it nothing is written. `overrides` replaces keys, such as
     `{"initial.soc": 0.5}`. `resume` continues the run in `out`, and `force` replaces it. `error_bars` repeats it
-    on a finer mesh and time step, and puts how far the results moved into the summary.
+    on a finer mesh and time step, and puts how far the results moved into the summary. `extensions` add the
+    script's own physics. `Simulation` runs a case a step at a time.
     """
-    from fxhomog.simulation.run import Run
+    from fxhomog.simulation.batch_run import BatchRun
+    from fxhomog.simulation.extension_facts import checked_extensions
 
     comm = MPI.COMM_WORLD if comm is None else comm
     if resume and (out is None or force):
         raise InputError("resume needs the folder of an earlier run, and cannot be combined with force")
     folder = None if out is None else Path(out)
-    job, shown = read_job(comm, case, overrides), Progress(progress, comm.rank == 0)
-    first = Run(comm, job, folder, resume, force, shown)
-    result, is_format_1 = first.run(), first.job.format_1
+    with together(comm):
+        extensions = checked_extensions(extensions)
+    job = read_job(comm, case, overrides)
+    shown = Progress(progress, comm.rank == 0)
+    first = BatchRun(comm, job, shown, extensions=extensions, folder=folder, resume=resume, force=force)
+    result = first.run()
     if not error_bars:
         return result
-    from fxhomog.simulation.repeat import with_error_bars
+    from fxhomog.simulation.finer_run import with_error_bars
 
+    is_format_1 = first.is_format_1
     del first  # its memory is needed
-    return with_error_bars(comm, job, result, is_format_1, shown)
+    return with_error_bars(comm, job, extensions, result, is_format_1, shown)
 
 
 def homogenise(

@@ -13,8 +13,8 @@ from fxhomog.design import materials
 from fxhomog.geometry import layered
 from fxhomog.inputs.job import load_job
 from fxhomog.output.progress import Progress
+from fxhomog.simulation.batch_run import BatchRun
 from fxhomog.simulation.preflight import cell_layers
-from fxhomog.simulation.run import Run
 
 THIN = {"negative": 2, "separator": 1, "positive": 2, "particle": 3}
 BOX = {"kind": "box", "width": 1e-4, "height": 1e-4}
@@ -231,9 +231,9 @@ def test_a_resumed_run_keeps_its_mesh_when_its_later_steps_change(tmp_path, rate
         return bare(["Discharge at 1C for 2 minutes", f"Discharge at {rate}C for 2 minutes"])
 
     job = load_job(content(rates[0]))
-    begun = Run(MPI.COMM_WORLD, job, tmp_path, False, False, Progress(False, True))
-    begun.runner.run_step()
-    begun._checkpoint()
+    begun = BatchRun(MPI.COMM_WORLD, job, Progress(False, True), folder=tmp_path)
+    begun._run_step(begun._job.steps[0])
+    begun.checkpoint()
     resumed = fxhomog.run(content(rates[1]), tmp_path, resume=True)
-    assert resumed.summary["unknowns"] == begun.model.facts["unknowns"]
+    assert resumed.summary["unknowns"] == begun.result.summary["unknowns"]
     assert gap(resumed, fxhomog.run(content(rates[1]))) < 2e-3

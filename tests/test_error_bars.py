@@ -9,12 +9,13 @@ from support import PHASES, ROOT, case, column
 import fxhomog
 from fxhomog.inputs.job import load_job
 from fxhomog.output.progress import Progress
-from fxhomog.simulation.error_bars import compare, describe, refined
-from fxhomog.simulation.run import Run
+from fxhomog.simulation.batch_run import BatchRun
+from fxhomog.simulation.error_bars import compare, describe
+from fxhomog.simulation.refinement import refined
 
 
 def run(job):
-    return Run(MPI.COMM_WORLD, job, None, False, False, Progress(False, True)).run()
+    return BatchRun(MPI.COMM_WORLD, job, Progress(False, True)).run()
 
 
 def made_up(steps):

@@ -19,14 +19,16 @@ from fxhomog.numerics.parallel import together
 from fxhomog.numerics.state import Block
 from fxhomog.output.folder import CHECKPOINT, read_versioned, write_json
 
-STEPPER = ("times", "order", "degree", "step", "steady", "accepted", "rejected")
+STEPPER = ("times", "order", "degree", "step", "steady", "accepted", "rejected")  # its attributes in the index
 
 
 def index_path(folder: Path) -> Path:
+    """The file that describes a folder's checkpoint."""
     return folder / CHECKPOINT / "checkpoint.json"
 
 
 def read_index(folder: Path) -> dict[str, Any] | None:
+    """The description of a folder's checkpoint, or None if it has none."""
     return read_versioned(index_path(folder), CHECKPOINT_VERSION) if index_path(folder).exists() else None
 
 
@@ -39,49 +41,71 @@ def _keys(block: Block) -> np.ndarray:
     return np.arange(block.shape[0]) if block.keys is None else block.keys
 
 
-def write_checkpoint(folder: Path, serial: int, stepper: Bdf, position: dict[str, Any]) -> None:
-    comm = stepper.layout.comm
-    files = [f"state_{serial}_{rank}.npz" for rank in range(comm.size)]
-    arrays: dict[str, Any] = {}
-    # Numbers stand for the blocks' names, which hold text from the user's files.
+def _arrays(stepper: Bdf) -> dict[str, Any]:
+    """This rank's rows of each past state. Numbers stand for the blocks' names, which hold the user's own text."""
+    arrays = {}
     for number, block in enumerate(stepper.layout.blocks.values()):
         arrays[f"keys_{number}"] = _keys(block)
         for age, row in enumerate(stepper.rows[: len(stepper.times)]):
             arrays[f"values_{number}_{age}"] = block.of(stepper.states[row])
+    return arrays
+
+
+def _remove_other_states(folder: Path, files: list[str]) -> None:
+    for path in (folder / CHECKPOINT).glob("state_*.npz"):
+        if path.name not in files:
+            with suppress(OSError):
+                path.unlink()
+
+
+def write_checkpoint(folder: Path, serial: int, stepper: Bdf, facts: dict[str, Any]) -> None:
+    """Replace the folder's checkpoint. `facts` go into its index. Collective."""
+    comm = stepper.layout.comm
+    files = [f"state_{serial}_{rank}.npz" for rank in range(comm.size)]
     with together(comm), atomic_file(folder / CHECKPOINT / files[comm.rank], durable=True) as file:
-        np.savez(file, allow_pickle=False, **arrays)
-    index = {"format_version": CHECKPOINT_VERSION, "serial": serial, "files": files}
-    index["blocks"] = list(stepper.layout.blocks)
+        np.savez(file, allow_pickle=False, **_arrays(stepper))
+    index = {
+        "format_version": CHECKPOINT_VERSION,
+        "serial": serial,
+        "files": files,
+        "blocks": list(stepper.layout.blocks),
+        "stepper": {name: getattr(stepper, name) for name in STEPPER},
+    }
     with together(comm):
         if comm.rank == 0:
-            index |= {"stepper": {name: getattr(stepper, name) for name in STEPPER}, **position}
-            write_json(index_path(folder), index, durable=True)
-            for path in (folder / CHECKPOINT).glob("state_*.npz"):
-                if path.name not in files:
-                    with suppress(OSError):
-                        path.unlink()
+            write_json(index_path(folder), index | facts, durable=True)
+            _remove_other_states(folder, files)
+
+
+def _restore_block(saved: Any, number: int, block: Block, stepper: Bdf) -> int:
+    """Copy the rows of a block that one file has for this rank. Returns how many there are."""
+    _, mine, theirs = np.intersect1d(_keys(block), saved[f"keys_{number}"], assume_unique=True, return_indices=True)
+    if len(mine):
+        for age in range(len(stepper.times)):
+            block.of(stepper.states[age])[mine] = saved[f"values_{number}_{age}"][theirs]
+    return len(mine)
+
+
+def _restore(folder: Path, index: dict[str, Any], stepper: Bdf) -> None:
+    blocks = stepper.layout.blocks
+    missing = {name: block.shape[0] for name, block in blocks.items()}
+    stepper.rows = sorted(stepper.rows)  # so that a state's row is its age
+    for name in STEPPER:
+        setattr(stepper, name, index["stepper"][name])
+    for file in index["files"]:
+        with np.load(folder / CHECKPOINT / Path(file).name, allow_pickle=False) as saved:
+            for name, block in blocks.items():
+                number = index["blocks"].index(name)
+                if missing[name]:  # a block that every rank has is in every file
+                    missing[name] -= _restore_block(saved, number, block, stepper)
+    if any(missing.values()):
+        raise ValueError("it has another mesh")
 
 
 def restore(folder: Path, index: dict[str, Any], stepper: Bdf) -> None:
     """Fill the stepper's history. Each rank looks through the files for the rows that it now owns."""
-    missing = {name: block.shape[0] for name, block in stepper.layout.blocks.items()}
-    stepper.rows = sorted(stepper.rows)
     with together(stepper.layout.comm):
         try:
-            for name in STEPPER:
-                setattr(stepper, name, index["stepper"][name])
-            for file in index["files"]:
-                with np.load(folder / CHECKPOINT / Path(file).name, allow_pickle=False) as saved:
-                    for name, block in stepper.layout.blocks.items():
-                        number = index["blocks"].index(name)
-                        if not missing[name]:  # a block that every rank has is in every file
-                            continue
-                        keys = saved[f"keys_{number}"]
-                        _, mine, theirs = np.intersect1d(_keys(block), keys, True, return_indices=True)
-                        for age in range(len(stepper.times) if len(mine) else 0):
-                            block.of(stepper.states[age])[mine] = saved[f"values_{number}_{age}"][theirs]
-                        missing[name] -= len(mine)
-            if any(missing.values()):
-                raise ValueError("it has another mesh")
+            _restore(folder, index, stepper)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise bad_input(folder / CHECKPOINT, "", f"is damaged, or does not fit this case: {error}") from None

@@ -56,7 +56,8 @@ class Result:
     def fields(self, name: str = "cell", time: float | None = None) -> "pyvista.UnstructuredGrid":
         """The mesh with its fields, at the written time nearest to `time`, or at the last."""
         reader = self._reader(name)
-        reader.set_active_time_point(-1 if time is None else int(np.abs(np.array(reader.time_values) - time).argmin()))
+        frame = -1 if time is None else int(np.abs(np.array(reader.time_values) - time).argmin())
+        reader.set_active_time_point(frame)
         return reader.read()[0]
 
 

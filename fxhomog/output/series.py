@@ -9,18 +9,23 @@ import numpy as np
 from fxhomog.errors import bad_input
 from fxhomog.inputs.text import read_text
 
+TIME_FORMAT = "%.12g"  # tells milliseconds apart after years
+VALUE_FORMAT = "%.9g"
+
 
 class SeriesFile:
     """With `size`, goes on from that many bytes of an earlier file."""
 
     def __init__(self, path: Path, columns: Sequence[str], size: int = 0) -> None:
-        self.path, self.size = path, size
+        self.path = path
+        self.size = size
         if size and (not path.exists() or path.stat().st_size < size):
             raise bad_input(path, "", "is shorter than when the checkpoint was written, so the run cannot be resumed")
-        self._format = ",".join("%.12g" if name.endswith("time_s") else "%.9g" for name in columns) + "\n"
+        self._format = ",".join(TIME_FORMAT if name.endswith("time_s") else VALUE_FORMAT for name in columns) + "\n"
         self._append("" if size else ",".join(columns) + "\n")
 
     def _append(self, text: str) -> None:
+        """Write all of the text or none of it, and drop whatever lay beyond."""
         data = memoryview(text.encode())
         descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
         try:
@@ -35,14 +40,18 @@ class SeriesFile:
             os.close(descriptor)
 
     def append(self, rows: np.ndarray) -> None:
-        self._append("".join(self._format % tuple(row) for row in (rows + 0.0).tolist()))
+        """Add rows at the end."""
+        without_negative_zeros = rows + 0.0
+        self._append("".join(self._format % tuple(row) for row in without_negative_zeros.tolist()))
 
     def sync(self) -> None:
+        """Wait until the rows are on the disk."""
         with self.path.open("rb") as file:
             os.fsync(file.fileno())
 
 
 def as_columns(names: Sequence[str], rows: np.ndarray) -> dict[str, np.ndarray]:
+    """A copy of each column, by its name."""
     return {name: column.astype(int if name == "step" else float) for name, column in zip(names, rows.T, strict=True)}
 
 
@@ -51,6 +60,7 @@ def read_series(path: Path) -> dict[str, np.ndarray]:
     try:
         header, *lines = read_text(path).split("\n")[:-1]
         names = header.split(",")
-        return as_columns(names, np.loadtxt(lines, delimiter=",", ndmin=2) if lines else np.zeros((0, len(names))))
+        rows = np.loadtxt(lines, delimiter=",", ndmin=2) if lines else np.zeros((0, len(names)))
+        return as_columns(names, rows)
     except ValueError as error:
         raise bad_input("" if str(path) in str(error) else path, "", str(error)) from None

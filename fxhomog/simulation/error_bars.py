@@ -1,28 +1,11 @@
-"""How far a run's results move when it is repeated with everything that limits its accuracy made finer."""
+"""How far a run's results move when it is repeated more finely."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fxhomog.design.materials import PARTICLE_TOLERANCE
-from fxhomog.geometry.depth import SIDES
-from fxhomog.inputs.case import Case
-from fxhomog.inputs.job import Job
-from fxhomog.inputs.layers import Electrode, Sublayer
-from fxhomog.inputs.schema import Table
-from fxhomog.inputs.shapes import BatteryMesh
 from fxhomog.output.result import Result
 
-ELEMENTS = 2  # along each direction, which shows three quarters of an error of second order
-UNIT_CELL_ELEMENTS = 1.5  # in the pore-scale model, whose nodes cost the most
-POLYNOMIALS = 1.5  # their error falls faster than any power
-TIME_TOLERANCE = 0.1
-RESOLVED_TOLERANCE = 0.25
-# The schema's bounds.
-MOST_REFINEMENT = 16.0
-MOST_POLYNOMIALS = 40
-LEAST_TOLERANCE = 1e-8
 TIME_DECIMALS = 6  # to which two step times in seconds must agree; no step is shorter
 LINES = {  # the words, the factor and the unit with which each bar is printed
     "voltage_V": ("voltage, RMS", 1e3, "mV"),
@@ -35,95 +18,20 @@ LINES = {  # the words, the factor and the unit with which each bar is printed
 }
 
 
-def _changed[T: Table](table: T, key: str, value: Any, notes: list[str], prefix: str) -> T:
-    """The table with a finer value, and a note of it."""
-    old = getattr(table, key)
-    if value == old:
-        notes.append(f"not refined: {prefix}.{key}, which is at its limit of {old:g}")
-    else:
-        notes.append(f"refined: {prefix}.{key}, to {value:g}")
-    return table.model_copy(update={key: value})
-
-
-def _finer_mesh(case: Case, notes: list[str]) -> Table:
-    mesh = case.mesh
-    if case.model == "pore-scale":
-        return _changed(mesh, "separator", ELEMENTS * (mesh.separator or 4), notes, "mesh")
-    if case.geometry.kind == "mesh":
-        notes.append("not refined: your own mesh of the cell, whose error the bars leave out")
-    else:
-        mesh = _changed(mesh, "refinement", min(ELEMENTS * mesh.refinement, MOST_REFINEMENT), notes, "mesh")
-    electrodes = (case.negative, case.positive)
-    if any((part.particle or e.particle) != "resolved" for e in electrodes for part in e.sublayers or [e]):
-        polynomials = min(int(np.ceil(POLYNOMIALS * mesh.particle)), MOST_POLYNOMIALS)
-        mesh = _changed(mesh, "particle", polynomials, notes, "mesh")
-    return mesh
-
-
-def _finer_particle[T: Sublayer](part: T, electrode: Electrode, name: str, notes: list[str]) -> T:
-    """Of an electrode, or of one of its sublayers, which inherit its keys."""
-    if (part.particle or electrode.particle) != "resolved":
-        return part
-    given = (part.particle_tolerance, electrode.particle_tolerance, PARTICLE_TOLERANCE)
-    tolerance = next(value for value in given if value is not None)
-    return _changed(part, "particle_tolerance", RESOLVED_TOLERANCE * tolerance, notes, name) if tolerance else part
-
-
-def _finer_electrode(case: Case, side: str, notes: list[str]) -> Electrode:
-    electrode: Electrode = getattr(case, side)
-    if case.model == "pore-scale" and (cell := electrode.microstructure):
-        elements = int(np.ceil(UNIT_CELL_ELEMENTS * cell.mesh.elements))
-        if cell.unit_cell.kind == "mesh":
-            notes.append(f"not refined: your own mesh in {side}.microstructure, whose error the bars leave out")
-            return electrode
-        mesh = _changed(cell.mesh, "elements", elements, notes, f"{side}.microstructure.mesh")
-        return electrode.model_copy(update={"microstructure": cell.model_copy(update={"mesh": mesh})})
-    if not electrode.sublayers:
-        return _finer_particle(electrode, electrode, side, notes)
-    numbered = enumerate(electrode.sublayers, 1)
-    sublayers = tuple(_finer_particle(part, electrode, f"{side}.sublayers[{k}]", notes) for k, part in numbered)
-    return electrode.model_copy(update={"sublayers": sublayers})
-
-
-def _finer_battery(case: Case, notes: list[str]) -> Table | None:
-    battery = case.battery
-    if not battery or case.thermal.model != "battery":
-        return battery
-    if isinstance(battery, BatteryMesh):
-        notes.append("not refined: your own mesh of the battery, whose error the bars leave out")
-    else:
-        battery = _changed(battery, "elements", ELEMENTS**3 * battery.elements, notes, "battery")
-    if isinstance(battery.zones, int):
-        battery = _changed(battery, "zones", ELEMENTS * battery.zones, notes, "battery")
-    return battery
-
-
-def refined(job: Job) -> tuple[Job, list[str]]:
-    """The finer job, with warnings of its own, and plain words for what was and what could not be refined."""
-    case = job.case
-    notes: list[str] = []
-    tables: dict[str, Any] = {"mesh": _finer_mesh(case, notes)}
-    tolerance = max(TIME_TOLERANCE * case.solver.tolerance, LEAST_TOLERANCE)
-    tables["solver"] = _changed(case.solver, "tolerance", tolerance, notes, "solver")
-    tables |= {side: _finer_electrode(case, side, notes) for side in SIDES}
-    tables["battery"] = _finer_battery(case, notes)
-    layers = (case.negative, *case.negative.sublayers, case.separator, case.positive, *case.positive.sublayers)
-    if case.model == "homogenised" and any(layer.microstructure for layer in layers):
-        notes.append("not refined: the microstructures' unit cells; `fxhomog homogenise --error-bars` checks those")
-    return replace(job, case=case.model_copy(update=tables), warnings=list(job.warnings)), notes
+def _rows_of(result: Result, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """A step's rows, and their rounded times in it."""
+    rows = np.flatnonzero(result["step"] == step)
+    return rows, np.round(result["step_time_s"][rows], TIME_DECIMALS)
 
 
 def _paired_rows(first: Result, finer: Result, steps: np.ndarray) -> list[np.ndarray]:
     """The rows of each run that have the same step and step time. Interpolating would add an error of its own."""
     pairs = []
     for step in steps:
-        rows = [np.flatnonzero(result["step"] == step) for result in (first, finer)]
-        times = [
-            np.round(result["step_time_s"][own], TIME_DECIMALS)
-            for result, own in zip((first, finer), rows, strict=True)
-        ]
-        _, in_first, in_finer = np.intersect1d(times[0], times[1], return_indices=True)
-        pairs.append(np.array([rows[0][in_first], rows[1][in_finer]]))
+        first_rows, first_times = _rows_of(first, step)
+        finer_rows, finer_times = _rows_of(finer, step)
+        _, in_first, in_finer = np.intersect1d(first_times, finer_times, return_indices=True)
+        pairs.append(np.array([first_rows[in_first], finer_rows[in_finer]]))
     return list(np.concatenate(pairs, axis=1))
 
 

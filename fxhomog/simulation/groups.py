@@ -7,11 +7,11 @@ import numpy as np
 
 from fxhomog.constants import FARADAY, GAS_CONSTANT
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.parameters import Material
+from fxhomog.inputs.parameters import Material, Population
 from fxhomog.inputs.shapes import Cylinder, PouchStack, Prismatic
 
-POTENTIAL = 1.0  # V
-LARGEST_DELTA = 0.15
+POTENTIAL = 1.0  # V, the paper's scale
+LARGEST_DELTA = 0.15  # the particles' spacing over the cell's thickness; beyond it the scales are hardly apart
 
 
 def _microscale(material: Material) -> float:
@@ -21,6 +21,7 @@ def _microscale(material: Material) -> float:
 
 
 def _pairs(job: Job, pitch: float) -> float:
+    """How many cells of this thickness lie on top of each other."""
     battery = job.case.battery if job.case.thermal.model == "battery" else None
     if isinstance(battery, Cylinder):
         return (battery.diameter - battery.mandrel_diameter) / 2 / pitch
@@ -29,27 +30,43 @@ def _pairs(job: Job, pitch: float) -> float:
     return getattr(job.case.geometry, "pairs", 1)
 
 
+def _exchange_current(job: Job, population: Population) -> float:
+    """Its scale, in A/m², at half filling and the initial temperature."""
+    cell = job.parameters
+    law = population.reaction_rate_constant
+    warmer = 1 / cell.reference_temperature - 1 / job.temperature
+    rate_constant = float(law(0.5, job.temperature)) * np.exp(law.activation_energy / GAS_CONSTANT * warmer)
+    salt_ratio = cell.electrolyte.concentration / population.maximum_concentration
+    return FARADAY * rate_constant * salt_ratio**population.transfer_coefficient
+
+
+def _warn_of_delta(job: Job, material: Material, delta: float) -> None:
+    if delta > LARGEST_DELTA and job.case.model == "homogenised":
+        across = f"only {material.thickness / _microscale(material):.1f} particles lie across the layer"
+        job.warn(material.name, f"δ = {delta:.2f} exceeds {LARGEST_DELTA}: {across}, so homogenisation is rough")
+
+
 def dimensionless_groups(job: Job, layers: Sequence[Material]) -> dict[str, Any]:
-    """Also warns if δ is too large."""
-    porous, cell, T = [m for m in layers if m.porosity and m.thickness], job.parameters, job.temperature
-    L, c0 = sum(m.thickness for m in porous), cell.electrolyte.concentration
-    i0 = (max(map(job.typical_current, job.steps)) or cell.capacity) / cell.area
-    t0, theta = FARADAY * c0 * L / i0, sum(m.heat_capacity * m.thickness for m in porous) / L
+    """The groups by their symbols; G, C and δ are given for each electrode's layer. Also warns if δ is too large."""
+    cell = job.parameters
+    porous = [material for material in layers if material.porosity and material.thickness]
+    thickness = sum(material.thickness for material in porous)
+    salt = cell.electrolyte.concentration
+    current_density = (max(map(job.typical_current, job.steps)) or cell.capacity) / cell.area
+    time_scale = FARADAY * salt * thickness / current_density
+    heat_capacity = sum(material.heat_capacity * material.thickness for material in porous) / thickness
     groups: dict[str, Any] = {"G": {}, "C": {}, "delta": {}}
-    for material in (m for m in porous if m.populations):
-        main, length = max(material.populations, key=lambda p: p.volume_fraction), _microscale(material)
-        law = main.reaction_rate_constant
-        k = float(law(0.5, T)) * np.exp(law.activation_energy / GAS_CONSTANT * (1 / cell.reference_temperature - 1 / T))
-        g0 = FARADAY * k * (c0 / main.maximum_concentration) ** main.transfer_coefficient
-        groups["G"][material.name] = g0 * L / (i0 * length)
-        groups["C"][material.name] = main.double_layer_capacitance * POTENTIAL / (g0 * t0)
-        groups["delta"][material.name] = delta = length / L
-        if delta > LARGEST_DELTA and job.case.model == "homogenised":
-            across = f"only {material.thickness / length:.1f} particles lie across the layer"
-            job.warn(material.name, f"δ = {delta:.2f} exceeds {LARGEST_DELTA}: {across}, so homogenisation is rough")
-    pairs = _pairs(job, sum(m.thickness for m in layers))
-    return groups | {
-        "lambda": FARADAY * POTENTIAL / (GAS_CONSTANT * T),
-        "gamma": GAS_CONSTANT * c0 / theta,
-        "epsilon": 1 / pairs,
-    }
+    for material in porous:
+        if not material.populations:
+            continue
+        main = max(material.populations, key=lambda population: population.volume_fraction)
+        spacing = _microscale(material)
+        exchange = _exchange_current(job, main)
+        groups["G"][material.name] = exchange * thickness / (current_density * spacing)
+        groups["C"][material.name] = main.double_layer_capacitance * POTENTIAL / (exchange * time_scale)
+        groups["delta"][material.name] = spacing / thickness
+        _warn_of_delta(job, material, spacing / thickness)
+    groups["lambda"] = FARADAY * POTENTIAL / (GAS_CONSTANT * job.temperature)
+    groups["gamma"] = GAS_CONSTANT * salt / heat_capacity
+    groups["epsilon"] = 1 / _pairs(job, sum(material.thickness for material in layers))
+    return groups

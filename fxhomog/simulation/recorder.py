@@ -1,6 +1,7 @@
 """Keeps what a run produces: in memory, and in its folder if it has one."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,34 +17,43 @@ from fxhomog.output.checkpoint import write_checkpoint
 from fxhomog.output.series import SeriesFile, as_columns, read_series
 from fxhomog.output.vtk import write_collection, write_grid
 from fxhomog.simulation.frames import Frames
-from fxhomog.simulation.system import COLUMNS
+
+RESERVE_BYTES = 2**18  # given back for the last summary, in case the disk is full
+SAME_TIME = 1e-9  # s
 
 
 class Recorder:
     """With `saved`, the index of a checkpoint, it drops whatever was written after that and goes on."""
 
-    def __init__(self, comm: MPI.Comm, folder: Path | None, frames: Frames, saved: dict[str, Any] | None) -> None:
-        self.comm, self.folder, self.frames = comm, folder, frames
+    def __init__(
+        self, comm: MPI.Comm, folder: Path | None, columns: Sequence[str], frames: Frames, saved: dict[str, Any] | None
+    ) -> None:
+        self.comm = comm
+        self.folder = folder
+        self.columns = columns
+        self.frames = frames
         self.frame_times: list[float] = saved["frame_times"] if saved else []
         self._serial = saved["serial"] if saved else 0
-        self._rows = [np.zeros((0, len(COLUMNS)))]
+        self._rows = [np.zeros((0, len(columns)))]
         self._file = on_root(comm, lambda: self._open(folder, saved)) if folder else None
         if saved and folder:
             earlier = on_root(comm, lambda: read_series(folder / files.SERIES))
             self._rows.append(np.column_stack(list(comm.bcast(earlier).values())))
 
     def _open(self, folder: Path, saved: dict[str, Any] | None) -> SeriesFile:
+        """Leave in the folder only what the checkpoint knows of, or nothing of ours."""
         if saved is None:
             files.clear(folder)
-        file = SeriesFile(folder / files.SERIES, COLUMNS, saved["series_bytes"] if saved else 0)
+        file = SeriesFile(folder / files.SERIES, self.columns, saved["series_bytes"] if saved else 0)
         files.remove_partial_files(folder)
         for path in folder.glob("*.pvd"):
             if re.fullmatch(files.FRAME, path.stem):
                 self._list_frames(path.stem)
         for path in (folder / files.FIELDS).glob("*vtu"):
-            if (match := re.match(files.FRAME + r"_(\d+)", path.name)) and int(match[2]) >= len(self.frame_times):
+            match = re.match(files.FRAME + r"_(\d+)", path.name)
+            if match and int(match[2]) >= len(self.frame_times):
                 path.unlink()
-        (folder / files.RESERVE).write_bytes(bytes(2**18))
+        (folder / files.RESERVE).write_bytes(bytes(RESERVE_BYTES))
         return file
 
     def _list_frames(self, name: str) -> None:
@@ -52,6 +62,7 @@ class Recorder:
         write_collection(self.folder / f"{name}.pvd", frames)
 
     def rows(self, rows: np.ndarray) -> None:
+        """Add rows to the time series."""
         if self.folder:
             with together(self.comm):
                 if self._file:
@@ -60,7 +71,7 @@ class Recorder:
 
     def frame(self, time: float, state: np.ndarray) -> None:
         """Write the fields, unless they were written at this time."""
-        if not self.folder or (self.frame_times and time <= self.frame_times[-1] + 1e-9):
+        if not self.folder or (self.frame_times and time <= self.frame_times[-1] + SAME_TIME):
             return
         names = []
         for name, grid in self.frames.grids(state):
@@ -68,19 +79,22 @@ class Recorder:
             names.append(name)
         self.frame_times.append(float(time))
         with together(self.comm):
-            for name in names if self.comm.rank == 0 else ():
-                self._list_frames(name)
+            if self.comm.rank == 0:
+                for name in names:
+                    self._list_frames(name)
 
-    def checkpoint(self, stepper: Bdf, position: dict[str, Any]) -> None:
+    def checkpoint(self, stepper: Bdf, index: dict[str, Any]) -> None:
+        """Write a checkpoint, whose index also says how much of the series and the frames belongs to it."""
         if self.folder:
             with together(self.comm):
                 if self._file:
                     self._file.sync()
             self._serial += 1
             written = {"series_bytes": self._file.size if self._file else 0, "frame_times": self.frame_times}
-            write_checkpoint(self.folder, self._serial, stepper, position | written)
+            write_checkpoint(self.folder, self._serial, stepper, index | written)
 
     def summary(self, summary: dict[str, Any], last: bool = False) -> None:
+        """Write the summary. The `last` one may use the room that was kept for it."""
         with together(self.comm):
             if self.folder and self.comm.rank == 0:
                 if last:
@@ -90,4 +104,6 @@ class Recorder:
 
     @property
     def series(self) -> dict[str, np.ndarray]:
-        return as_columns(COLUMNS, np.concatenate(self._rows))
+        """A copy of all rows so far, by column."""
+        self._rows = [np.concatenate(self._rows)]
+        return as_columns(self.columns, self._rows[0])

@@ -1,0 +1,18 @@
+"""Where in its steps a simulation is."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Position:
+    """With the stepper's history, it is all that a checkpoint needs. The fields' names are part of that format."""
+
+    step: int = 0  # the index of the step under way, or of the next
+    started: bool = False
+    start_time: float = 0.0
+    start_values: list[float] = field(default_factory=list)
+    rows: int = 0  # how many of this step's periodic rows are written
+    piece: int = 0  # of a trace
+    stopped: str = ""  # the cut-off or the limit that ended the last step
+    steps: list[dict[str, Any]] = field(default_factory=list)  # the summary's entries of those that have ended

@@ -1,0 +1,109 @@
+"""What a script asks of a simulation, read and checked: its case, its steps and its controls."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fxhomog.errors import bad_input
+from fxhomog.inputs import quantities
+from fxhomog.inputs.job import Job, for_cell, load_job
+from fxhomog.inputs.protocol import Mode, Step
+from fxhomog.inputs.schema import Source, fingerprint
+from fxhomog.inputs.text import read_toml
+
+STAND_IN = "Discharge at 1C"  # sizes the default mesh of a case with no protocol, and is never run
+SHORTEST = 1e-6  # s, as for a protocol's step
+LARGEST = 1e10  # of a time or a control, in its SI unit
+AMBIENT_SAMPLES = 50
+
+
+def _copied(value: Any) -> Any:
+    """With new tables and lists, so that the script may go on to change its own."""
+    if isinstance(value, Mapping):
+        return {key: _copied(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_copied(item) for item in value]
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
+@dataclass(frozen=True)
+class CaseSource:
+    """A script's case with all its overrides so far, to be read again with more."""
+
+    source: Source
+    overrides: dict[str, Any]
+    has_protocol: bool
+
+    @classmethod
+    def of(cls, source: Source, overrides: Mapping[str, Any] | None) -> "CaseSource":
+        """From the arguments of `Simulation`."""
+        keys = read_toml(Path(source)) if isinstance(source, str | Path) else source
+        has_protocol = "protocol" in (overrides or {}) or (isinstance(keys, Mapping) and "protocol" in keys)
+        stand_in = {} if has_protocol else {"protocol": STAND_IN}
+        return cls(_copied(source), stand_in, has_protocol).changed(overrides or {})
+
+    def changed(self, changes: Mapping[str, Any]) -> "CaseSource":
+        """With further overrides, which apply last."""
+        if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
+            raise bad_input("", "", f"expected a dictionary of dotted keys and their values, not {changes!r:.60}")
+        earlier = {key: value for key, value in self.overrides.items() if key not in changes}
+        return replace(self, overrides=earlier | _copied(changes))
+
+    def job(self) -> Job:
+        """Read the case and its files."""
+        return load_job(self.source, self.overrides)
+
+    def file_hash(self, job: Job) -> str:
+        """Changes when the case's file or its parameter file does."""
+        case_file = None if isinstance(self.source, Mapping) else Path(self.source)
+        return fingerprint([case_file, job.case.parameters])
+
+    def steps(self, job: Job, protocol: Any) -> list[Step]:
+        """The steps that this value of `protocol` stands for, in the C-rates of `job`'s cell."""
+        steps = self.changed({"protocol": protocol}).job().steps
+        return for_cell(replace(job, steps=steps), job.parameters).steps
+
+
+def _number(key: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= LARGEST:
+        raise bad_input("advance", key, f"must be a number of at most {LARGEST:g} in size, not {value!r:.60}")
+    return float(value)
+
+
+def held_step(comm: MPI.Comm, job: Job, seconds: Any, controls: dict[Mode, Any]) -> Step:
+    """The step that the arguments of `advance` stand for. Collective."""
+    given = {mode: value for mode, value in controls.items() if value is not None}
+    # Once the ranks agree on the arguments, they also agree on any error below.
+    if comm.size > 1 and len(set(comm.allgather(repr((seconds, given))))) > 1:
+        raise bad_input("advance", "", "the ranks gave different arguments; broadcast them from one rank")
+    if len(given) != 1:
+        raise bad_input("advance", "", "give exactly one of current, voltage, power and resistance")
+    [mode] = given
+    value = _number(mode, given[mode])
+    duration = _number("seconds", seconds)
+    if duration < SHORTEST:
+        raise bad_input("advance", "seconds", f"must be at least {SHORTEST:g}, not {duration:g}")
+    if mode in ("voltage", "resistance") and value <= 0:
+        raise bad_input("advance", mode, f"must be positive, not {value:g}")
+    if mode == "voltage" and value > 2 * job.parameters.upper_cutoff:
+        raise bad_input("advance", mode, f"{value:g} V is far above this cell's range")
+    return Step(f"Advance at a given {mode}", mode, value, duration)
+
+
+def check_ambient(job: Job, start: float, duration: float) -> None:
+    """A case's ambient temperature is checked over its protocol, and a script may go further."""
+    law = job.case.thermal.ambient_temperature
+    if law is None or not law.used:
+        return
+    values = law(np.linspace(start, start + duration, AMBIENT_SAMPLES))
+    try:
+        quantities.temperature(values.min())
+        quantities.temperature(values.max())
+    except ValueError as error:
+        raise job.error("thermal.ambient_temperature", f"by {start + duration:.6g} s: {error}") from None

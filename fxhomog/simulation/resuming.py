@@ -1,0 +1,70 @@
+"""Which earlier run a case may go on from."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fxhomog.design.materials import layer_tables
+from fxhomog.errors import bad_input
+from fxhomog.inputs.job import Job
+from fxhomog.inputs.schema import fingerprint
+from fxhomog.inputs.volumes.formats import hidden_content
+from fxhomog.output import checkpoint
+from fxhomog.output import folder as files
+from fxhomog.simulation.extension_facts import as_data
+
+MAY_CHANGE = ("protocol", "solver", "output")  # between a run and its resumption
+STEP_HASH_LENGTH = 16  # a protocol may have very many steps
+
+
+def cell_identity(job: Job, extensions: Sequence[Any]) -> dict[str, str]:
+    """Hashes of what a resumed run must share with the first. What is at its default, or empty, is left out."""
+    tables = {key: value for key, value in job.case if key not in MAY_CHANGE}
+    tables["output.particles"] = job.case.output.particles
+    cells = [table["microstructure"] for _, _, table in layer_tables(job) if "microstructure" in table]
+    tables["microstructure"] = [file for cell in cells for file in hidden_content(cell) if isinstance(file, Path)]
+    tables["extensions"] = as_data(extensions)
+    hashes = {key: fingerprint(value) for key, value in tables.items()}
+    defaults = job.case.model_construct()
+    return {key: value for key, value in hashes.items() if value != fingerprint(getattr(defaults, key, ()))}
+
+
+def protocol_identity(job: Job) -> list[str]:
+    """A hash of each step. A resumed run must share those that have begun."""
+    distinct = {id(step): step for step in job.steps}
+    # The period takes the place of the wording, which may change.
+    hashes = {key: fingerprint({**vars(step), "text": job.period(step)}) for key, step in distinct.items()}
+    return [hashes[id(step)][:STEP_HASH_LENGTH] for step in job.steps]
+
+
+def saved_index(folder: Path) -> dict[str, Any] | None:
+    """The checkpoint to resume from, or None if the earlier run died before it wrote one."""
+    if index := checkpoint.read_index(folder):
+        return index
+    summary = folder / files.SUMMARY
+    has_ended = summary.exists() and files.read_versioned(summary).get("status") != "running"
+    if has_ended or (folder / files.EFFECTIVE).exists():
+        raise bad_input(folder, "", "holds results but no checkpoint to resume from; --force replaces them")
+    return None
+
+
+def _differences(index: dict[str, Any], identity: dict[str, Any]) -> list[str]:
+    old = index["identity"]
+    changed = [key for key in identity["cell"] | old["cell"] if identity["cell"].get(key) != old["cell"].get(key)]
+    begun = index["position"]["step"]
+    if index["position"]["started"]:
+        begun += 1
+    if "protocol" in identity and identity["protocol"][:begun] != old["protocol"][:begun]:
+        changed.append("protocol")
+    return changed
+
+
+def check_identity(job: Job, folder: Path, index: dict[str, Any], identity: dict[str, Any]) -> None:
+    """Refuse to resume another run. `identity` may lack the protocol, which is known only with the design."""
+    try:
+        changed = _differences(index, identity)
+    except (KeyError, TypeError) as error:
+        raise bad_input(checkpoint.index_path(folder), "", f"is damaged: {error}") from None
+    if changed:
+        what = "a step that has begun, or its output period, differs" if changed[0] == "protocol" else "differs"
+        raise job.error(changed[0], f"{what} from the run in {folder}, so that run cannot be resumed with this case")
