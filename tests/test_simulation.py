@@ -225,6 +225,15 @@ def test_a_run_resumes_only_with_the_same_extensions(tmp_path, monkeypatch):
     assert fxhomog.run(longer, tmp_path, resume=True, extensions=[Heater(2)])["time_s"][-1] == 3
 
 
+def test_a_new_parameter_restarts_the_formulae_though_the_control_is_the_same(monkeypatch):
+    sim = Simulation(free())
+    answers = iter([False, False, True, False])
+    monkeypatch.setattr(module.Model, "read_parameters", lambda _: next(answers))
+    for _ in range(4):
+        sim.advance(1, current=5)
+    assert sim.result["time_s"].tolist() == [0, 1, 2, 2, 3, 4]  # a restart has a row on each side
+
+
 def test_a_battery_s_fields_are_on_its_own_mesh_and_its_zones_stay():
     sim = Simulation(free(thermal={"model": "battery", "heat_transfer_coefficient": 50}, battery=CYLINDER))
     sim.advance(30, current=10)
