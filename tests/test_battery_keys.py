@@ -6,9 +6,9 @@ from support import case
 
 import fxhomog
 from fxhomog.battery.foils import Foil
-from fxhomog.battery.idle_keys import battery_warnings
 from fxhomog.inputs.job import load_job
 from fxhomog.inputs.parameters import Material
+from fxhomog.simulation.idle_battery_keys import battery_warnings
 
 POUCH = {"kind": "pouch", "thickness": 0.01, "width": 0.04, "height": 0.06, "elements": 27}
 ROUND = {"kind": "cylinder", "preset": "21700", "elements": 100}

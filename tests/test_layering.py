@@ -7,7 +7,9 @@ from support import ROOT
 
 import fxhomog
 
-ORDER = "cli api simulation output design porescale battery cell particles homogenisation geometry inputs numerics"
+ORDER = (
+    "cli api simulation output design porescale battery cell particles physics homogenisation geometry inputs numerics"
+)
 LAYERS = [*ORDER.split(), "errors", "constants"]
 
 

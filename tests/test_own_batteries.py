@@ -6,7 +6,7 @@ from gmsh_files import JOIN, box, geo, pair, periodic_cube, random_motion, saved
 from support import case, command, gap, write
 
 import fxhomog
-from fxhomog.cell.conditions import conditions
+from fxhomog.design.conditions import conditions
 from fxhomog.geometry.batteries import read_battery
 from fxhomog.inputs.job import load_job
 

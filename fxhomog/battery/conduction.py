@@ -1,11 +1,16 @@
 """The battery's heat equation, θ ∂T/∂t = ∇·(K ∇T) + Q, with K_batt turning with the winding."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import ufl
 from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
+from fxhomog.battery.thermal import HeatStore
 from fxhomog.cell.cooling import Cooling
+from fxhomog.cell.forms import Forms
 from fxhomog.geometry.batteries import ACTIVE
 from fxhomog.geometry.domain import Domain
 from fxhomog.inputs.shapes import Part
@@ -13,12 +18,28 @@ from fxhomog.numerics.coarsening import in_plane
 from fxhomog.numerics.jit import compile_form
 from fxhomog.numerics.multigrid import Cycle, LineCycle, PetscCycle, Shell
 from fxhomog.numerics.options import configure
+from fxhomog.numerics.parallel import largest
+from fxhomog.physics.fields import TEMPERATURE
+from fxhomog.physics.term import Term
+from fxhomog.physics.transport import heat_flux
+
+ROOM_TEMPERATURE = 300.0  # K; conduction acts on the distance from it, for less round-off in a good conductor
+SAME_RATE = 4.0  # the multigrid is kept while the time step changes by less than this factor
+MOST_ITERATIONS = 9  # of Newton's method, where a script's term depends on the temperature
+SETTLED = 1e-4  # K
 
 
 def turned(conductivity: np.ndarray, across: np.ndarray, up: np.ndarray) -> np.ndarray:
     """K_batt for each cell, with its x along `across` and its z along `up`."""
     frames = np.stack([across, np.cross(up, across), up], axis=-1)
     return frames @ conductivity @ frames.swapaxes(1, 2)
+
+
+def _stiffness(domain: Domain, tensors: np.ndarray) -> Any:
+    flux = heat_flux(domain.cell_function(tensors), ufl.TrialFunction(domain.space), ufl.grad)
+    matrix = assemble_matrix(compile_form(-ufl.dot(flux, ufl.grad(ufl.TestFunction(domain.space))) * domain.dx))
+    matrix.assemble()
+    return matrix.ptap(domain.prolongation())
 
 
 class Conduction:
@@ -28,52 +49,103 @@ class Conduction:
     """
 
     def __init__(
-        self, domain: Domain, parts: dict[str, Part], tensors: np.ndarray, heat_capacity: float, cooling: Cooling
-    ):
-        self.domain, self.cooling, self.active = domain, cooling, domain.region == ACTIVE
-        count = len(domain.region)
-        K, theta = tensors.copy(), np.full(count, heat_capacity)
+        self,
+        domain: Domain,
+        parts: dict[str, Part],
+        tensors: np.ndarray,
+        heat_capacity: float,
+        cooling: Cooling,
+        terms: Sequence[Term],
+    ) -> None:
+        self.domain = domain
+        self.cooling = cooling
+        self.active = domain.region == ACTIVE
+        tensors = tensors.copy()
+        heat_capacities = np.full(len(domain.region), heat_capacity)
         for name, part in parts.items():
             here = domain.region == domain.names.index(name)
-            K[here], theta[here] = np.eye(3) * part.thermal_conductivity, part.volumetric_heat_capacity
-        T, v = ufl.TrialFunction(domain.space), ufl.TestFunction(domain.space)
-        form = ufl.dot(domain.cell_function(K) * ufl.grad(T), ufl.grad(v)) * domain.dx
-        stiffness = assemble_matrix(compile_form(form))
-        stiffness.assemble()
-        self._stiffness = stiffness.ptap(domain.prolongation())
-        self.corner_volume = domain.at_corners(np.arange(count))[0].copy()
-        self.capacity = domain.nodes.summed(domain.corners, self.corner_volume * theta[:, None])
+            tensors[here] = np.eye(3) * part.thermal_conductivity
+            heat_capacities[here] = part.volumetric_heat_capacity
+        self.corner_volume = domain.at_corners(np.arange(len(domain.region)))[0].copy()
+        self.capacity = domain.nodes.summed(domain.corners, self.corner_volume * heat_capacities[:, None])
         self.volume = domain.nodes.summed(domain.corners, self.corner_volume * self.active[:, None])  # that is active
+        self._store = HeatStore(self.capacity, cooling)
+        self._stiffness = _stiffness(domain, tensors)
+        self._diagonal = self._stiffness.getDiagonal().array.copy()
+
+        self.forms = Forms(domain, terms, [TEMPERATURE]) if terms else None
+        if self.forms:
+            self.forms.compile([TEMPERATURE])
+        self._by_terms = self._terms_matrix()
 
         self._matrix = self._stiffness.copy()
         self._x, self._b = self._matrix.createVecs()
-        self._diagonal = self._stiffness.getDiagonal().array.copy()
-        self._cycle, self._rate = self._multigrid(), np.inf
+        self._cycle = self._multigrid()
+        self._renewed_at = np.inf
         self._ksp = PETSc.KSP().create(domain.comm)
         self._ksp.setOperators(self._matrix)
         self._ksp.pc.setType("python")
         self._ksp.pc.setPythonContext(Shell(self._cycle))
-        configure(self._ksp, {"ksp_type": "cg", "ksp_rtol": 1e-6, "ksp_atol": 1e-12, "ksp_max_it": 2000})
+        method = "cg" if self._by_terms is None else "gmres"  # a term need not be symmetric
+        configure(self._ksp, {"ksp_type": method, "ksp_rtol": 1e-6, "ksp_atol": 1e-12, "ksp_max_it": 2000})
+
+    def _terms_matrix(self) -> Any:
+        """For the terms' derivative, if they depend on the temperature."""
+        if not (self.forms and self.forms.slopes):
+            return None
+        [slopes], numbers = self.forms.slopes, self.domain.nodes.numbers.astype(PETSc.IntType)
+        matrix = PETSc.Mat().create(self.domain.comm)
+        matrix.setSizes(self._stiffness.sizes)
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(numbers[slopes.rows], numbers[slopes.columns])
+        return matrix
 
     def _multigrid(self) -> Cycle:
         if columns := self.domain.columns:
             free = np.ones((self.domain.nodes.owned // columns.length, columns.length), dtype=bool)
             return LineCycle(self._matrix, in_plane(self.domain.comm, columns, free), columns.length, 1)
-        return PetscCycle(
-            self._matrix, None, {"pc_type": "gamg", "pc_gamg_threshold": 0.05, "mg_levels_pc_type": "sor"}
-        )
+        options = {"pc_type": "gamg", "pc_gamg_threshold": 0.05, "mg_levels_pc_type": "sor"}
+        return PetscCycle(self._matrix, None, options)
+
+    def of_terms(self, time: float, temperature: np.ndarray) -> np.ndarray:
+        """The watts that a script's terms give each owned node. Collective."""
+        if self.forms is None:
+            return np.zeros(len(temperature))
+        nodes = self.domain.nodes
+        self.forms.load(time, {TEMPERATURE: nodes.with_ghosts(temperature)})
+        return nodes.summed(np.arange(nodes.count), self.forms.sources()[TEMPERATURE])
+
+    def correct(
+        self, time: float, rate: float, base: np.ndarray, source: np.ndarray, temperature: np.ndarray, terms: Any = None
+    ) -> float:
+        """One Newton step, with `terms` as the source's derivative. Returns its size, or not a number if it fails."""
+        stored, slope = self._store.at(time, rate, base, temperature)
+        if self._by_terms is not None:
+            self._stiffness.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        self._b.array[:] = self._diagonal + slope
+        self._matrix.setDiagonal(self._b)
+        if terms is not None:
+            self._matrix.axpy(-1.0, terms, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        if terms is not None or not 1 / SAME_RATE < rate / self._renewed_at < SAME_RATE:
+            self._cycle.renew()
+            self._renewed_at = rate
+        self._x.array[:] = temperature - ROOM_TEMPERATURE
+        self._stiffness.mult(self._x, self._b)
+        self._b.array[:] += stored - source
+        self._ksp.solve(self._b, self._x)
+        temperature -= self._x.array_r
+        return np.abs(self._x.array_r).max(initial=0) if self._ksp.reason > 0 else np.nan
 
     def solve(self, time: float, rate: float, base: np.ndarray, source: np.ndarray, temperature: np.ndarray) -> bool:
         """Correct `temperature` so that its time derivative is rate * (T - base). `source` is in watts at each node."""
-        self.cooling.set_time(time)
-        self._b.array[:] = self._diagonal + rate * self.capacity + self.cooling.conductance
-        self._matrix.setDiagonal(self._b)
-        if not 0.25 < rate / self._rate < 4:
-            self._cycle.renew()
-            self._rate = rate
-        self._x.array[:] = temperature - 300  # smaller numbers, for less round-off in a good conductor
-        self._stiffness.mult(self._x, self._b)
-        self._b.array[:] += rate * self.capacity * (temperature - base) + self.cooling.loss(temperature) - source
-        self._ksp.solve(self._b, self._x)
-        temperature -= self._x.array_r
-        return self._ksp.reason > 0
+        if self.forms is None or self._by_terms is None:
+            heated = source + self.of_terms(time, temperature) if self.forms else source
+            return not np.isnan(self.correct(time, rate, base, heated, temperature))
+        for _ in range(MOST_ITERATIONS):
+            heated = source + self.of_terms(time, temperature)
+            self._by_terms.setValuesCOO(self.forms.slopes[0].values(), PETSc.InsertMode.INSERT_VALUES)
+            if np.isnan(size := self.correct(time, rate, base, heated, temperature, self._by_terms)):
+                return False
+            if largest(self.domain.comm, size) < SETTLED:
+                return True
+        return False

@@ -1,19 +1,37 @@
 """The thermal models that need no mesh of their own, and the interface that all share."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.cell.assembly import TEMPERATURE
+from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.electrochemistry import Cell
-from fxhomog.inputs.job import Job
+from fxhomog.cell.storage import Storage
 from fxhomog.numerics.parallel import largest, place_of_largest
 from fxhomog.numerics.state import StateLayout
+from fxhomog.physics.fields import TEMPERATURE
 
-TEMPERATURE_ERROR = 5e-3  # K in a time step
 NOWHERE = np.zeros(3)
+
+
+class Temperatures(NamedTuple):
+    """The mean is over the volume."""
+
+    mean: float
+    lowest: float
+    highest: float
+    hot_spot: np.ndarray = NOWHERE
+
+
+class Exchanged(NamedTuple):
+    """In watts: what leaves through the surfaces, and what arises outside the cells' own meshes."""
+
+    lost: float
+    foils: float = 0.0
+    extensions: float = 0.0
 
 
 class Isothermal:
@@ -25,84 +43,114 @@ class Isothermal:
     def begin(self, cell: Cell, predicted: np.ndarray) -> None:
         """Give the cell the temperatures for a time step, if it does not solve for them itself."""
 
-    def foil_heat(self, cell: Cell) -> float:
-        return 0.0
+    def finish(
+        self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray
+    ) -> Exchanged:
+        """Step the temperature with the cell's heat. What is lost is not a number if that fails."""
+        return Exchanged(heat)
 
-    def finish(self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> float:
-        """Step the temperature with the cell's heat. Returns the watts lost, or not a number if it fails."""
-        return heat
-
-    def temperatures(self, state: np.ndarray) -> tuple[float, float, float, np.ndarray]:
-        """The mean over the volume, the lowest, the highest, and where that is."""
-        return self.temperature, self.temperature, self.temperature, NOWHERE
+    def temperatures(self, state: np.ndarray) -> Temperatures:
+        return Temperatures(self.temperature, self.temperature, self.temperature)
 
     def energy(self, state: np.ndarray) -> float:
         """Joules stored, above 0 K."""
         return 0.0
 
+    def read_parameters(self) -> bool:
+        """Take up the present parameters of its terms. Returns whether any has changed."""
+        return False
+
+
+class HeatStore:
+    """Nodes that store heat and lose it: their part of the heat balance, in watts, and its slope."""
+
+    def __init__(self, capacity: np.ndarray, cooling: Cooling) -> None:
+        self._cooling = cooling
+        self._temperature = np.zeros((len(capacity), 1))
+        self._base = np.zeros((len(capacity), 1))
+        self._rate = np.zeros(1)
+        self._residual = np.zeros((len(capacity), 1))
+        self._slopes = np.zeros((len(capacity), 1, 1))
+        storage = Storage([TEMPERATURE], capacity.reshape(-1, 1), cooling, self._temperature, self._base, self._rate)
+        self._kernel = storage.kernel(self._residual, self._slopes)
+
+    def at(self, time: float, rate: float, base: np.ndarray, temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where the time derivative is rate * (temperature - base). The next call reuses both arrays."""
+        self._cooling.set_time(time)
+        self._temperature[:, 0] = temperature
+        self._base[:, 0] = base
+        self._rate[0] = rate
+        self._residual.fill(0)
+        self._slopes.fill(0)
+        self._kernel()
+        return self._residual[:, 0], self._slopes[:, 0, 0]
+
 
 class Lumped(Isothermal):
     """One temperature. The cell sees its predicted value, whose error is what the time stepping controls."""
 
-    def __init__(self, job: Job, layout: StateLayout) -> None:
-        cell, self.ambient = job.parameters, job.ambient
-        if not (cell.volume and cell.heat_capacity and cell.surface_area):
-            needs = "volume, surface_area, density and specific_heat_capacity"
-            raise job.error("thermal.model", f"a lumped cell needs {needs}, from the BPX file or from [design]")
-        self.capacity, self.conductance = (
-            cell.volume * cell.heat_capacity,
-            cell.surface_area * job.heat_transfer_coefficient(),
-        )
-        self.index = layout.add("temperature", np.full((1, 1), job.temperature), error=TEMPERATURE_ERROR).span.start
+    def __init__(self, temperature: float, capacity: float, cooling: Cooling, layout: StateLayout) -> None:
+        self._capacity = capacity
+        self._cooling = cooling
+        self._store = HeatStore(np.array([capacity]), cooling)
+        self._span = layout.add("temperature", np.full((1, 1), temperature), error=TEMPERATURE.error).span
 
     def begin(self, cell: Cell, predicted: np.ndarray) -> None:
-        cell.at.temperature.fill(predicted[self.index])
+        cell.at.temperature.fill(predicted[self._span.start])
 
-    def finish(self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> float:
-        ambient, inertia = float(self.ambient(time)), rate * self.capacity
-        state[self.index] = (heat + inertia * base[self.index] + self.conductance * ambient) / (
-            inertia + self.conductance
-        )
-        return self.conductance * (state[self.index] - ambient)
+    def finish(
+        self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray
+    ) -> Exchanged:
+        temperature = state[self._span]
+        residual, slope = self._store.at(time, rate, base[self._span], temperature)
+        temperature[0] -= (residual[0] - heat) / slope[0]  # the balance is linear, so one Newton step solves it
+        return Exchanged(self._cooling.loss(temperature))
 
-    def temperatures(self, state: np.ndarray) -> tuple[float, float, float, np.ndarray]:
-        return state[self.index], state[self.index], state[self.index], NOWHERE
+    def temperatures(self, state: np.ndarray) -> Temperatures:
+        temperature = state[self._span.start]
+        return Temperatures(temperature, temperature, temperature)
 
     def energy(self, state: np.ndarray) -> float:
-        return self.capacity * state[self.index]
+        return self._capacity * state[self._span.start]
 
 
 class Distributed(Isothermal, ABC):
     """A temperature at each node of some mesh. The mean and the extremes are over the nodes that have `volume`."""
 
     def __init__(self, comm: MPI.Comm, points: np.ndarray, volume: np.ndarray, capacity: np.ndarray) -> None:
-        self.comm, self.counted, self.capacity = comm, volume > 0, capacity
-        self.points, self.weights = points[self.counted], volume[self.counted] / comm.allreduce(volume.sum())
+        self.comm = comm
+        self._capacity = capacity
+        self._counted = volume > 0
+        self._points = points[self._counted]
+        self._weights = volume[self._counted] / comm.allreduce(volume.sum())
 
     @abstractmethod
     def field(self, state: np.ndarray) -> np.ndarray:
         """The temperature at the owned nodes."""
 
-    def temperatures(self, state: np.ndarray) -> tuple[float, float, float, np.ndarray]:
-        field = self.field(state)[self.counted]
+    def temperatures(self, state: np.ndarray) -> Temperatures:
+        field = self.field(state)[self._counted]
         lowest = -largest(self.comm, -field.min(initial=np.inf))
-        return self.comm.allreduce(self.weights @ field), lowest, *place_of_largest(self.comm, field, self.points)
+        highest, place = place_of_largest(self.comm, field, self._points)
+        return Temperatures(self.comm.allreduce(self._weights @ field), lowest, highest, place)
 
     def energy(self, state: np.ndarray) -> float:
-        return self.comm.allreduce(self.capacity @ self.field(state))
+        return self.comm.allreduce(self._capacity @ self.field(state))
 
 
 class InCell(Distributed):
     """The temperature that the cell solves for with its other fields."""
 
     def __init__(self, cell: Cell) -> None:
-        capacity = cell.scale * cell.terms.mass[:, TEMPERATURE]
+        capacity = cell.scale * cell.capacities[:, TEMPERATURE.index]
         super().__init__(cell.comm, cell.domain.points, np.sum(cell.weights.volume, axis=0), capacity)
-        self.block = cell.block
+        self._block = cell.block
 
     def field(self, state: np.ndarray) -> np.ndarray:
-        return self.block.of(state)[:, TEMPERATURE]
+        return self._block.of(state)[:, TEMPERATURE.index]
 
-    def finish(self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> float:
+    def finish(
+        self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray
+    ) -> Exchanged:
         assert cell.cooling
-        return cell.scale * self.comm.allreduce(cell.cooling.loss(self.field(state)).sum())
+        return Exchanged(cell.scale * self.comm.allreduce(cell.cooling.loss(self.field(state))))

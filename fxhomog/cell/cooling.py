@@ -1,35 +1,44 @@
-"""Heat lost through named surfaces, lumped to the nodes. Cells and batteries share it."""
+"""Heat lost through named surfaces, lumped to the nodes. Cells, batteries and lumps share it."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-from fxhomog.cell.conditions import conditions
-from fxhomog.geometry.domain import Domain
-from fxhomog.geometry.mesh import SurfaceNames
-from fxhomog.inputs.job import Job
+from fxhomog.inputs.law import Law
+from fxhomog.physics.balances import heat_loss
 
 HELD = 1e10  # W/(m² K): holds a surface within 1e-4 K of its temperature under 1 MW/m²
 
 
 class Cooling:
-    """The loss at each owned node is conductance * (T - sink) - flux.
+    """`surfaces` has each one's area at `count` nodes, and `conditions` a key of `[thermal]` and its value for some.
 
-    With `outer_area`, the heat transfer coefficient acts as if the outer surfaces had that area in all.
+    The `ambient` temperature is a law of the time. `factor` multiplies the heat transfer coefficients.
     """
 
-    def __init__(self, job: Job, domain: Domain, names: SurfaceNames, outer_area: float | None = None) -> None:
-        self._ambient, surfaces, count = job.ambient, domain.surfaces, domain.nodes.owned
-        self._convective, held, self._held_heat, self.flux = np.zeros((4, count))
-        for name, (key, value) in conditions(job, names).items():
+    def __init__(
+        self,
+        count: int,
+        surfaces: Mapping[str, np.ndarray],
+        conditions: Mapping[str, tuple[str, float]],
+        ambient: Law,
+        factor: float = 1.0,
+    ) -> None:
+        self._ambient = ambient
+        self._convective = np.zeros(count)
+        self._held_heat = np.zeros(count)
+        self.flux = np.zeros(count)
+        held = np.zeros(count)
+        for name, (key, value) in conditions.items():
             if key == "heat_transfer_coefficient":
-                self._convective += value * surfaces[name]
+                self._convective += factor * value * surfaces[name]
             elif key == "heat_flux":
                 self.flux += value * surfaces[name]
             else:
                 held += HELD * surfaces[name]
                 self._held_heat += HELD * surfaces[name] * value
-        if outer_area and names.outer:
-            self._convective *= outer_area / domain.comm.allreduce(sum(surfaces[name].sum() for name in names.outer))
-        self.conductance, self.is_held = self._convective + held, held > 0
+        self.conductance = self._convective + held
+        self._is_held = held > 0
         self._divisor = np.where(self.conductance > 0, self.conductance, 1)
         self.sink = np.zeros(count)
         self._set_sink(0.0)
@@ -38,12 +47,14 @@ class Cooling:
         self.sink[:] = (self._convective * self._ambient(time) + self._held_heat) / self._divisor
 
     def set_time(self, time: float) -> None:
+        """Follow the ambient temperature."""
         if self._ambient.used:
             self._set_sink(time)
 
     def initial(self, temperature: float) -> np.ndarray:
         """A uniform temperature, but for the surfaces that are held at another."""
-        return np.where(self.is_held, self.sink, temperature)
+        return np.where(self._is_held, self.sink, temperature)
 
-    def loss(self, temperature: np.ndarray) -> np.ndarray:
-        return self.conductance * (temperature - self.sink) - self.flux
+    def loss(self, temperature: np.ndarray) -> float:
+        """The watts that leave this rank's nodes."""
+        return float(heat_loss(temperature, self.conductance, self.sink, self.flux).sum())

@@ -1,255 +1,299 @@
-"""The electrochemistry of a cell, or of many zones in parallel: its terms, its state, and Newton's method on a step."""
+"""The electrochemistry of a cell, or of many zones in parallel: its terms, its state, and one implicit step."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.cell.assembly import C_E, C_S, PHI_E, PHI_S, TEMPERATURE, Assembler, Conductor, Terms
+from fxhomog.cell.assembly import Assembler
 from fxhomog.cell.cooling import Cooling
+from fxhomog.cell.description import CellDescription
+from fxhomog.cell.further_terms import FurtherTerms
 from fxhomog.cell.linear import linear_solver
+from fxhomog.cell.link_equations import FlowLaw
+from fxhomog.cell.newton import Newton
 from fxhomog.cell.sites import sites
+from fxhomog.cell.storage import Storage
 from fxhomog.cell.terminals import CURRENT, VOLTAGE, Circuit, Control, Linearised, Zones
+from fxhomog.cell.transport import Transport
 from fxhomog.cell.weights import Links, Weights
-from fxhomog.constants import FARADAY
-from fxhomog.inputs.job import Job
-from fxhomog.inputs.parameters import Electrolyte, Material
-from fxhomog.numerics.bdf import INSTANT
-from fxhomog.numerics.parallel import largest, total
+from fxhomog.cell.workspace import Workspace
+from fxhomog.errors import bad_input
+from fxhomog.inputs.law import Law
+from fxhomog.numerics.parallel import total
 from fxhomog.numerics.state import StateLayout
-from fxhomog.particles.basis import Basis
-from fxhomog.particles.population import Particles, Reaction, Surroundings, law_table, open_circuit_potential
+from fxhomog.particles.interface import Interface, Surroundings
+from fxhomog.particles.population import Particles
+from fxhomog.physics import intercalation, transport
+from fxhomog.physics.balances import potential_difference
+from fxhomog.physics.fields import (
+    CONCENTRATION,
+    ELECTROLYTE_POTENTIAL,
+    SOLID_POTENTIAL,
+    STOICHIOMETRY,
+    TEMPERATURE,
+    Field,
+    up_to,
+)
 
-SAME_JACOBIAN = 1e-3  # V; after a smaller first update the Jacobian has hardly changed
-REDUCTION = 3e-3  # of the error, in a linear solve
-LARGEST_UPDATE = 0.15  # V; kinetics are exponential, so Newton's method must not leap
-
-
-def conductors(field: int, links: Sequence[Links], materials: Sequence[Material], factor: str) -> list[Conductor]:
-    """One conductor for all the materials without a temperature factor, and one for each of the others."""
-    laws = [getattr(material, factor) for material in materials]
-    plain = Links.join([part for part, law in zip(links, laws, strict=True) if law is None])
-    varying = [(part, law) for part, law in zip(links, laws, strict=True) if law is not None]
-    return [
-        Conductor(field, plain),
-        *(Conductor(field, part, law_table(law, 1.0, positive=True)) for part, law in varying),
-    ]
+SIDES = ("negative", "positive")
+CURRENT_ERROR = 2e-4  # of 1C in a time step, which is 0.1 mV at a typical resistance
+LEAST_PREDICTED_SALT = 0.1  # of the base: a predictor may overshoot below zero
+CHARGE_WEIGHT = 0.1  # in the imbalance: unlike lost lithium, a miss in the terminal current does not build up
 
 
 class Cell:
-    """With `cooling`, the temperature is one of the unknowns. Without it, `set_temperatures` gives each zone's.
-
-    `area` is the electrode area of one zone's mesh, and `bases` has the particles' shape for each material.
-    """
+    """With `cooling`, the temperature is one of the unknowns. Without it, `set_temperatures` gives each zone's."""
 
     def __init__(
-        self,
-        job: Job,
-        weights: Weights,
-        materials: Sequence[Material],
-        electrolyte: Electrolyte,
-        bases: Sequence[Basis | None],
-        area: float,
-        layout: StateLayout,
-        zones: Zones,
-        cooling: Cooling | None,
+        self, description: CellDescription, weights: Weights, layout: StateLayout, zones: Zones, cooling: Cooling | None
     ) -> None:
-        self.job, self.weights, self.materials, self.zones, self.cooling = job, weights, materials, zones, cooling
-        self.domain = domain = weights.domain
-        self.comm, nodes = domain.comm, domain.nodes
-        keys_per_zone = self.comm.allreduce(domain.keys.max(initial=0) + 1, MPI.MAX) // len(zones.share)
-        self.zone = nodes.with_ghosts(domain.keys // keys_per_zone)
-        self.scale = job.parameters.area / area
+        self.description = description
+        self.weights = weights
+        self.zones = zones
+        self.cooling = cooling
+        self.domain = weights.domain
+        self.comm = self.domain.comm
+        self.materials = [region.material for region in description.regions]
+        self.fields = self._fields()
+        self.control = Control("current", lambda _: 0.0)
+        nodes = self.domain.nodes
+
+        keys_per_zone = self.comm.allreduce(self.domain.keys.max(initial=0) + 1, MPI.MAX) // len(zones.share)
+        self.zone = nodes.with_ghosts(self.domain.keys // keys_per_zone)
+        self.scale = description.area / description.meshed_area
         self.share = self.scale * zones.share[self.zone]
         self.solid = {
-            side: np.array([m.side == side and m.S.any() for m in materials]) @ np.array(weights.volume) > 0
-            for side in ("negative", "positive")
+            side: self.volume_of([m.side == side and m.S.any() for m in self.materials]) > 0 for side in SIDES
         }
-        self.at = Surroundings(nodes.count, electrolyte.concentration, job.parameters.reference_temperature)
-        self.at.temperature[:] = job.temperature
-        self.particles: list[Particles] = []
-        self.reactions: dict[str, list[Reaction]] = {"negative": [], "positive": []}
-        self._add_reactions(bases, layout)
-        self.plating_sites = np.unique(np.concatenate([reaction.nodes for reaction in self.reactions["negative"]]))
-        self.terms = self._terms(electrolyte)
-        self.assembler = Assembler(nodes, self.terms, self.at, len(zones.resistance))
-        group = np.repeat(zones.group[self.zone[: nodes.owned]], self.terms.free.shape[1])
-        self.circuit = Circuit(self.comm, zones, group)
-        self.linear = linear_solver(job, domain, self.terms, self.assembler.matrix)
-        self._register(layout)
-        self.control = Control("current", lambda _: 0.0)
-        self.newton_iterations = 0
-        self.feed: np.ndarray | None = None
-        self._has_double_layer = any(p.double_layer_capacitance for m in materials for p in m.populations)
+        group = np.where(nodes.with_ghosts(self.solid["positive"]), zones.group[self.zone], -1)
+        self.at = Surroundings(nodes.count, description.temperature)
+        self.work = work = Workspace(nodes, self.fields, self.at, group, self.share, len(zones.resistance))
 
-    def _add_reactions(self, bases: Sequence[Basis | None], layout: StateLayout) -> None:
-        meshed_area = self.job.parameters.area / self.scale * len(self.zones.share)
-        for region, (material, basis) in enumerate(zip(self.materials, bases, strict=True)):
-            if basis is None:
+        self.sides: dict[str, list[Interface]] = {side: [] for side in SIDES}
+        self._add_interfaces(layout)
+        self.interfaces = [*self.sides["negative"], *self.sides["positive"]]
+        self.particles = [interface for interface in self.interfaces if isinstance(interface, Particles)]
+        self.plating_sites = np.unique(np.concatenate([interface.nodes for interface in self.sides["negative"]]))
+        self._has_mechanisms = any(interface.chemistry.mechanisms for interface in self.interfaces)
+
+        insulators = [name for name, m in zip(self.domain.names, self.materials, strict=True) if not m.S.any()]
+        self.further = FurtherTerms(self.domain, description.terms, insulators, work) if description.terms else None
+        self.capacities = self._capacities()
+        self.free = self._free()
+        self.transports = self._transports()
+        storage = Storage(self.fields, self.capacities, cooling, work.u.owned, work.base, self.at.rate)
+        self.assembler = Assembler(work, self.free, storage, self.transports, self.interfaces, self.further)
+        self.circuit = Circuit(self.comm, zones, np.repeat(zones.group[self.zone[: nodes.owned]], len(self.fields)))
+        linear = linear_solver(description, self.domain, self.fields, self.free, self.transports, self.assembler.matrix)
+        self.newton = Newton(work, linear, description.solver.tolerance, description.capacity)
+        self.feed: np.ndarray | None = None
+        self.group_currents = np.zeros(len(zones.resistance))
+        self._lithium_columns = [field.index for field in (CONCENTRATION, STOICHIOMETRY) if field in self.fields]
+        self._register(layout)
+
+    def _fields(self) -> tuple[Field, ...]:
+        return up_to(TEMPERATURE if self.cooling else SOLID_POTENTIAL)
+
+    def volume_of(self, by_region: Sequence[float | np.bool_]) -> np.ndarray:
+        """The integral at each owned node of something that is constant in each region."""
+        return np.array(by_region, dtype=float) @ np.array(self.weights.volume)
+
+    def _add_interfaces(self, layout: StateLayout) -> None:
+        meshed_area = self.description.meshed_area * len(self.zones.share)
+        for number, region in enumerate(self.description.regions):
+            if region.basis is None:
                 continue
-            here = sites(self.weights, region, material, meshed_area)
-            for population in material.populations:
-                area = population.surface_area * here.volume / here.size
-                particles = Particles(population, here.nodes, area, here.size, self.at, basis, bool(material.resolved))
-                name = f"{material.name} {population.name}"
-                particles.register(layout, name, self.domain.keys[here.nodes], population.start)
-                self.particles.append(particles)
-                self.reactions[material.side].append(particles)
+            material = region.material
+            here = sites(self.weights, number, material, meshed_area)
+            for chemistry in region.chemistries:
+                area = chemistry.population.surface_area * here.volume / here.size
+                particles = Particles(
+                    chemistry, here.nodes, area, here.size, self.at, region.basis, bool(material.resolved)
+                )
+                particles.register(layout, f"{material.name} {chemistry.population.name}", self.domain.keys[here.nodes])
+                self.sides[material.side].append(particles)
+
+    def _capacities(self) -> np.ndarray:
+        """Of each field at each owned node, as `physics.balances.storage` takes them."""
+        capacities = np.zeros(self.work.base.shape)
+        capacities[:, CONCENTRATION.index] = np.sum(self.weights.pore_volume, axis=0)
+        if self.cooling:
+            capacities[:, TEMPERATURE.index] = self.volume_of([material.heat_capacity for material in self.materials])
+        return capacities
 
     def _grounded(self, side: str) -> np.ndarray:
         """The owned nodes at a terminal's own potential: all of it, or one where the current is prescribed."""
         on_terminal = self.domain.surfaces[f"{side}_terminal"] > 0
-        if self.job.case.terminals.current_density is None:
+        if self.description.current_density is None:
             return on_terminal
-        return self.domain.keys == self.comm.allreduce(self.domain.keys[on_terminal].min(initial=2**62), MPI.MIN)
+        first = self.domain.keys[on_terminal].min(initial=np.iinfo(np.int64).max)
+        return self.domain.keys == self.comm.allreduce(first, MPI.MIN)
 
-    def _terms(self, electrolyte: Electrolyte) -> Terms:
-        weights, materials = self.weights, self.materials
-        mass = np.zeros((self.domain.nodes.owned, 4 if self.cooling else 3))
-        mass[:, C_E] = FARADAY * np.sum(weights.pore_volume, axis=0)
-        flows = conductors(PHI_S, weights.links["S"], materials, "conductivity_factor")
-        if self.cooling:
-            mass[:, TEMPERATURE] = np.array([m.heat_capacity for m in materials]) @ np.array(weights.volume)
-            flows += conductors(TEMPERATURE, weights.links["K"], materials, "thermal_conductivity_factor")
-        free = mass > 0
-        free[:, PHI_E] = free[:, C_E]
-        for side, solid in self.solid.items():
-            free[:, PHI_S] |= solid & ~self._grounded(side)
-        group = np.where(self.domain.nodes.with_ghosts(self.solid["positive"]), self.zones.group[self.zone], -1)
-        reactions = [*self.reactions["negative"], *self.reactions["positive"]]
-        pores = Links.join(weights.links["B"])
-        return Terms(free, mass, electrolyte, pores, flows, reactions, self.cooling, group.astype(np.int32), self.share)
+    def _free(self) -> np.ndarray:
+        """Which fields are unknown at each owned node."""
+        free = self.capacities > 0
+        free[:, ELECTROLYTE_POTENTIAL.index] = free[:, CONCENTRATION.index]
+        conducts = self.solid["negative"] | self.solid["positive"]
+        if self.further and self.further.moves_electrons:
+            conducts = np.sum(self.weights.volume, axis=0) > 0
+        free[:, SOLID_POTENTIAL.index] = conducts & ~self._grounded("negative") & ~self._grounded("positive")
+        return free
 
-    def _initial(self) -> tuple[np.ndarray, float]:
-        """The fields at rest, and the voltage."""
-        job, potential = self.job, {}
-        for side, reactions in self.reactions.items():
-            populations = [reaction.population for reaction in reactions]
-            conditions = (job.temperature, job.parameters.reference_temperature)
-            potential[side] = np.mean([open_circuit_potential(p, p.start, *conditions) for p in populations])
-        u = np.zeros(self.terms.free.shape)
-        u[:, C_E], u[:, PHI_E] = self.terms.electrolyte.concentration, -potential["negative"]
-        if u.shape[1] > TEMPERATURE:
-            u[:, TEMPERATURE] = self.cooling.initial(job.temperature) if self.cooling else job.temperature
-        return u, float(potential["positive"] - potential["negative"])
+    def transport(
+        self, law: FlowLaw, links: Sequence[Links], regions: Sequence[int], heat: str | None = None
+    ) -> Transport:
+        """A flux in some regions. `links` has those of every region."""
+        joined = Links.join([links[region] for region in regions])
+        return Transport(law, regions, joined, self.work, self.description.reference_temperature, heat)
+
+    def _by_factor(self, key: str) -> list[tuple[Law | None, list[int]]]:
+        """The regions with no such law of the temperature together, and each of the others alone."""
+        laws = [getattr(material, key) for material in self.materials]
+        plain = [region for region, law in enumerate(laws) if law is None]
+        return [(None, plain), *((law, [region]) for region, law in enumerate(laws) if law is not None)]
+
+    def _transports(self) -> list[Transport]:
+        links = self.weights.links
+        in_pores = partial(transport.in_electrolyte, liquid=self.description.electrolyte)
+        found = [self.transport(in_pores, links["B"], range(len(self.materials)), "ohmic_electrolyte")]
+        for factor, regions in self._by_factor("conductivity_factor"):
+            found.append(
+                self.transport(partial(transport.in_conductor, factor=factor), links["S"], regions, "ohmic_solid")
+            )
+        for factor, regions in self._by_factor("thermal_conductivity_factor") if self.cooling else ():
+            found.append(self.transport(partial(transport.of_heat, factor=factor), links["K"], regions))
+        return found
+
+    def _rest_potential(self, side: str) -> float:
+        warmer = self.description.temperature - self.description.reference_temperature
+        potentials = []
+        for population in (interface.population for interface in self.sides[side]):
+            s = np.array(population.start)
+            potential = intercalation.at_temperature(population.ocp(s), population.entropic_change(s), warmer)
+            potentials.append(potential + intercalation.end_barrier(s))
+        return float(np.mean(potentials))
+
+    def _initial(self) -> np.ndarray:
+        """The fields at rest."""
+        u = np.zeros(self.free.shape)
+        u[:, CONCENTRATION.index] = self.description.electrolyte.concentration
+        u[:, ELECTROLYTE_POTENTIAL.index] = -self._rest_potential("negative")
+        if TEMPERATURE in self.fields:
+            temperature = self.description.temperature
+            u[:, TEMPERATURE.index] = self.cooling.initial(temperature) if self.cooling else temperature
+        return u
 
     def _register(self, layout: StateLayout) -> None:
-        u, voltage = self._initial()
-        width, groups = u.shape[1], self.circuit.count
-        errors = np.array([1e-3 * self.terms.electrolyte.concentration, 1e-4, 1e-4, 5e-3, 2e-4][:width])
-        self._absent = np.flatnonzero(~self.terms.free & (np.arange(width) != TEMPERATURE))
+        u = self._initial()
+        self._absent = np.flatnonzero(~self.free & np.array([field is not TEMPERATURE for field in self.fields]))
         self._placeholders = u.take(self._absent)
-        algebraic = np.isin(np.arange(width), (PHI_E, PHI_S))
+        salt = self.description.electrolyte.concentration
+        errors = np.array([field.error * (salt if field.is_positive else 1) for field in self.fields])
+        algebraic = np.array([field.is_algebraic for field in self.fields])
         self.block = layout.add("cell", u, self.domain.keys, error=errors, algebraic=algebraic)
-        errors = np.append(np.full(groups, np.inf), [1e-4, 2e-4 * self.job.parameters.capacity])
-        unknowns = np.append(np.full(groups + 1, voltage), 0.0)
+
+        unknowns = np.full(self.circuit.size, self._rest_potential("positive") - self._rest_potential("negative"))
+        unknowns[CURRENT] = 0.0
+        errors = np.full(self.circuit.size, np.inf)
+        errors[VOLTAGE] = SOLID_POTENTIAL.error
+        errors[CURRENT] = CURRENT_ERROR * self.description.capacity
         self.circuit_block = layout.add("circuit", unknowns[None], error=errors, algebraic=True)
 
     def set_temperatures(self, by_zone: np.ndarray) -> None:
+        """Give each zone its temperature, where that is not one of the fields."""
         by_zone.take(self.zone, out=self.at.temperature)
 
-    def _set_feed(self, time: float) -> None:
+    def read_parameters(self) -> bool:
+        """Take up the present parameters of the mechanisms and the terms. Returns whether any has changed."""
+        changes = [interface.equations.read_parameters() for interface in self.interfaces]
+        return any([*changes, self.further and self.further.forms.read_parameters()])
+
+    def _set_feed(self, density: Law, time: float) -> None:
         """Spread the current over terminals at which its density is prescribed."""
-        if (density := self.job.case.terminals.current_density) is None:
-            return
-        self.feed = np.zeros(self.terms.free.shape)
+        feed = np.zeros(self.free.shape)
         for side, sign in (("negative", -1), ("positive", 1)):
             area = self.domain.surfaces[f"{side}_terminal"]
             current = area[area > 0] * density(*self.domain.points[area > 0, 1:].T, time)
-            if not abs(whole := self.comm.allreduce(current.sum())) > 1e-9 * self.comm.allreduce(np.abs(current).sum()):
-                raise self.job.error("terminals.current_density", f"has no finite, non-zero mean at t = {time:g} s")
-            self.feed[area > 0, PHI_S] = sign * current / whole
-        self.feed = (self.feed * self.terms.free).ravel()
+            whole = self.comm.allreduce(current.sum())
+            if not abs(whole) > 1e-9 * self.comm.allreduce(np.abs(current).sum()):
+                raise bad_input(*density.origin, f"has no finite, non-zero mean at t = {time:g} s")
+            feed[area > 0, SOLID_POTENTIAL.index] = sign * current / whole
+        self.feed = (feed * self.free).ravel()
 
     def load(self, state: np.ndarray) -> None:
-        """Give the assembler the fields and the voltages of a state."""
-        u = self.assembler.u.owned
+        """Put the fields and the voltages of a state into the workspace."""
+        u = self.work.u.owned
         u[:] = self.block.of(state)
-        self.assembler.voltages[:] = state[self.circuit_block.span][:VOLTAGE]
-        if u.shape[1] > TEMPERATURE:
-            self.at.temperature[: len(u)] = u[:, TEMPERATURE]
+        self.work.voltages[:] = state[self.circuit_block.span][:VOLTAGE]
+        if TEMPERATURE in self.fields:
+            self.at.temperature[: len(u)] = u[:, TEMPERATURE.index]
 
     def begin(self, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> None:
         """Set up a time step from its predicted state."""
-        assembler, u = self.assembler, self.assembler.u.owned
+        work = self.work
         self.load(state)
-        self.at.rate[0], assembler.base[:] = rate, self.block.of(base)
-        np.maximum(u[:, C_E], 0.1 * np.abs(assembler.base[:, C_E]), out=u[:, C_E])
+        work.time = time
+        work.base[:] = self.block.of(base)
+        self.at.rate[0] = rate
+        salt = work.u.owned[:, CONCENTRATION.index]
+        np.maximum(salt, LEAST_PREDICTED_SALT * np.abs(work.base[:, CONCENTRATION.index]), out=salt)
         # No equation corrects a field where its phase is absent, so the predictor would amplify its round-off.
-        u.put(self._absent, self._placeholders)
-        if self._has_double_layer:
-            voltage = np.append(base[self.circuit_block.span][:VOLTAGE], 0.0)[self.terms.group[: len(u)]]
-            self.at.drop_base[: len(u)] = assembler.base[:, PHI_S] + voltage - assembler.base[:, PHI_E]
+        work.u.owned.put(self._absent, self._placeholders)
+        if self._has_mechanisms:
+            terminal = work.terminal_voltages(base[self.circuit_block.span][:VOLTAGE])[: len(salt)]
+            bases = dict(zip(self.fields, work.base.T, strict=True))
+            self.at.potential_difference_base[: len(salt)] = potential_difference(bases, terminal)
         if self.cooling:
             self.cooling.set_time(time)
-        self._set_feed(time)
-        for particles in self.particles:
-            particles.begin(base, state)
+        if self.description.current_density:
+            self._set_feed(self.description.current_density, time)
+        for interface in self.interfaces:
+            interface.begin(base, state)
 
     def assemble(self) -> float:
         """Assemble the residual of the fields. Returns how many particles failed on this rank."""
         return self.assembler.assemble_residual()
 
-    def residual(self, time: float, unknowns: np.ndarray) -> tuple[np.ndarray, float]:
+    def residual(self, unknowns: np.ndarray) -> tuple[np.ndarray, float]:
         """Assemble the residual. Returns the circuit's, and the current by which lithium or charge is not conserved."""
-        assembler, residual = self.assembler, self.assembler.residual.owned
-        assembler.voltages[:] = unknowns[:VOLTAGE]
-        failed, along_terminals = self.assemble(), 0.0
+        work, residual = self.work, self.work.residual.owned
+        work.voltages[:] = unknowns[:VOLTAGE]
+        failed = self.assemble()
+        along_terminals = 0.0
         if self.feed is not None:
             residual += (self.feed * (unknowns[CURRENT] / self.scale)).reshape(residual.shape)
-            along_terminals = self.feed @ assembler.u.owned.ravel()
-        sums = self.share[: len(residual)] @ residual
-        lithium = np.nan if failed else sums[C_E] + sum(sums[C_S:])
-        measures = total(self.comm, np.concatenate([assembler.currents, [along_terminals, lithium]]))
-        self.group_currents = measures[:-2]
-        circuit = self.circuit.residual(self.control, time, unknowns, measures[:-1])
-        return circuit, abs(measures[-1]) + 0.1 * abs(circuit[VOLTAGE])
+            along_terminals = self.feed @ work.u.owned.ravel()
+        sums = (self.share[: len(residual)] @ residual).tolist()
+        lithium = np.nan if failed else sum(sums[column] for column in self._lithium_columns)
+        measures = total(self.comm, np.concatenate([work.currents, [along_terminals, lithium]]))
+        self.group_currents = measures[: len(work.currents)]
+        circuit = self.circuit.residual(self.control, work.time, unknowns, measures[:-1])
+        return circuit, abs(measures[-1]) + CHARGE_WEIGHT * abs(circuit[VOLTAGE])
 
     def jacobian(self) -> Linearised:
         """Assemble the matrix at the last residual's point, and return its border."""
-        assembler = self.assembler
-        assembler.assemble_jacobian()
-        return Linearised(self.circuit, assembler.column, assembler.row, assembler.conductances, self.feed, self.scale)
+        work = self.work
+        self.assembler.assemble_jacobian()
+        return Linearised(self.circuit, work.column, work.row, work.conductances, self.feed, self.scale)
 
     def solve(self, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> bool:
         """One implicit step, as `numerics.bdf` asks for it."""
-        assembler, capacity = self.assembler, self.job.parameters.capacity
         self.begin(time, rate, base, state)
-        unknowns, size = state[self.circuit_block.span], np.inf
+        unknowns = state[self.circuit_block.span]
         if self.control.mode == "current":
             unknowns[CURRENT] = self.control.value(time)
-        for iteration in range(100 if rate * INSTANT > 0.5 else 9):
-            circuit, imbalance = self.residual(time, unknowns)
-            if not imbalance < np.inf:
-                return False
-            # The imbalance may add up to 2e-7 of the charge that passes, or to 2e-11 of the capacity in a step.
-            allowed = max(2e-7 * max(abs(unknowns[CURRENT]), 0.01 * capacity), 2e-11 * 3600 * capacity * rate)
-            settled = size < 3 * self.job.case.solver.tolerance
-            if settled and imbalance < allowed:
-                self.block.of(state)[:] = assembler.u.owned
-                for particles in self.particles:
-                    particles.finish(state)
-                return True
-            try:
-                if iteration != 1 or size > SAME_JACOBIAN:
-                    self.linear.set_border(self.jacobian(), rate)
-                reduction = min(max(0.2 * allowed / imbalance, REDUCTION), 0.1) if settled else REDUCTION
-                update, border = self.linear.solve(assembler.residual.owned.ravel(), circuit, reduction)
-            except np.linalg.LinAlgError:
-                return False
-            self.newton_iterations += 1
-            assembler.update.ravel()[:] = update
-            size = max(np.abs(border[:CURRENT]).max(), largest(self.comm, assembler.update_size()))
-            if not size < np.inf:
-                return False
-            assembler.damping[0] = damping = LARGEST_UPDATE / max(size, LARGEST_UPDATE)
-            assembler.apply_update()
-            unknowns -= damping * border
-        return False
+        if not self.newton.solve(self.residual, self.jacobian, unknowns, rate):
+            return False
+        self.block.of(state)[:] = self.work.u.owned
+        for interface in self.interfaces:
+            interface.finish(state)
+        return True
 
     def lithium(self, state: np.ndarray) -> float:
-        """Moles in the whole cell's particles and electrolyte."""
-        stored = self.share[: self.domain.nodes.owned] @ (self.terms.mass * self.block.of(state)) / FARADAY
-        in_particles = sum((self.share[p.nodes] * p.capacity) @ p.mean(state) for p in self.particles)
-        return self.comm.allreduce(stored[C_E] + sum(stored[C_S:]) + in_particles)
+        """Moles in the whole cell's particles, mechanisms and electrolyte. Collective."""
+        stored = self.share[: self.domain.nodes.owned] @ (self.capacities * self.block.of(state))
+        on_sites = sum(self.share[interface.nodes] @ interface.lithium(state) for interface in self.interfaces)
+        return self.comm.allreduce(stored[self._lithium_columns].sum() + on_sites)

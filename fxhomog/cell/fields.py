@@ -1,24 +1,37 @@
 """The cell's fields at one time, in SI units, for writing."""
 
+from collections import defaultdict
+from typing import Any
+
 import numpy as np
 
-from fxhomog.cell.assembly import C_E, C_S, HEAT_SOURCES, PHI_E, PHI_S, TEMPERATURE
 from fxhomog.cell.electrochemistry import Cell
-from fxhomog.particles.population import CURRENT, OVERPOTENTIAL, Particles
+from fxhomog.numerics.bdf import INSTANT
+from fxhomog.physics.fields import CONCENTRATION, ELECTROLYTE_POTENTIAL, SOLID_POTENTIAL, STOICHIOMETRY, Field
 
 type Fields = dict[str, np.ndarray]
 
+LEAST_SALT = 1e-12  # mol/m³; an interpolated state may lie below zero
+# The names of the fields below. A mechanism's state may not take one.
+NAMES = (
+    *("electrolyte_concentration", "electrolyte_potential", "solid_potential", "temperature", "reaction_current"),
+    *("surface_current_density", "overpotential", "surface_stoichiometry", "mean_stoichiometry", "plating_margin"),
+    *("region", "zone", "electrolyte_current_density", "solid_current_density"),
+    *("current", "current_share", "state_of_charge"),
+)
 
-def _evaluate(cell: Cell, state: np.ndarray) -> None:
-    """Assemble at a state that was interpolated, with the particles' surfaces as it has them."""
+
+def evaluate(cell: Cell, state: np.ndarray, time: float) -> None:
+    """Assemble at a state that may have been interpolated, with the particles' surfaces as it has them."""
     cell.load(state)
-    u = cell.assembler.u.owned
-    u[:, C_E] = u[:, C_E].clip(1e-12)
-    cell.at.rate[0] = 0.0
-    for particles in cell.particles:
-        particles.unloaded[:] = particles.surface_block.of(state).clip(1e-9, 1 - 1e-9)
-        particles.current[:] = particles.current_block.of(state)
-        particles.response.fill(0)
+    cell.work.time = time
+    salt = cell.work.u.owned[:, CONCENTRATION.index]
+    salt.clip(LEAST_SALT, out=salt)
+    cell.assembler.surround()
+    cell.at.potential_difference_base[:] = cell.at.potential_difference
+    cell.at.rate[0] = 1 / INSTANT
+    for interface in cell.interfaces:
+        interface.freeze(state)
     cell.assemble()
 
 
@@ -26,67 +39,80 @@ def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return top / np.where(bottom > 0, bottom, 1)
 
 
-def _reaction_fields(cell: Cell, state: np.ndarray, volume: np.ndarray) -> Fields:
-    area, capacity, current, overpotential, surface, mean = np.zeros((6, len(volume)))
-    for reaction in cell.terms.reactions:
-        nodes, density = reaction.nodes, reaction.out[:, CURRENT]
-        area[nodes] += reaction.area
-        overpotential[nodes] += reaction.area * reaction.out[:, OVERPOTENTIAL]
-        surface[nodes] += reaction.area * reaction.stoichiometry[:, 0]
-        if isinstance(reaction, Particles):
-            surface[nodes] += reaction.area * (reaction.surface(state) - reaction.stoichiometry[:, 0])
-            capacity[nodes] += reaction.capacity
-            mean[nodes] += reaction.capacity * reaction.mean(state)
-            density = reaction.current_block.of(state) @ reaction.basis.patch_areas
-        current[nodes] += reaction.area * density
-    u = cell.assembler.u.owned
-    return {
-        "reaction_current": _ratio(current, volume),
-        "surface_current_density": _ratio(current, area),
-        "overpotential": _ratio(overpotential, area),
-        "surface_stoichiometry": _ratio(surface, area),
-        "mean_stoichiometry": u[:, C_S] if u.shape[1] > C_S else _ratio(mean, capacity),
-        "plating_margin": cell.at.drop[: len(volume)] * cell.solid["negative"] * (area > 0),
+def _surface_fields(cell: Cell, state: np.ndarray, volume: np.ndarray) -> Fields:
+    """Means over the reacting area of all the populations at a node."""
+    sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(volume)))
+    areas: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(volume)))
+    for interface in cell.interfaces:
+        values = {
+            "surface_current_density": interface.total_current(state),
+            "overpotential": interface.result("overpotential"),
+            "surface_stoichiometry": interface.surface(state) @ interface.patch_areas,
+        }
+        for name, value in (values | interface.mean_states(state)).items():
+            sums[name][interface.nodes] += interface.area * value
+            areas[name][interface.nodes] += interface.area
+    is_plating_site = cell.solid["negative"] & (areas["overpotential"] > 0)
+    return {name: _ratio(sums[name], areas[name]) for name in sums} | {
+        "reaction_current": _ratio(sums["surface_current_density"], volume),
+        "plating_margin": cell.at.potential_difference[: len(volume)] * is_plating_site,
     }
 
 
-def _current_densities(cell: Cell) -> Fields:
-    domain, weights, u, liquid = cell.domain, cell.weights, cell.assembler.u.array, cell.assembler.liquid
-
-    def gradient(values: np.ndarray) -> np.ndarray:
-        at_corners = values[domain.corners]
-        return np.einsum("cxa,ca->cx", weights.gradient, (at_corners - at_corners[:, :1]).astype(np.float32))
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        return values[domain.corners].mean(axis=1, keepdims=True)
-
-    kappa, kappa_d, log_c = liquid[:, 3], liquid[:, 6], liquid[:, 12]
-    ionic = (mean(kappa_d) * gradient(log_c) - mean(kappa) * gradient(u[:, PHI_E])) * weights.transport_scale[:, None]
-    electronic = -gradient(u[:, PHI_S])
-    for region, material in enumerate(cell.materials):
-        here = domain.region == region
-        factor = material.conductivity_factor(mean(cell.at.temperature)[here]) if material.conductivity_factor else 1.0
-        ionic[here], electronic[here] = ionic[here] @ material.B, factor * electronic[here] @ material.S
-    return {"electrolyte_current_density": ionic, "solid_current_density": electronic}
+def _mean_stoichiometry(cell: Cell, state: np.ndarray) -> np.ndarray:
+    if STOICHIOMETRY in cell.fields:
+        return cell.work.u.owned[:, STOICHIOMETRY.index]
+    held, capacity = np.zeros((2, cell.domain.nodes.owned))
+    for particles in cell.particles:
+        held[particles.nodes] += particles.capacity * particles.mean(state)
+        capacity[particles.nodes] += particles.capacity
+    return _ratio(held, capacity)
 
 
-def cell_fields(cell: Cell, state: np.ndarray) -> tuple[Fields, Fields]:
-    """Values at the local nodes, and on the local cells. A field is zero where its phase is absent."""
-    _evaluate(cell, state)
-    nodes, u, wet = cell.domain.nodes, cell.assembler.u.owned, cell.terms.free[:, C_E]
-    # A source is per volume of the layers that have it, so that it does not dip where they meet one that has none.
-    present = [[m.S.any(), m.B.any(), *[bool(m.populations)] * 2] for m in cell.materials]
-    volumes = np.array(present).T @ np.array(cell.weights.volume)
-    heat = [nodes.summed(np.arange(nodes.count), source) for source in cell.assembler.heat]
-    terminal = np.append(cell.assembler.voltages, 0.0)[cell.terms.group[: nodes.owned]]
-    fields = {
-        "electrolyte_concentration": u[:, C_E] * wet,
-        "electrolyte_potential": u[:, PHI_E] * wet,
-        "solid_potential": u[:, PHI_S] + terminal,
-        "temperature": u[:, TEMPERATURE] if cell.cooling else cell.at.temperature[: nodes.owned],
-        **_reaction_fields(cell, state, volumes[-1]),
-        **{f"heat_{name}": values for name, values in zip(HEAT_SOURCES, _ratio(np.array(heat), volumes), strict=True)},
+def _current_density(cell: Cell, field: Field, tensor: str) -> np.ndarray:
+    """On each local cell."""
+    density = np.zeros((len(cell.domain.region), 3))
+    for transport in (transport for transport in cell.transports if field in transport.equations.fields):
+        for region in transport.regions:
+            if (matrix := getattr(cell.materials[region], tensor)).any():
+                here = np.flatnonzero(cell.domain.region == region)
+                density[here] = transport.mean_flux(field, cell.weights, here) @ matrix
+    return density
+
+
+def _heat_fields(cell: Cell, has_extensions: bool) -> Fields:
+    """Each is per volume of the layers that have it, so it does not dip where they meet one that has none."""
+    nodes, materials = cell.domain.nodes, cell.materials
+    homes: dict[str, list[Any]] = {
+        "ohmic_solid": [material.S.any() for material in materials],
+        "ohmic_electrolyte": [material.B.any() for material in materials],
+        "irreversible": [bool(material.populations) for material in materials],
+        "reversible": [bool(material.populations) for material in materials],
     }
-    labels = {"region": cell.domain.region, "zone": cell.zone[cell.domain.corners[:, 0]]}
-    at_nodes = {name: nodes.with_ghosts(values.astype(np.float32)) for name, values in fields.items()}
-    return at_nodes, labels | _current_densities(cell)
+    if has_extensions:
+        homes["extensions"] = [True for _ in materials]
+    watts = {source: nodes.summed(np.arange(nodes.count), cell.work.heat_of(source)) for source in homes}
+    return {f"heat_{source}": _ratio(watts[source], cell.volume_of(home)) for source, home in homes.items()}
+
+
+def cell_fields(cell: Cell, state: np.ndarray, has_extensions: bool) -> tuple[Fields, Fields]:
+    """Values at the local nodes, and on the local cells, after `evaluate`. A field is zero where its phase is absent."""
+    nodes, work = cell.domain.nodes, cell.work
+    u, is_wet = work.u.owned, cell.free[:, CONCENTRATION.index]
+    at_nodes = {
+        "electrolyte_concentration": u[:, CONCENTRATION.index] * is_wet,
+        "electrolyte_potential": u[:, ELECTROLYTE_POTENTIAL.index] * is_wet,
+        "solid_potential": u[:, SOLID_POTENTIAL.index] + work.terminal_voltages(work.voltages)[: nodes.owned],
+        "temperature": cell.at.temperature[: nodes.owned],
+        **_surface_fields(cell, state, cell.volume_of([bool(material.populations) for material in cell.materials])),
+        "mean_stoichiometry": _mean_stoichiometry(cell, state),
+        **_heat_fields(cell, has_extensions),
+    }
+    ionic = _current_density(cell, ELECTROLYTE_POTENTIAL, "B") * cell.weights.transport_scale[:, None]
+    on_cells = {
+        "region": cell.domain.region,
+        "zone": cell.zone[cell.domain.corners[:, 0]],
+        "electrolyte_current_density": ionic,
+        "solid_current_density": _current_density(cell, SOLID_POTENTIAL, "S"),
+    }
+    return {name: nodes.with_ghosts(values) for name, values in at_nodes.items()}, on_cells

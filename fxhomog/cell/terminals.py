@@ -5,15 +5,23 @@ Its unknowns border the cell's matrix: each group's voltage, then the terminal v
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import get_args
 
 from mpi4py import MPI
 
 import numpy as np
 
 from fxhomog.inputs.protocol import Mode
+from fxhomog.numerics.generated import Generated
+from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import total
+from fxhomog.numerics.pointwise import Pointwise, jacobian
+from fxhomog.physics.balances import controls
 
-VOLTAGE, CURRENT = -2, -1
+VOLTAGE, CURRENT = -2, -1  # places among the unknowns
+MODES = get_args(Mode.__value__)
 
 
 @dataclass(frozen=True)
@@ -23,16 +31,15 @@ class Control:
     mode: Mode
     value: Callable[[float], float]
 
-    def residual(self, time: float, voltage: float, current: float) -> tuple[float, float, float]:
-        """The control's equation, and its derivatives by V and by I."""
-        value = self.value(time)
-        if self.mode == "current":
-            return current - value, 0.0, 1.0
-        if self.mode == "voltage":
-            return voltage - value, 1.0, 0.0
-        if self.mode == "power":
-            return voltage * current - value, current, voltage
-        return voltage - value * current, 1.0, -value
+
+@cache
+def _control_header() -> Generated:
+    function = Pointwise("control")
+    voltage, current = function.scalar("voltage"), function.scalar("current")
+    equations = controls(voltage, current, function.scalar("value"))
+    rows = [(equations[mode], *jacobian([equations[mode]], [voltage, current])) for mode in MODES]
+    function.output("rows", [entry for row in rows for entry in row], len(MODES), 3)
+    return Generated(function, MODES=len(MODES))
 
 
 @dataclass(frozen=True)
@@ -51,23 +58,39 @@ class Circuit:
     """The border's equations. `group` is that of each owned unknown's zone."""
 
     def __init__(self, comm: MPI.Comm, zones: Zones, group: np.ndarray) -> None:
-        self.comm, self.group, self.count = comm, group, len(zones.resistance)
-        # The equations are linear in the measures: the groups' currents, then the drop along prescribed terminals.
-        self.by_measure = np.zeros((self.count + 2, self.count + 1))
+        self.comm = comm
+        self.group = group
+        self.count = count = len(zones.resistance)
+        self.size = count + 2
+        # The rows are each group's voltage, the sum of the currents, and the control. All but the last are linear in
+        # the unknowns and in the measures, which are the groups' currents and the drop along prescribed terminals.
+        self.by_measure = np.zeros((self.size, count + 1))
         self.set_resistance(zones.resistance)
-        self.by_measure[: self.count, -1] = self.by_measure[self.count, : self.count] = 1
-        self.by_unknown = np.eye(self.count + 2)
-        self.by_unknown[: self.count, VOLTAGE] = -1
-        self.by_unknown[self.count, VOLTAGE:] = 0, -1
+        self.by_measure[:count, -1] = 1
+        self.by_measure[count, :count] = 1
+        self.by_unknown = np.eye(self.size)
+        self.by_unknown[:count, VOLTAGE] = -1
+        self.by_unknown[count, VOLTAGE:] = 0, -1
+
+        self._held = np.zeros(3)
+        self._controls = np.zeros((len(MODES), 3))  # each one's residual, and its derivatives by V and by I
+        held = dict(zip(("voltage", "current", "value"), self._held[:, None], strict=True))
+        source = Path(__file__).with_name("control.c")
+        self._evaluate_controls = Kernel(source, "evaluate", _control_header(), **held, rows=self._controls)
 
     def set_resistance(self, resistance: np.ndarray) -> None:
         """Change `Zones.resistance`, between two time steps."""
         self.by_measure[: self.count, : self.count] = -resistance
 
     def residual(self, control: Control, time: float, unknowns: np.ndarray, measures: np.ndarray) -> np.ndarray:
-        value, *self.by_unknown[-1, VOLTAGE:] = control.residual(time, *unknowns[VOLTAGE:].tolist())
+        """Of the border's equations. It also sets the control's row of `by_unknown`."""
+        self._held[:2] = unknowns[VOLTAGE:]
+        self._held[2] = control.value(time)
+        self._evaluate_controls()
+        row = self._controls[MODES.index(control.mode)]
+        self.by_unknown[-1, VOLTAGE:] = row[1:]
         residual = self.by_unknown @ unknowns + self.by_measure @ measures
-        residual[-1] = value
+        residual[-1] = row[0]
         return residual
 
 
@@ -87,7 +110,9 @@ class Linearised:
         feed: np.ndarray | None,
         scale: float,
     ):
-        self._circuit, self._row, self._feed = circuit, row.flatten(), feed
+        self._circuit = circuit
+        self._row = row.flatten()
+        self._feed = feed
         self.columns = [column.flatten()] + ([] if feed is None else [feed / scale])
         self.corner = circuit.by_unknown.copy()
         self.corner[:, : circuit.count] += circuit.by_measure[:, :-1] * total(circuit.comm, conductances.copy())

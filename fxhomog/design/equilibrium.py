@@ -7,7 +7,7 @@ import numpy as np
 
 from fxhomog.constants import FARADAY
 from fxhomog.inputs.parameters import Material, Population
-from fxhomog.particles.population import end_barrier
+from fxhomog.physics.intercalation import at_temperature, end_barrier
 
 # Stoichiometries that crowd towards both ends, where the barrier takes the potential past any cut-off.
 GRID = 1 / (1 + np.exp(-np.linspace(-15, 15, 8001)))
@@ -35,7 +35,7 @@ def stores(layers: Sequence[Material], side: str) -> list[Store]:
 
 def _falling_potential(population: Population, warmer: float) -> np.ndarray:
     """The potential on the grid. A fit may turn back beyond its range, so from the middle on it may only fall."""
-    potential = population.ocp(GRID) + warmer * population.entropic_change(GRID)
+    potential = at_temperature(population.ocp(GRID), population.entropic_change(GRID), warmer)
     potential[~np.isfinite(potential)] = np.nan
     middle = np.searchsorted(GRID, (population.empty + population.full) / 2)
     potential[middle:] = np.fmin.accumulate(potential[middle:])

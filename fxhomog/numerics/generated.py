@@ -42,13 +42,13 @@ class _Differentiator:
 
 def _body(function: Pointwise, entries: Sequence[Expression | Derivative]) -> str:
     """FFCx's code, as a function `NAME_body(A, c)` that adds the entries to A."""
-    import ffcx.compiler
-    import ffcx.options
+    from ffcx.compiler import compile_ufl_objects
+    from ffcx.options import get_options
 
     rules = _Differentiator(function)
     values = [rules.derivative(e.of, e.by) if isinstance(e, Derivative) else rules.value(e) for e in entries]
     expression = (ufl.as_vector(values), np.zeros((1, 1)))
-    code = ffcx.compiler.compile_ufl_objects([expression], options=ffcx.options.get_options(), namespace="pointwise")
+    code = compile_ufl_objects([expression], options=get_options(), namespace="pointwise")
     found = re.search(
         r"^void tabulate_tensor\w+\([^)]*\)\s*(\{.*?^\})\s*^static double points", code[0][1], re.M | re.S
     )
@@ -93,23 +93,21 @@ def _function(function: Pointwise) -> str:
 
 def _outline(function: Pointwise) -> list[Any]:
     """All that decides a function's code, found without differentiating it."""
-    nodes: list[Any] = list(function.sources.values())
-    numbers = {symbol: k for k, symbol in enumerate(function.sources)}
+    digests = {symbol: f"{k} {source}" for k, (symbol, source) in enumerate(function.sources.items())}
 
-    def number(item: Expression | Derivative) -> Any:
+    def digest(item: Expression | Derivative) -> str:
         if isinstance(item, Derivative):
-            return number(ufl.as_ufl(item.of)), number(item.by)
-        if item not in numbers:
-            operands = list(map(number, item.ufl_operands))
+            return f"d {digest(ufl.as_ufl(item.of))} / d {digest(item.by)}"
+        if item not in digests:
+            operands = list(map(digest, item.ufl_operands))
             if isinstance(item, ufl.classes.Sum | ufl.classes.Product):  # UFL sorts these by counts that vary
                 operands.sort()
-            nodes.append((type(item).__name__, operands or repr(item)))
-            numbers[item] = len(nodes) - 1
-        return numbers[item]
+            digests[item] = hashlib.sha256(f"{type(item).__name__} {operands or repr(item)}".encode()).hexdigest()
+        return digests[item]
 
-    outputs = [(key, out.shape, list(map(number, out.entries))) for key, out in function.outputs.items()]
-    slopes = [(number(s), [tuple(map(number, pair)) for pair in pairs]) for s, pairs in function.slopes.items()]
-    return [function.name, function.inputs, function.look_ups, outputs, slopes, nodes]
+    outputs = [(key, out.shape, list(map(digest, out.entries))) for key, out in function.outputs.items()]
+    slopes = [(digest(s), [tuple(map(digest, pair)) for pair in pairs]) for s, pairs in function.slopes.items()]
+    return [function.name, function.inputs, list(function.sources.values()), function.look_ups, outputs, slopes]
 
 
 @cache

@@ -1,7 +1,4 @@
-/* Evaluates the tables that table.py makes: f(x, T) and its two derivatives. */
-#include <math.h>
-
-enum { X_SPAN, X_COUNT, X_ROOT, T_FIRST, T_STEP, T_COUNT, ACTIVATION, T_REFERENCE, HEADER };
+/* Evaluates the tables that table.py makes: f(x, T) and its two slopes. generated.py names the header's places. */
 
 typedef struct { double f, dx, dT; } Value;
 
@@ -40,21 +37,17 @@ static inline Value along_x(const double *table, const double *row, double x) {
 static inline Value lookup(const double *table, double x, double T) {
     Value v = {0, 0, 0};
     if (table[T_COUNT] == 1) {
-        v = along_x(table, table + HEADER, x);
+        v = along_x(table, table + TABLE_HEADER, x);
     } else {
         const long width = table[X_COUNT] == 1 ? 1 : (long)table[X_COUNT] + 4;
         double w[4], d[4];
         const long first = spline((T - table[T_FIRST]) / table[T_STEP], (long)table[T_COUNT], w, d);
         for (int k = 0; k < 4; k++) {
-            const Value row = along_x(table, table + HEADER + (first + k) * width, x);
+            const Value row = along_x(table, table + TABLE_HEADER + (first + k) * width, x);
             v.f += w[k] * row.f;
             v.dx += w[k] * row.dx;
             v.dT += d[k] * row.f / table[T_STEP];
         }
-    }
-    if (table[ACTIVATION] != 0) {
-        const double factor = exp(table[ACTIVATION] * (1 / table[T_REFERENCE] - 1 / T));
-        v = (Value){v.f * factor, v.dx * factor, (v.dT + v.f * table[ACTIVATION] / (T * T)) * factor};
     }
     return v;
 }

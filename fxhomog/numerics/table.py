@@ -32,9 +32,11 @@ def tabulate(
     of_temperature: bool = False,
     root: bool = False,
     positive: bool = False,
-    arrhenius: tuple[float, float] = (0.0, 1.0),
 ) -> np.ndarray:
-    """A table on 0 < x < span. `root` crowds the samples near 0, and `arrhenius` is (E/R, T_ref)."""
+    """A table on 0 < x < span. `root` crowds the samples near 0.
+
+    Where the function is not finite, or not `positive`, the nearest valid sample stands in for Newton's iterates.
+    """
     count = 2048 if root or of_temperature else 8192
     # Samples at the midpoints never touch a singularity at either end.
     x = span * ((np.arange(count) + 0.5) / count) ** (2 if root else 1)
@@ -45,5 +47,6 @@ def tabulate(
         values = (values if valid.all() else _filled(values, valid)).T
     if (values == values[:, :1]).all():
         values, count = values[:, :1], 1
-    header = [span, count, root, temperatures[0], 1.0, len(temperatures), *arrhenius]
-    return np.concatenate([header, _padded(_padded(values).T).T.ravel()])
+    header = {"x_span": span, "x_count": count, "x_root": root}
+    header |= {"t_first": temperatures[0], "t_step": 1.0, "t_count": len(temperatures)}
+    return np.concatenate([[header[name] for name in HEADER], _padded(_padded(values).T).T.ravel()])

@@ -5,13 +5,14 @@ They are the cell's own transport terms with each phase's bulk properties, and c
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.cell.assembly import C_S, TEMPERATURE, Conductor, Terms
 from fxhomog.cell.electrochemistry import Cell
+from fxhomog.cell.transport import Transport
 from fxhomog.cell.weights import Weights
 from fxhomog.constants import FARADAY
 from fxhomog.geometry.domain import distribute
@@ -21,13 +22,15 @@ from fxhomog.homogenisation.effective import is_image
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import make_law
 from fxhomog.inputs.layers import AMOUNT_RULES, TRANSPORT_RULES
-from fxhomog.inputs.parameters import Electrolyte, Material
+from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.schema import given_keys
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import on_root
 from fxhomog.numerics.state import StateLayout
-from fxhomog.particles.basis import Basis
-from fxhomog.particles.population import Reaction, law_table
+from fxhomog.particles.interface import Interface
+from fxhomog.particles.population import INSIDE
+from fxhomog.physics.fields import STOICHIOMETRY, TEMPERATURE, Field, up_to
+from fxhomog.physics.transport import in_particle
 from fxhomog.porescale.column import column
 
 SIDES = ("negative", "positive")
@@ -106,47 +109,56 @@ def discretise(comm: MPI.Comm, job: Job, layers: Sequence[Material], tensors: st
 class PoreScale(Cell):
     """A cell whose particles are part of its mesh."""
 
-    def _add_reactions(self, bases: Sequence[Basis | None], layout: StateLayout) -> None:
-        for material in self.materials:
-            for population in material.populations:
-                area = self.domain.surfaces[f"{material.side}_interface"]
-                sites = np.flatnonzero(area)
-                self.reactions[material.side].append(Reaction(population, sites, area[sites], self.at, np.ones(1)))
+    def _fields(self) -> tuple[Field, ...]:
+        return up_to(STOICHIOMETRY)
 
-    def _terms(self, electrolyte: Electrolyte) -> Terms:
-        terms = super()._terms(electrolyte)
-        free, mass = (np.pad(array, ((0, 0), (0, C_S + 1 - array.shape[1]))) for array in (terms.free, terms.mass))
-        charge = [FARADAY * sum(p.maximum_concentration for p in material.populations) for material in self.materials]
-        mass[:, C_S] = np.array(charge) @ np.array(self.weights.volume)
-        free[:, C_S] = mass[:, C_S] > 0
+    def _add_interfaces(self, layout: StateLayout) -> None:
+        for region in self.description.regions:
+            side = region.material.side
+            for chemistry in region.chemistries:
+                area = self.domain.surfaces[f"{side}_interface"]
+                nodes = np.flatnonzero(area)
+                interface = Interface(chemistry, nodes, area[nodes], self.at, np.ones(1))
+                interface.register(layout, side, self.domain.keys[nodes])
+                self.sides[side].append(interface)
+
+    def _sites_per_volume(self) -> list[float]:
+        return [sum(p.maximum_concentration for p in material.populations) for material in self.materials]
+
+    def _capacities(self) -> np.ndarray:
+        capacities = super()._capacities()
+        capacities[:, STOICHIOMETRY.index] = self.volume_of(self._sites_per_volume())
+        return capacities
+
+    def _transports(self) -> list[Transport]:
         solids = [
-            replace(m, K=q * (m.resolved.anisotropy if m.resolved else np.eye(3)))
-            for m, q in zip(self.materials, charge, strict=True)
+            replace(material, K=FARADAY * sites * (material.resolved.anisotropy if material.resolved else np.eye(3)))
+            for material, sites in zip(self.materials, self._sites_per_volume(), strict=True)
         ]
         links = Weights(self.domain, solids, "K", self.weights.scales).links["K"]
         diffusion = [
-            Conductor(C_S, part, law_table(population.diffusivity, self.at.reference_temperature, positive=True))
-            for part, material in zip(links, self.materials, strict=True)
+            self.transport(partial(in_particle, diffusivity=population.diffusivity), links, [region])
+            for region, material in enumerate(self.materials)
             for population in material.populations
         ]
-        return replace(terms, free=free, mass=mass, conductors=[*terms.conductors, *diffusion])
+        return [*super()._transports(), *diffusion]
 
-    def _initial(self) -> tuple[np.ndarray, float]:
-        u, voltage = super()._initial()
-        u[:, C_S] = 0.5
-        for side, (reaction,) in self.reactions.items():
-            u[self.solid[side], C_S] = reaction.population.start
-        return u, voltage
+    def _initial(self) -> np.ndarray:
+        u = super()._initial()
+        u[:, STOICHIOMETRY.index] = 0.5
+        for side, (interface,) in self.sides.items():
+            u[self.solid[side], STOICHIOMETRY.index] = interface.population.start
+        return u
 
     def load(self, state: np.ndarray) -> None:
         # Without cell-level heat the temperature's field is fixed, at what the thermal model has set.
         if not self.cooling:
-            self.block.of(state)[:, TEMPERATURE] = self.at.temperature[: self.domain.nodes.owned]
+            self.block.of(state)[:, TEMPERATURE.index] = self.at.temperature[: self.domain.nodes.owned]
         super().load(state)
 
     def assemble(self) -> float:
-        u = self.assembler.u.owned
-        u[:, C_S] = u[:, C_S].clip(1e-9, 1 - 1e-9)
-        for reaction in self.terms.reactions:
-            reaction.unloaded[:, 0] = u[reaction.nodes, C_S]
+        stoichiometry = self.work.u.owned[:, STOICHIOMETRY.index]
+        stoichiometry.clip(INSIDE, 1 - INSIDE, out=stoichiometry)
+        for interface in self.interfaces:
+            interface.unloaded[:, 0] = stoichiometry[interface.nodes]
         return super().assemble()

@@ -6,14 +6,12 @@ from typing import Any
 
 from mpi4py import MPI
 
-from fxhomog.battery.thermal import InCell, Isothermal, Lumped
-from fxhomog.cell.cooling import Cooling
+from fxhomog.battery.thermal import InCell
+from fxhomog.cell.description import CellDescription, Region
 from fxhomog.cell.electrochemistry import Cell
-from fxhomog.cell.terminals import Zones
 from fxhomog.cell.weights import Weights
-from fxhomog.design.cooling import cooled_area, whole_heat_capacity
+from fxhomog.design.cooling import whole_heat_capacity
 from fxhomog.design.description import Design
-from fxhomog.design.materials import gives_heat_capacity
 from fxhomog.geometry import layered
 from fxhomog.geometry.domain import Domain, distribute
 from fxhomog.geometry.extrusion import extrude
@@ -23,7 +21,9 @@ from fxhomog.inputs.shapes import CellMesh
 from fxhomog.numerics.parallel import free_petsc_garbage, from_root, largest
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.basis import Shape, sphere
+from fxhomog.simulation.extensions import Extensions
 from fxhomog.simulation.groups import dimensionless_groups
+from fxhomog.simulation.heat_models import cell_cooling, outer_model
 from fxhomog.simulation.preflight import cell_layers
 from fxhomog.simulation.system import Model
 
@@ -82,27 +82,6 @@ def _describe(material: Material, shape: Shape | None) -> dict[str, Any]:
     return facts
 
 
-def _thermal_model(comm: MPI.Comm, design: Design, layout: StateLayout) -> tuple[Isothermal, Zones, dict[str, Any]]:
-    """The thermal model that stands outside the cell, the zones that it needs, and its facts for the summary."""
-    job = design.job
-    if job.case.thermal.model == "lumped":
-        return Lumped(job, layout), Zones(), {}
-    if job.case.thermal.model != "battery":
-        return Isothermal(job.temperature), Zones(), {}
-    from fxhomog.battery.zoned_heat import BatteryHeat
-
-    from_file = None if gives_heat_capacity(job) else job.parameters.heat_capacity
-    battery = BatteryHeat(comm, job, design.layers, from_file, layout)
-    facts = {
-        "K_batt": battery.conductivity,
-        "volumetric_heat_capacity": battery.heat_capacity,
-        "volume": battery.volume,
-        "zones": len(battery.zones.share),
-        "nodes": comm.allreduce(battery.domain.nodes.owned),
-    }
-    return battery, battery.zones, {"battery": facts}
-
-
 def _with_casing(job: Job, weights: Weights, regions: list[Material], area: float) -> list[Material]:
     """The regions with the casing's heat capacity shared between them, if the mesh stands for that too."""
     if not (whole := whole_heat_capacity(job)):
@@ -110,13 +89,6 @@ def _with_casing(job: Job, weights: Weights, regions: list[Material], area: floa
     meshed = sum(m.heat_capacity * volume.sum() for m, volume in zip(regions, weights.volume, strict=True))
     factor = whole * (area / job.parameters.area) / weights.domain.comm.allreduce(meshed)
     return [replace(material, heat_capacity=factor * material.heat_capacity) for material in regions]
-
-
-def _cooling(design: Design, domain: Domain, area: float) -> Cooling:
-    job, own = design.job, design.own_mesh
-    names = domain.comm.bcast(own and own.surface_names) or layered.surface_names(job.case, format_1=job.format_1)
-    outside = cooled_area(job)
-    return Cooling(job, domain, names, outside and outside * area / job.parameters.area)
 
 
 def _check_porosities(job: Job, weights: Weights, regions: Sequence[Material]) -> None:
@@ -127,36 +99,71 @@ def _check_porosities(job: Job, weights: Weights, regions: Sequence[Material]) -
             raise job.error(f"{material.name}.porosity", "must lie between 0 and 1, and does not at a node of the mesh")
 
 
+def _cell_description(job: Job, regions: Sequence[Region], area: float, extensions: Extensions) -> CellDescription:
+    cell, density = job.parameters, job.case.terminals.current_density
+    return CellDescription(
+        regions=regions,
+        electrolyte=cell.electrolyte,
+        area=cell.area,
+        meshed_area=area,
+        capacity=cell.capacity,
+        temperature=job.temperature,
+        reference_temperature=cell.reference_temperature,
+        current_density=density and replace(density, origin=(job.source, "terminals.current_density")),
+        solver=job.case.solver,
+        source=job.source,
+        terms=extensions.terms("cell"),
+    )
+
+
+def _facts(cell: Cell, shapes: Sequence[Shape | None], battery_nodes: int) -> dict[str, Any]:
+    """What the summary says of the cell as it was built."""
+    on_sites = sum(interface.flux.size * len(interface.state_blocks) for interface in cell.interfaces)
+    unknowns = cell.free.sum() + sum(particles.modes.size for particles in cell.particles) + on_sites
+    facts: dict[str, Any] = {
+        "layers": {m.name: _describe(m, shape) for m, shape in zip(cell.materials, shapes, strict=True)},
+        "regions": [material.name for material in cell.materials],
+        "unknowns": int(cell.comm.allreduce(unknowns)) + battery_nodes + 1,
+    }
+    units = {name: state.unit for interface in cell.interfaces for name, state in interface.chemistry.states.items()}
+    return facts | ({"states": units} if units else {})
+
+
 def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tuple[Model, list[Shape | None]]:
-    """The model, and the shape of the particles in each region of its cell."""
+    """The model, and the shape of the particles in each region of its cell. Collective."""
     job, layout = design.job, StateLayout(comm)
+    added = Extensions(job, extensions)
     has_field = job.case.thermal.model == "cell"
     groups = dimensionless_groups(job, design.layers)
-    thermal, zones, facts = _thermal_model(comm, design, layout)
+    thermal, zones, facts = outer_model(comm, design, added, layout)
 
-    kind, tensors = Cell, "BSK" if has_field else "BS"
+    tensors = "BSK" if has_field else "BS"
     if job.case.model == "pore-scale":
-        from fxhomog.porescale import resolved_cell as porescale
+        from fxhomog.porescale import resolved_cell
 
-        kind, area = porescale.PoreScale, 1.0
-        weights, regions = porescale.discretise(comm, job, design.layers, tensors)
-        shapes: list[Shape | None] = [None] * len(regions)
+        kind: type[Cell] = resolved_cell.PoreScale
+        weights, materials = resolved_cell.discretise(comm, job, design.layers, tensors)
+        area = 1.0
+        shapes: list[Shape | None] = [None] * len(materials)
     else:
-        domain, regions, area = cell_domain(comm, design, len(zones.share))
-        weights = Weights(domain, regions, tensors, first_pair=_first_pair(job, regions))
-        shapes = [_particle_shape(comm, job, material) for material in regions]
-        _check_porosities(job, weights, regions)
+        kind = Cell
+        domain, materials, area = cell_domain(comm, design, len(zones.share))
+        weights = Weights(domain, materials, tensors, first_pair=_first_pair(job, materials))
+        shapes = [_particle_shape(comm, job, material) for material in materials]
+        _check_porosities(job, weights, materials)
     cooling = None
     if has_field:
-        regions = _with_casing(job, weights, regions, area)
-        cooling = _cooling(design, weights.domain, area)
-    bases = [shape.basis if shape else None for shape in shapes]
-    cell = kind(job, weights, regions, design.electrolyte, bases, area, layout, zones, cooling)
+        materials = _with_casing(job, weights, materials, area)
+        cooling = cell_cooling(design, weights.domain, area)
+    regions = [
+        Region(material, shape.basis if shape else None, [added.chemistry(material, p) for p in material.populations])
+        for material, shape in zip(materials, shapes, strict=True)
+    ]
+    cell = kind(_cell_description(job, regions, area, added), weights, layout, zones, cooling)
 
-    facts["dimensionless_groups"] = groups
-    facts["layers"] = {m.name: _describe(m, shape) for m, shape in zip(regions, shapes, strict=True)}
-    facts["regions"] = [material.name for material in regions]
-    unknowns = cell.terms.free.sum() + sum(particles.modes.size for particles in cell.particles)
-    facts["unknowns"] = int(comm.allreduce(unknowns)) + facts.get("battery", {}).get("nodes", 0) + 1
+    facts |= {"dimensionless_groups": groups} | _facts(cell, shapes, facts.get("battery", {}).get("nodes", 0))
     free_petsc_garbage(comm)
-    return Model(cell, InCell(cell) if cooling else thermal, layout, facts), shapes
+    model = Model(
+        cell, InCell(cell) if cooling else thermal, layout, facts, bool(extensions), job.case.output.particles
+    )
+    return model, shapes

@@ -23,11 +23,12 @@ class Frames:
     """The cell, the battery, and the particles nearest to the places that the case names."""
 
     def __init__(self, model: Model, shapes: Sequence[Shape | None]) -> None:
-        self.model, cell = model, model.cell
+        self.model = model
+        cell = model.cell
         self.particles: list[dict] = []  # for the summary
         self._drawn = []
         kinds = [shape for material, shape in zip(cell.materials, shapes, strict=True) for _ in material.populations]
-        for number, place in enumerate(cell.job.case.output.particles if cell.particles else (), 1):
+        for number, place in enumerate(model.watched if cell.particles else (), 1):
             distance = np.linalg.norm(cell.domain.points - place, axis=1)
             sites = np.concatenate([particles.nodes for particles in cell.particles])
             candidates = zip(distance[sites].round(12).tolist(), cell.domain.keys[sites].tolist(), strict=True)

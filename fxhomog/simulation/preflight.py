@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fxhomog.cell.conditions import conditions
+from fxhomog.design.conditions import conditions
 from fxhomog.geometry import batteries, layered
 from fxhomog.geometry.even_plan import even_counts
 from fxhomog.geometry.sheet import plane

@@ -7,8 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.battery.idle_keys import battery_warnings
-from fxhomog.cell.conditions import conditions
+from fxhomog.design.conditions import conditions
 from fxhomog.design.description import Design
 from fxhomog.geometry import batteries
 from fxhomog.homogenisation.effective import is_image, look_up
@@ -26,6 +25,8 @@ from fxhomog.simulation.build import cell_domain
 from fxhomog.simulation.designing import checked_design
 from fxhomog.simulation.frames import domain_grid
 from fxhomog.simulation.groups import dimensionless_groups
+from fxhomog.simulation.heat_models import lumped
+from fxhomog.simulation.idle_battery_keys import battery_warnings
 
 TERMINALS = ("negative_terminal", "positive_terminal")
 
@@ -48,9 +49,7 @@ def describe(job: Job, available: Machine) -> dict[str, Any]:
     design, size, unsolved = _unsolved_design(MPI.COMM_SELF, job, available)
     job, case = design.job, job.case
     if case.thermal.model == "lumped":
-        from fxhomog.battery.thermal import Lumped
-
-        Lumped(job, StateLayout(MPI.COMM_SELF))
+        lumped(job, StateLayout(MPI.COMM_SELF))
     if case.thermal.model == "cell" and design.own_mesh:
         conditions(job, design.own_mesh.surface_names)
     if case.thermal.model == "battery" and isinstance(case.battery, BatteryMesh):
@@ -75,9 +74,9 @@ def write_case_meshes(comm: MPI.Comm, job: Job, folder: Path) -> list[Path]:
     design = _unsolved_design(comm, job, machine(comm))[0]
     domains = {"cell_mesh": cell_domain(comm, design)[0]}
     if job.case.battery:
-        from fxhomog.battery.zoned_heat import battery_domain
+        from fxhomog.battery.meshing import mesh_battery
 
-        domains["battery_mesh"] = battery_domain(comm, job.case.battery)
+        domains["battery_mesh"] = mesh_battery(comm, job.case.battery).domain
     for name, domain in domains.items():
         terminals = {
             key: domain.nodes.with_ghosts(area) > 0 for key, area in domain.surfaces.items() if key in TERMINALS

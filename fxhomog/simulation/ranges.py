@@ -7,13 +7,15 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.cell.assembly import C_E, C_S, SALT_SPAN
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.design.laws import GivenLaw, laws_of
 from fxhomog.inputs.job import Job
 from fxhomog.numerics.parallel import together
 from fxhomog.numerics.table import TEMPERATURES
-from fxhomog.particles.population import Particles, Reaction
+from fxhomog.particles.interface import Interface
+from fxhomog.particles.population import Particles
+from fxhomog.physics.fields import CONCENTRATION, STOICHIOMETRY
+from fxhomog.physics.laws import SALT_SPAN
 
 BEYOND = 0.02  # of a table's length; it may be left by this much with no warning
 
@@ -47,26 +49,26 @@ class Ranges:
         self.job, self.cell = job, cell
         self._watched: list[Watched] = []
         self._warned: set[tuple[str, str]] = set()
-        self._wet = np.flatnonzero(cell.terms.free[:, C_E])
-        self._watch(laws_of(cell.terms.electrolyte), self._wet, self._salt, self._most_salt)
-        for reaction in cell.terms.reactions:
-            self._watch(laws_of(reaction.population), reaction.nodes, self._stoichiometry(reaction), 1.0)
+        self._wet = np.flatnonzero(cell.free[:, CONCENTRATION.index])
+        self._watch(laws_of(cell.description.electrolyte), self._wet, self._salt, self._most_salt)
+        for interface in cell.interfaces:
+            self._watch(laws_of(interface.population), interface.nodes, self._stoichiometry(interface), 1.0)
         for material, volume in zip(cell.materials, cell.weights.volume, strict=True):
             nodes = np.flatnonzero(volume)
             self._watch(laws_of(material), nodes, lambda _, nodes=nodes: np.zeros((len(nodes), 1)), 1.0)
 
     @property
     def _most_salt(self) -> float:
-        return SALT_SPAN * self.cell.terms.electrolyte.concentration
+        return SALT_SPAN * self.cell.description.electrolyte.concentration
 
     def _salt(self, state: np.ndarray) -> np.ndarray:
-        return self.cell.block.of(state)[self._wet, C_E, None]
+        return self.cell.block.of(state)[self._wet, CONCENTRATION.index, None]
 
-    def _stoichiometry(self, reaction: Reaction) -> Callable[[np.ndarray], np.ndarray]:
+    def _stoichiometry(self, interface: Interface) -> Callable[[np.ndarray], np.ndarray]:
         """Its extremes over time are those on the particles' surface."""
-        if isinstance(reaction, Particles):
-            return reaction.surface_block.of
-        return lambda state: self.cell.block.of(state)[reaction.nodes, C_S, None]
+        if isinstance(interface, Particles):
+            return interface.surface_block.of
+        return lambda state: self.cell.block.of(state)[interface.nodes, STOICHIOMETRY.index, None]
 
     def _watch(self, laws: list[GivenLaw], nodes: np.ndarray, read: Callable, span: float) -> None:
         if risky := [given for given in laws if _may_fail(given, span)]:

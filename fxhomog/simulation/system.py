@@ -1,35 +1,46 @@
 """A case as one system in time: the cell, its thermal model, and the quantities of the time series."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fxhomog.battery.thermal import Isothermal
-from fxhomog.cell.assembly import C_E, HEAT_SOURCES
+from fxhomog.cell import terminals
 from fxhomog.cell.electrochemistry import Cell
-from fxhomog.cell.fields import cell_fields
-from fxhomog.cell.terminals import VOLTAGE as CIRCUIT_VOLTAGE
+from fxhomog.cell.fields import cell_fields, evaluate
 from fxhomog.cell.terminals import Control
+from fxhomog.cell.workspace import HEAT_SOURCES
 from fxhomog.geometry.domain import Domain
 from fxhomog.numerics.parallel import place_of_largest, total
 from fxhomog.numerics.state import StateLayout
+from fxhomog.physics.fields import CONCENTRATION
 
+# Checkpoints store these in this order.
 SMOOTH = (
     *("voltage_V", "current_A", "capacity_Ah", "temperature_K", "temperature_max_K", "heat_W"),
-    *(f"heat_{source}_W" for source in (*HEAT_SOURCES, "foils", "lost")),
-    *("heat_generated_J", "heat_lost_J", "temperature_min_K", "plating_margin_V"),
+    *("heat_ohmic_solid_W", "heat_ohmic_electrolyte_W", "heat_irreversible_W", "heat_reversible_W"),
+    *("heat_foils_W", "heat_lost_W", "heat_generated_J", "heat_lost_J", "temperature_min_K", "plating_margin_V"),
 )
 PLACES = tuple(f"{what}_{axis}_m" for what in ("plating", "hot_spot") for axis in "xyz")  # they jump between nodes
 COLUMNS = ("time_s", "step", "step_time_s", *SMOOTH, *PLACES)
-VOLTAGE, CURRENT, CAPACITY, HOTTEST = (
-    SMOOTH.index(name) for name in ("voltage_V", "current_A", "capacity_Ah", "temperature_max_K")
-)
-GENERATED, LOST = SMOOTH.index("heat_generated_J"), SMOOTH.index("heat_lost_J")
+VOLTAGE = SMOOTH.index("voltage_V")
+CURRENT = SMOOTH.index("current_A")
+CAPACITY = SMOOTH.index("capacity_Ah")
+HOTTEST = SMOOTH.index("temperature_max_K")
+GENERATED = SMOOTH.index("heat_generated_J")
+LOST = SMOOTH.index("heat_lost_J")
+
+LEAST_ENERGY = 1e-3  # J; the energy's error is relative to this at least
+EXHAUSTED = 1e-5  # a surface this near to full or empty can take no current
+DRY = 1e-3  # of the initial salt
 
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """Why a run is stuck, where, and what to try."""
+
     cause: str
     place: np.ndarray
     advice: str
@@ -45,14 +56,38 @@ class Fields:
 
 
 class Model:
-    """The series are part of the state, so that rows between two time steps are interpolated at little cost."""
+    """The series are part of the state, so that rows between two time steps are interpolated at little cost.
 
-    def __init__(self, cell: Cell, thermal: Isothermal, layout: StateLayout, facts: dict[str, Any]) -> None:
-        self.cell, self.thermal, self.layout, self.facts = cell, thermal, layout, facts
-        self.columns = COLUMNS  # of the time series: three of time and step, those of `series`, those of `places`
-        self.series = layout.add("series", np.zeros((1, len(SMOOTH)))).span
-        self.places = layout.add("places", np.zeros((1, len(PLACES)))).span
+    With `has_extensions` there are more of them: the extensions' heat, and the mean of each state in each electrode.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        thermal: Isothermal,
+        layout: StateLayout,
+        facts: dict[str, Any],
+        has_extensions: bool,
+        watched: Sequence[Sequence[float]],
+    ) -> None:
+        self.watched = watched  # the places whose nearest particles are written
+        self.cell = cell
+        self.thermal = thermal
+        self.layout = layout
+        self.facts = facts
+        self._has_extensions = has_extensions
         self._plating_points = cell.domain.points[cell.plating_sites]
+        states = (
+            (side, name) for side, surfaces in cell.sides.items() for one in surfaces for name in one.state_blocks
+        )
+        self._states = list(dict.fromkeys(states))
+        more = ["heat_extensions_W"] if has_extensions else []
+        self._names = (*SMOOTH, *more, *(f"{side}_{name}" for side, name in self._states))
+        self.columns = (*COLUMNS[:3], *self._names, *PLACES)  # of the time series
+        self.series = layout.add("series", np.zeros((1, len(self._names)))).span
+        self.places = layout.add("places", np.zeros((1, len(PLACES)))).span
+        # A term may depend on the time, so a state that is written must know its own.
+        self._time = layout.add("time", np.zeros((1, 1))).span if cell.further else slice(0, 0)
 
     def set_control(self, control: Control) -> None:
         """What the terminals are held at from now on."""
@@ -60,7 +95,7 @@ class Model:
 
     def read_parameters(self) -> bool:
         """Take up the present values of the extensions' parameters. Returns whether any has changed."""
-        return False
+        return self._has_extensions and any([self.cell.read_parameters(), self.thermal.read_parameters()])
 
     @property
     def domains(self) -> dict[str, Domain]:
@@ -71,79 +106,96 @@ class Model:
     def fields(self, state: np.ndarray, name: str) -> Fields:
         """All the fields of a state on one of `domains`. Collective."""
         self.thermal.begin(self.cell, state)
+        evaluate(self.cell, state, state[self._time].sum())
         if name == "cell":
-            return Fields(self.cell.domain, *cell_fields(self.cell, state))
+            return Fields(self.cell.domain, *cell_fields(self.cell, state, self._has_extensions))
         return Fields(self.domains[name], *self.thermal.fields(self.cell, state))  # type: ignore[attr-defined]
 
     def statistics(self) -> dict[str, Any]:
         """The work of the solvers so far."""
-        linear = self.cell.linear
+        newton = self.cell.newton
         return {
-            "linear": linear.NAME,
-            "newton_iterations": self.cell.newton_iterations,
-            "krylov_iterations": linear.iterations,
-            "factorisations": linear.factorisations,
+            "linear": newton.linear.NAME,
+            "newton_iterations": newton.iterations,
+            "krylov_iterations": newton.linear.iterations,
+            "factorisations": newton.linear.factorisations,
         }
+
+    def _mean_states(self, state: np.ndarray) -> dict[str, float]:
+        """Over the surface that has each."""
+        cell, sums = self.cell, np.zeros((len(self._states), 2))
+        for side, interfaces in cell.sides.items():
+            for interface in interfaces:
+                area = cell.share[interface.nodes] * interface.area
+                for name, values in interface.mean_states(state).items():
+                    sums[self._states.index((side, name))] += area @ values, area.sum()
+        means = zip(self._states, total(cell.comm, sums), strict=True)
+        return {f"{side}_{name}": amount / area for (side, name), (amount, area) in means}
 
     def solve(self, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> bool:
         """One implicit step of everything."""
-        cell, thermal, before = self.cell, self.thermal, base[self.series]
+        cell, thermal = self.cell, self.thermal
         thermal.begin(cell, state)
         if not cell.solve(time, rate, base, state):
             return False
-        sources = [*total(cell.comm, cell.assembler.heat @ cell.share).tolist(), thermal.foil_heat(cell)]
-        heat = sum(sources)
-        lost = thermal.finish(cell, heat, time, rate, base, state)
-        mean, coldest, hottest, hot_spot = thermal.temperatures(state)
-        margin, place = place_of_largest(cell.comm, -cell.at.drop[cell.plating_sites], self._plating_points)
-        voltage, current = state[cell.circuit_block.span][CIRCUIT_VOLTAGE:].tolist()
-        integrals = (before[GENERATED] + heat / rate, before[LOST] + lost / rate)
-        capacity = before[CAPACITY] + current / (3600 * rate)
-        state[self.series] = (
-            voltage,
-            current,
-            capacity,
-            mean,
-            hottest,
-            heat,
-            *sources,
-            lost,
-            *integrals,
-            coldest,
-            -margin,
-        )
-        state[self.places] = (*place, *hot_spot)
+        sources = dict(zip(HEAT_SOURCES, total(cell.comm, cell.work.heat @ cell.share).tolist(), strict=True))
+        exchanged = thermal.finish(cell, sum(sources.values()), time, rate, base, state)
+        sources["foils"] = exchanged.foils
+        sources["extensions"] += exchanged.extensions
+        heat = sum(sources.values())
+        temperatures = thermal.temperatures(state)
+        deficit = -cell.at.potential_difference[cell.plating_sites]
+        worst, plating_place = place_of_largest(cell.comm, deficit, self._plating_points)
+        circuit, before = state[cell.circuit_block.span].tolist(), base[self.series].tolist()
+        values = {
+            "voltage_V": circuit[terminals.VOLTAGE],
+            "current_A": circuit[terminals.CURRENT],
+            "capacity_Ah": before[CAPACITY] + circuit[terminals.CURRENT] / (3600 * rate),
+            "temperature_K": temperatures.mean,
+            "temperature_max_K": temperatures.highest,
+            "temperature_min_K": temperatures.lowest,
+            "heat_W": heat,
+            "heat_lost_W": exchanged.lost,
+            "heat_generated_J": before[GENERATED] + heat / rate,
+            "heat_lost_J": before[LOST] + exchanged.lost / rate,
+            "plating_margin_V": -worst,
+            **{f"heat_{source}_W": watts for source, watts in sources.items()},
+            **(self._mean_states(state) if self._states else {}),
+        }
+        state[self.series] = [values[name] for name in self._names]
+        state[self.places] = (*plating_place, *temperatures.hot_spot)
+        state[self._time] = time
         return bool(np.isfinite(state[self.series]).all())
 
     def balances(self, state: np.ndarray) -> dict[str, Any]:
-        """How well lithium and energy have been conserved since the start."""
-        series, initial = state[self.series], self.layout.initial
+        """How well lithium and energy have been conserved since the start. Collective."""
+        initial = self.layout.initial
+        generated, lost = state[self.series][[GENERATED, LOST]]
         stored = self.thermal.energy(state) - self.thermal.energy(initial)
-        scale = max(abs(series[GENERATED]), abs(series[LOST]), abs(stored), 1e-3)
-        energy = {"generated_J": series[GENERATED], "lost_J": series[LOST], "stored_J": stored}
-        energy["error"] = (series[GENERATED] - series[LOST] - stored) / scale
-        return {"lithium_error": self.cell.lithium(state) / self.cell.lithium(initial) - 1, "energy_balance": energy}
+        error = (generated - lost - stored) / max(abs(generated), abs(lost), abs(stored), LEAST_ENERGY)
+        return {
+            "lithium_error": self.cell.lithium(state) / self.cell.lithium(initial) - 1,
+            "energy_balance": {"generated_J": generated, "lost_J": lost, "stored_J": stored, "error": error},
+        }
 
     def diagnose(self, state: np.ndarray) -> Diagnosis:
-        """The likeliest reason why no step can be taken from this state."""
+        """The likeliest reason why no step can be taken from this state. Collective."""
         cell, points = self.cell, self.cell.domain.points
-        wet = cell.terms.free[:, C_E]
-        lack, driest = place_of_largest(cell.comm, -cell.block.of(state)[wet, C_E], points[wet])
+        is_wet = cell.free[:, CONCENTRATION.index]
+        lack, driest = place_of_largest(cell.comm, -cell.block.of(state)[is_wet, CONCENTRATION.index], points[is_wet])
         gentler = "lower the current, or end the step on a voltage"
         for particles in cell.particles:
-            offset = np.abs(particles.surface_block.of(state) - 0.5).max(axis=1)
+            offset = np.abs(particles.surface(state) - 0.5).max(axis=1)
             extreme, place = place_of_largest(cell.comm, offset, points[particles.nodes])
-            if extreme > 0.5 - 1e-5:
-                return Diagnosis(
-                    f"the surface of the {particles.population.name} particles is full or empty", place, gentler
-                )
-        if -lack < 1e-3 * cell.terms.electrolyte.concentration:
+            if extreme > 0.5 - EXHAUSTED:
+                cause = f"the surface of the {particles.population.name} particles is full or empty"
+                return Diagnosis(cause, place, gentler)
+        if -lack < DRY * cell.description.electrolyte.concentration:
             return Diagnosis(
                 f"the electrolyte has run dry ({-lack:.2g} mol/m³)", driest, f"{gentler}, or refine the mesh"
             )
         if cell.control.mode == "power":
             return Diagnosis("the cell may be unable to give this power; the salt is lowest", driest, "lower the power")
-        advice = (
-            'check that the material laws are smooth, or try solver.linear = "direct" or a smaller solver.tolerance'
-        )
+        laws = "material laws and the extensions are finite and" if self._has_extensions else "material laws are"
+        advice = f'check that the {laws} smooth, or try solver.linear = "direct" or a smaller solver.tolerance'
         return Diagnosis("Newton's method does not converge; the salt is lowest", driest, advice)

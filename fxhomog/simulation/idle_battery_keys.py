@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fxhomog.cell.conditions import conditions
+from fxhomog.design.conditions import conditions
 from fxhomog.geometry import batteries
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job

@@ -1,0 +1,37 @@
+"""The part of a design that the cell's solver needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fxhomog.inputs.case import Solver
+from fxhomog.inputs.law import Law
+from fxhomog.inputs.parameters import Electrolyte, Material
+from fxhomog.particles.basis import Basis
+from fxhomog.particles.surface import Chemistry
+from fxhomog.physics.term import Term
+
+
+@dataclass(frozen=True)
+class Region:
+    """What fills one region of the mesh, the shape of its particles, and what reacts on each population of them."""
+
+    material: Material
+    basis: Basis | None = None
+    chemistries: Sequence[Chemistry] = ()
+
+
+@dataclass(frozen=True)
+class CellDescription:
+    """`area` is the whole cell's electrode area, and `meshed_area` that of one zone's mesh."""
+
+    regions: Sequence[Region]
+    electrolyte: Electrolyte
+    area: float
+    meshed_area: float
+    capacity: float  # A h
+    temperature: float  # at time 0
+    reference_temperature: float
+    current_density: Law | None  # the shape of the current over the terminals, if it is prescribed
+    solver: Solver
+    source: str  # the case's name, for an error in `solver.petsc`
+    terms: Sequence[Term] = ()

@@ -1,0 +1,129 @@
+"""The reacting surface of one population at a set of nodes: what joins the microscale to the cell.
+
+Given Φ_s − Φ_e, c_e and T at the nodes, it returns the current density, its heat, and the derivatives of both. The
+cell's matrix never sees its unknowns.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from fxhomog.numerics.kernel import Kernel
+from fxhomog.numerics.state import Block, StateLayout
+from fxhomog.particles.surface import EXCHANGED, RESULTS, STEP_ERROR, SURROUNDINGS, Chemistry, SurfaceEquations
+
+SOURCE = Path(__file__).with_name("surface.c")
+
+
+class Surroundings:
+    """What the surfaces read. The arrays are over the local nodes, and the cell changes them in place.
+
+    A quantity's time derivative is `rate` times its distance from its base.
+    """
+
+    def __init__(self, nodes: int, temperature: float) -> None:
+        self.potential_difference = np.zeros(nodes)
+        self.potential_difference_base = np.zeros(nodes)
+        self.concentration = np.zeros(nodes)
+        self.temperature = np.full(nodes, temperature)
+        self.rate = np.zeros(1)
+
+
+class Interface:
+    """The surface `area` at each of `nodes`, in patches. Their stoichiometry is `unloaded - response @ flux`."""
+
+    def __init__(
+        self, chemistry: Chemistry, nodes: np.ndarray, area: np.ndarray, at: Surroundings, patch_areas: np.ndarray
+    ) -> None:
+        self.chemistry = chemistry
+        self.population = chemistry.population
+        self.nodes = nodes.astype(np.int32)
+        self.area = area
+        self.at = at
+        self.patch_areas = patch_areas
+        self.equations = SurfaceEquations(chemistry)
+
+        sites, patches = len(nodes), len(patch_areas)
+        self.unloaded = np.zeros((sites, patches))
+        self.response = np.zeros((sites, patches, patches))
+        self.flux = np.zeros((sites, patches))  # A/m², out of the particle
+        self.stoichiometry = np.zeros((sites, patches))
+        self.results = np.zeros((sites, len(RESULTS)))
+        self.slopes = np.zeros((sites, len(EXCHANGED), len(SURROUNDINGS)))
+        self.state_blocks: dict[str, Block] = {}
+        self._states = np.zeros((sites, patches, len(chemistry.states)))
+        self._state_bases = self._states.copy()
+        self.react = self._kernel()
+
+    def _kernel(self) -> Kernel:
+        at, header, patches = self.at, self.equations.header, len(self.patch_areas)
+        return Kernel(
+            SOURCE,
+            "react",
+            header,
+            sites=len(self.nodes),
+            patches=patches,
+            nodes=len(at.temperature),
+            data=self.equations.data,
+            node=self.nodes,
+            rate=at.rate,
+            patch_areas=self.patch_areas,
+            potential_difference=at.potential_difference,
+            potential_difference_base=at.potential_difference_base,
+            concentration=at.concentration,
+            temperature=at.temperature,
+            unloaded=self.unloaded,
+            response=self.response,
+            state_scales=np.array([state.scale for state in self.chemistry.states.values()], dtype=float),
+            state_bases=self._state_bases,
+            states=self._states,
+            flux=self.flux,
+            stoichiometry=self.stoichiometry,
+            results=self.results,
+            slopes=self.slopes,
+            work=np.zeros(int(Kernel(SOURCE, "work_size", header, patches=patches)())),
+        )
+
+    def result(self, name: str) -> np.ndarray:
+        """One of `RESULTS` at each site, from the last reaction."""
+        return self.results[:, RESULTS.index(name)]
+
+    def register(self, layout: StateLayout, name: str, keys: np.ndarray) -> None:
+        """Add the mechanisms' states to the model's. `keys` name the sites. Collective."""
+        for key, state in self.chemistry.states.items():
+            initial = np.full(self.flux.shape, float(state.initial))
+            error = STEP_ERROR * state.scale / np.sqrt(self.patch_areas)
+            self.state_blocks[key] = layout.add(f"{name} state {key}", initial, keys, error=error)
+
+    def begin(self, base: np.ndarray, predicted: np.ndarray) -> None:
+        """Start a time step. The surroundings hold the predicted temperature."""
+        for k, block in enumerate(self.state_blocks.values()):
+            self._state_bases[..., k] = block.of(base)
+            self._states[..., k] = block.of(predicted)
+
+    def finish(self, state: np.ndarray) -> None:
+        """Put what answers the last reaction into the state."""
+        for k, block in enumerate(self.state_blocks.values()):
+            block.of(state)[:] = self._states[..., k]
+
+    def freeze(self, state: np.ndarray) -> None:
+        """Make the next reaction that of a given state, at a rate so high that nothing moves."""
+        Interface.begin(self, state, state)
+
+    def mean_states(self, state: np.ndarray) -> dict[str, np.ndarray]:
+        """Each of the mechanisms' states at each site, averaged over its patches."""
+        return {name: block.of(state) @ self.patch_areas for name, block in self.state_blocks.items()}
+
+    def surface(self, state: np.ndarray) -> np.ndarray:
+        """The stoichiometry of each site's patches."""
+        return self.stoichiometry
+
+    def total_current(self, state: np.ndarray) -> np.ndarray:
+        """The current density of all reactions at each site, after one that was frozen at this state."""
+        return self.result("current")
+
+    def lithium(self, state: np.ndarray) -> np.ndarray:
+        """The moles at each site."""
+        values = {name: block.of(state) for name, block in self.state_blocks.items()}
+        held = sum(mechanism.with_symbols(values).lithium() for mechanism in self.chemistry.mechanisms)
+        return self.area * (np.broadcast_to(held, self.flux.shape) @ self.patch_areas)

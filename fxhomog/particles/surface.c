@@ -1,0 +1,180 @@
+/* Newton's method for the generated equations of surface.py, on all the patches of each particle together.
+ *
+ * The patches meet only through the particle's response, stoichiometry = unloaded - response * flux. Each patch's own
+ * states are eliminated first, so the matrix has one row for each patch. */
+#include "dense.h"
+
+enum { IMBALANCE, FIRST_RESULT, ROWS = FIRST_RESULT + RESULTS };
+
+#define MOST_ITERATIONS 100
+#define SETTLED 2e-7   /* V on each patch; the last update squares that */
+#define INSIDE 1e-5    /* how far from 0 and 1 a first guess of the stoichiometry is put */
+
+/* One patch at one iterate. With the states eliminated, `states` is how far each must fall, and its slopes. */
+typedef struct {
+    double rows[ROWS][COLUMNS], states[STATES][COLUMNS], intercalation, exchange;
+} Patch;
+
+INLINE void evaluate(const double *restrict data, const surface_in at, Patch *restrict patch) {
+    surface_out found = surface(data, at);
+    if (STATES) {
+        factor(STATES, (double *)found.states_by_states);
+        substitute(STATES, (double *)found.states_by_states, COLUMNS, (double *)found.states);
+    }
+    EACH(column, COLUMNS) {
+        EACH(k, STATES) patch->states[k][column] = found.states[k][column];
+        EACH(row, ROWS) {
+            double sum = found.rows[row][column];
+            EACH(k, STATES) sum -= found.rows_by_states[row][k] * found.states[k][column];
+            patch->rows[row][column] = sum;
+        }
+    }
+    patch->intercalation = found.intercalation;
+    patch->exchange = found.exchange;
+}
+
+/* Whether an entry of `rows` can differ from zero. */
+INLINE int is_used(int row, int column) { return STATES || surface_has_rows[row][column]; }
+
+/* How much the stoichiometry of patch p falls for these fluxes, which stand `stride` apart. */
+INLINE double fall(long m, const double *response, long p, const double *flux, long stride) {
+    double sum = 0;
+    for (long q = 0; q < m; q++) sum += response[p * m + q] * flux[q * stride];
+    return sum;
+}
+
+/* Fills s. Returns whether all of it lies inside (0, 1). */
+INLINE int load(long m, const double *unloaded, const double *response, const double *flux, double *s) {
+    int inside = 1;
+    for (long p = 0; p < m; p++) {
+        s[p] = unloaded[p] - fall(m, response, p, flux, 1);
+        inside &= s[p] > 0 && s[p] < 1;
+    }
+    return inside;
+}
+
+/* The share of a Newton step that is safe to take. */
+INLINE double damping(long m, const Patch *patch, const double *response, const double *s, const double *step) {
+    double share = 1;
+    for (long p = 0; p < m; p++) {
+        /* The imbalance is logarithmic in the current, so a long step towards zero is taken in the logarithm. */
+        const double g = patch[p].intercalation, scale = 2 * patch[p].exchange;
+        if (step[p] * g <= -0.25 * (g * g + scale * scale)) {
+            const double target = fmax(asinh(fabs(g) / scale) - fabs(step[p]) / hypot(g, scale), -0.5);
+            share = fmin(share, (fabs(g) - scale * sinh(target)) / fabs(step[p]));
+        }
+    }
+    for (long p = 0; p < m; p++) {
+        const double change = fall(m, response, p, step, 1), room = 0.9 * (change > 0 ? s[p] : 1 - s[p]);
+        if (share * fabs(change) > room) share = room / fabs(change);
+    }
+    return share;
+}
+
+/* Solves for one particle. Leaves the patches, the factored matrix and the step of the last iterate. */
+INLINE int settle(long m, const double *restrict data, surface_in at, const double *unloaded, const double *response,
+                  const double *scales, const double *bases, double *states, double *flux, double *s,
+                  Patch *restrict patch, double *restrict matrix, double *restrict step) {
+    if (!load(m, unloaded, response, flux, s)) {
+        for (long p = 0; p < m; p++) flux[p] = unloaded[p] - fmin(fmax(s[p], INSIDE), 1 - INSIDE);
+        memcpy(matrix, response, m * m * sizeof(double));
+        factor(m, matrix);
+        substitute(m, matrix, 1, flux);
+        if (!load(m, unloaded, response, flux, s)) return 0;
+    }
+    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+        double miss = 0;
+        for (long p = 0; p < m; p++) {
+            at.flux = flux[p], at.stoichiometry = s[p];
+            at.states = states + p * STATES, at.state_bases = bases + p * STATES;
+            evaluate(data, at, patch + p);
+            double *row = patch[p].rows[IMBALANCE];
+            /* A potential that rises with the stoichiometry must not make the equation singular. */
+            const double own = response[p * m + p];
+            if (row[BY_STOICHIOMETRY] * own > 0.8 * row[BY_FLUX]) row[BY_STOICHIOMETRY] = 0.8 * row[BY_FLUX] / own;
+            for (long q = 0; q < m; q++)
+                matrix[p * m + q] = (p == q) * row[BY_FLUX] - row[BY_STOICHIOMETRY] * response[p * m + q];
+            step[p] = -row[BY_NOTHING];
+            miss += fabs(step[p]);
+            EACH(k, STATES) miss += fabs(patch[p].states[k][BY_NOTHING]) / scales[k];
+        }
+        if (!(miss < 1e12)) return 0;
+        factor(m, matrix);
+        substitute(m, matrix, 1, step);
+        const double share = damping(m, patch, response, s, step);
+        for (long p = 0; p < m; p++) step[p] *= share;
+        for (long p = 0; p < m; p++) {
+            flux[p] += step[p];
+            EACH(k, STATES) {
+                const double *by = patch[p].states[k];
+                states[p * STATES + k] -=
+                    share * by[BY_NOTHING] + by[BY_FLUX] * step[p] - by[BY_STOICHIOMETRY] * fall(m, response, p, step, 1);
+            }
+        }
+        if (!load(m, unloaded, response, flux, s)) return 0;
+        if (miss < SETTLED * m) return 1;
+    }
+    return 0;
+}
+
+/* The particle's mean results after its last step, and their slopes by the surroundings with the particle's answer. */
+INLINE void report(long m, const Patch *patch, const double *areas, const double *response, const double *matrix,
+                   const double *step, double *restrict by_flux, double results[restrict RESULTS],
+                   double slopes[restrict EXCHANGED][SURROUNDINGS]) {
+    for (long p = 0; p < m; p++)
+        EACH(k, SURROUNDINGS) by_flux[p * SURROUNDINGS + k] = -patch[p].rows[IMBALANCE][BY_STOICHIOMETRY + k];
+    substitute(m, matrix, SURROUNDINGS, by_flux);
+    EACH(r, RESULTS) results[r] = 0;
+    EACH(r, EXCHANGED) EACH(k, SURROUNDINGS) slopes[r][k] = 0;
+    for (long p = 0; p < m; p++)
+        EACH(r, RESULTS) {
+            const int row = FIRST_RESULT + r;
+            const double *by = patch[p].rows[row];
+#define CHANGE(flux, stride)                                                  \
+            ((is_used(row, BY_FLUX) ? by[BY_FLUX] * (flux)[p * (stride)] : 0) \
+             - (is_used(row, BY_STOICHIOMETRY) ? by[BY_STOICHIOMETRY] * fall(m, response, p, flux, stride) : 0))
+            results[r] += areas[p] * (by[BY_NOTHING] + CHANGE(step, 1));
+            if (r < EXCHANGED)
+                EACH(k, SURROUNDINGS) slopes[r][k] += areas[p] * (by[BY_STOICHIOMETRY + k] + CHANGE(by_flux + k, SURROUNDINGS));
+        }
+}
+
+/* `flux` and `states` hold the first guess, and then the solution. Returns how many particles could not be solved. */
+double react(long sites, long patches, long nodes, const double *data, const int node[sites], const double rate[1],
+             const double patch_areas[patches], const double potential_difference[nodes],
+             const double potential_difference_base[nodes], const double concentration[nodes],
+             const double temperature[nodes], const double unloaded[sites][patches],
+             const double response[sites][patches][patches], const double state_scales[STATES],
+             const double state_bases[sites][patches][STATES], double states[sites][patches][STATES],
+             double flux[sites][patches], double stoichiometry[sites][patches], double results[sites][RESULTS],
+             double slopes[sites][EXCHANGED][SURROUNDINGS], double *work) {
+    long failed = 0;
+#define REACT(m, patch, matrix, step, by_flux)                                                                         \
+    for (long site = 0; site < sites; site++) {                                                                        \
+        const long n = node[site];                                                                                     \
+        const surface_in at = {                                                                                        \
+            .rate = rate[0], .concentration = concentration[n], .temperature = temperature[n],                         \
+            .potential_difference = potential_difference[n], .potential_difference_base = potential_difference_base[n]}; \
+        const double *answer = response[site][0], *bases = (const double *)state_bases[site];                          \
+        if (settle(m, data, at, unloaded[site], answer, state_scales, bases, (double *)states[site], flux[site],       \
+                   stoichiometry[site], patch, matrix, step)) {                                                        \
+            report(m, patch, patch_areas, answer, matrix, step, by_flux, results[site], slopes[site]);                 \
+        } else {                                                                                                       \
+            memset(flux[site], 0, m * sizeof(double));                                                                 \
+            memcpy(states[site], bases, m * STATES * sizeof(double));                                                  \
+            failed++;                                                                                                  \
+        }                                                                                                              \
+    }
+    if (patches == 1) { /* spheres get a copy with no loops over patches, whose work stays in registers */
+        Patch patch[1];
+        double matrix[1], step[1], by_flux[SURROUNDINGS];
+        REACT(1, patch, matrix, step, by_flux)
+    } else {
+        double *step = work + patches * patches, *by_flux = step + patches;
+        REACT(patches, (Patch *)(by_flux + patches * SURROUNDINGS), work, step, by_flux)
+    }
+    return failed;
+}
+
+/* How many doubles `work` needs. */
+double work_size(long patches) { return patches * (patches + 1 + SURROUNDINGS + sizeof(Patch) / sizeof(double)); }

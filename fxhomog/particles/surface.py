@@ -1,0 +1,188 @@
+"""The equations at one place on a particle's surface, put together from its kinetics and its mechanisms.
+
+The unknowns are the current out of the particle and the mechanisms' states. `surface.c` solves for them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import ufl
+
+from fxhomog.errors import InputError
+from fxhomog.inputs.parameters import Population
+from fxhomog.numerics.generated import Generated
+from fxhomog.numerics.pointwise import Derivative, Expression, Pointwise, jacobian
+from fxhomog.physics import intercalation
+from fxhomog.physics.butler_volmer import AsymmetricButlerVolmer, ButlerVolmer
+from fxhomog.physics.double_layer import DoubleLayer
+from fxhomog.physics.laws import Laws
+from fxhomog.physics.mechanism import Kinetics, Mechanism, OnSurface, Site, State
+
+# What the cell gets from a site, per area: with its derivatives by the SURROUNDINGS, and without.
+EXCHANGED = ("current", "particle_current", "heat")
+RESULTS = (*EXCHANGED, "irreversible", "reversible", "mechanisms", "overpotential")
+SURROUNDINGS = ("stoichiometry", "potential_difference", "concentration", "temperature")
+STEP_ERROR = 1e-4  # of a state's scale, as the default tolerance is of a volt
+# A kinetic law is evaluated up to this overpotential, well before its exponentials overflow. No solution lies beyond.
+LARGEST_OVERPOTENTIAL = 2.0  # V
+
+
+@dataclass(frozen=True)
+class Chemistry:
+    """All that reacts on one population. The two constants are the cell's."""
+
+    population: Population
+    kinetics: Kinetics
+    mechanisms: tuple[Mechanism, ...]
+    initial_concentration: float
+    reference_temperature: float
+
+    @property
+    def states(self) -> dict[str, State]:
+        return {name: state for mechanism in self.mechanisms for name, state in mechanism.states().items()}
+
+
+def built_in_kinetics(side: str, population: Population) -> Kinetics:
+    """The law that a case asks for."""
+    beta = population.transfer_coefficient
+    return ButlerVolmer(side) if beta == 0.5 else AsymmetricButlerVolmer(side, beta)
+
+
+def built_in_mechanisms(side: str, population: Population) -> list[Mechanism]:
+    """Those that a case turns on."""
+    capacitance = population.double_layer_capacitance
+    return [DoubleLayer(side, capacitance)] if capacitance else []
+
+
+def _asinh(x: Expression) -> Expression:
+    """UFL has none. The sign is taken out to avoid cancellation, in a way that keeps the slope at zero."""
+    sign = ufl.conditional(ufl.ge(x, 0), 1.0, -1.0)
+    return sign * ufl.ln(sign * x + ufl.sqrt(1 + x * x))
+
+
+def _sinh_argument(rate: Expression) -> Expression | None:
+    """x, if the rate is written as 2 sinh(x)."""
+    match rate.ufl_operands if isinstance(rate, ufl.classes.Product) else ():
+        case (ufl.classes.ScalarValue() as factor, ufl.classes.Sinh() as sinh) if float(factor) == 2:
+            return sinh.ufl_operands[0]
+    return None
+
+
+def _imbalance(site: Site, ratio: Expression, rate: Callable[[Expression], Expression]) -> Expression:
+    """Zero where `ratio`, the current over the exchange current, is the kinetic law's rate.
+
+    Taking asinh of both sides makes that nearly linear in the overpotential, and gives it in volts. Newton's method
+    would otherwise crawl along the exponential.
+    """
+    volts, overpotential = 2 * site.thermal_voltage, site.overpotential
+    if (argument := _sinh_argument(rate(overpotential))) is not None:
+        return volts * (_asinh(ratio / 2) - argument)
+    bounded = ufl.max_value(ufl.min_value(overpotential, LARGEST_OVERPOTENTIAL), -LARGEST_OVERPOTENTIAL)
+    return volts * (_asinh(ratio / 2) - _asinh(rate(bounded) / 2)) - (overpotential - bounded)
+
+
+def _scalar(part: OnSurface, method: str, *arguments: Any) -> Any:
+    """What a method returns, as scalar UFL or a dictionary of it. A slip in a script is named."""
+    try:
+        found = getattr(part, method)(*arguments)
+        values = {k: ufl.as_ufl(v) for k, v in (found if method == "rates" else {method: found}).items()}
+        if any(value.ufl_shape for value in values.values()):
+            raise TypeError("it must be a scalar")
+    except InputError:
+        raise
+    except Exception as error:
+        hint = "its parameters and its site are UFL symbols here, so use ufl.exp, ufl.conditional and the like"
+        raise part.error(f"{method} failed: {type(error).__name__}: {error}; {hint}") from error
+    return values if method == "rates" else values[method]
+
+
+class SurfaceEquations:
+    """The generated function `surface`, with its `header` and the `data` that it reads."""
+
+    def __init__(self, chemistry: Chemistry) -> None:
+        self.chemistry = chemistry
+        self._function = function = Pointwise("surface")
+        self._parameters: list[tuple[OnSurface, str, Expression]] = []
+        self._flux = function.scalar("flux")
+        self._around = {name: function.scalar(name) for name in SURROUNDINGS}
+        self._rate = function.scalar("rate")
+        count = len(chemistry.states)
+        self._states = dict(zip(chemistry.states, function.array("states", count), strict=True))
+        self._bases = dict(zip(chemistry.states, function.array("state_bases", count), strict=True))
+        self._write()
+        names = {f"BY_{name.upper()}": k for k, name in enumerate(("nothing", "flux", *SURROUNDINGS))}
+        sizes = {"STATES": count, "RESULTS": len(RESULTS), "EXCHANGED": len(EXCHANGED)}
+        self.header = Generated(function, **names, **sizes, COLUMNS=len(names), SURROUNDINGS=len(SURROUNDINGS))
+        self.data = function.data
+
+    def _bound[T: OnSurface](self, part: T) -> T:
+        """A copy with symbols for its parameters and its states."""
+        symbols = {name: self._function.parameter(part.value(name)) for name in part.parameters()}
+        self._parameters += [(part, name, symbol) for name, symbol in symbols.items()]
+        own_states = part.states() if isinstance(part, Mechanism) else ()
+        return part.with_symbols(symbols | {name: self._states[name] for name in own_states})
+
+    def _site(self) -> tuple[Site, Expression]:
+        """The site, and the entropic change there."""
+        function, chemistry, population = self._function, self.chemistry, self.chemistry.population
+        s, drop, T = (self._around[name] for name in ("stoichiometry", "potential_difference", "temperature"))
+        laws = Laws(function, T, chemistry.reference_temperature)
+        entropic = laws.plain(population.entropic_change, s)
+        warmer = T - function.parameter(chemistry.reference_temperature)
+        potential = intercalation.at_temperature(laws.plain(population.ocp, s), entropic, warmer)
+        site = Site(
+            potential_difference_rate=self._rate * (drop - function.scalar("potential_difference_base")),
+            open_circuit_potential=potential + intercalation.end_barrier(s),
+            initial_concentration=function.parameter(chemistry.initial_concentration),
+            rate_constant=laws.activated(population.reaction_rate_constant, s),
+            **self._around,
+        )
+        return site, entropic
+
+    def _state_equations(self, mechanisms: Sequence[Mechanism], site: Site) -> list[Expression]:
+        """In units of each state's scale."""
+        equations = []
+        for own, bound in zip(self.chemistry.mechanisms, mechanisms, strict=True):
+            rates = _scalar(bound, "rates", site)
+            if rates.keys() != own.states().keys():
+                raise own.error(f"rates gives {sorted(rates)}, and its states are {sorted(own.states())}")
+            for name, state in own.states().items():
+                change = self._rate * (self._states[name] - self._bases[name])
+                equations.append((change - rates[name]) / self._function.parameter(state.scale))
+        return equations
+
+    def _write(self) -> None:
+        function = self._function
+        site, entropic = self._site()
+        kinetics = self._bound(self.chemistry.kinetics)
+        mechanisms = [self._bound(mechanism) for mechanism in self.chemistry.mechanisms]
+
+        current = self._flux - sum(_scalar(m, "current", site) for m in mechanisms if m.feeds_particle)
+        exchange = _scalar(kinetics, "exchange_current", site)
+        imbalance = _imbalance(site, current / exchange, lambda eta: _scalar(kinetics, "rate", site, eta))
+        site = replace(site, intercalation_current=current)
+        results = {
+            "current": self._flux + sum(_scalar(m, "current", site) for m in mechanisms if not m.feeds_particle),
+            "particle_current": self._flux,
+            "irreversible": intercalation.irreversible_heat(current, site.overpotential),
+            "reversible": intercalation.reversible_heat(current, entropic, site.temperature),
+            "mechanisms": sum(_scalar(m, "heat", site) for m in mechanisms),
+            "overpotential": site.overpotential,
+        }
+        results["heat"] = results["irreversible"] + results["reversible"] + results["mechanisms"]
+
+        variables, states = [self._flux, *self._around.values()], list(self._states.values())
+        systems = {"rows": [imbalance, *(results[name] for name in RESULTS)]}
+        systems["states"] = self._state_equations(mechanisms, site)
+        for name, rows in systems.items():
+            entries = [entry for row in rows for entry in (row, *(Derivative(row, by) for by in variables))]
+            function.output(name, entries, len(rows), 1 + len(variables))
+            function.output(f"{name}_by_states", jacobian(rows, states), len(rows), len(states))
+        function.output("intercalation", current)
+        function.output("exchange", exchange)
+
+    def read_parameters(self) -> bool:
+        """Take up the mechanisms' present parameters. Returns whether any has changed."""
+        changes = [self._function.set_parameter(symbol, part.value(name)) for part, name, symbol in self._parameters]
+        return any(changes)

@@ -1,0 +1,43 @@
+"""Material laws in the equations: a table of the user's law, times its Arrhenius factor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import ufl
+
+from fxhomog.constants import FARADAY, GAS_CONSTANT
+from fxhomog.inputs.law import Law
+from fxhomog.numerics.pointwise import Expression, Pointwise
+from fxhomog.numerics.table import tabulate
+
+SALT_SPAN = 8  # the electrolyte's laws are sampled up to this many times its initial concentration
+
+
+def thermal_voltage(temperature: Expression) -> Expression:
+    """RT/F."""
+    return GAS_CONSTANT / FARADAY * temperature
+
+
+def arrhenius(energy: Expression, temperature: Expression, reference: Expression) -> Expression:
+    return ufl.exp(energy / GAS_CONSTANT * (1 / reference - 1 / temperature))
+
+
+@dataclass(frozen=True)
+class Laws:
+    """Gives the values of laws within one generated function, at its `temperature`."""
+
+    function: Pointwise
+    temperature: Expression
+    reference_temperature: float
+
+    def plain(self, law: Law, x: Expression, span: float = 1.0, positive: bool = False) -> Expression:
+        """A law of x from 0 to `span`, and of the temperature. Past 1, the samples crowd towards 0."""
+        sampled: Callable = law if law.variables != ("T",) else lambda _, temperature: law(temperature)
+        table = tabulate(sampled, span, of_temperature="T" in law.used, root=span > 1, positive=positive)
+        return self.function.look_up(table, x, self.temperature)
+
+    def activated(self, law: Law, x: Expression, span: float = 1.0) -> Expression:
+        """A rate: it is positive, and has an Arrhenius factor."""
+        energy = self.function.parameter(law.activation_energy)
+        reference = self.function.parameter(self.reference_temperature)
+        return self.plain(law, x, span, positive=True) * arrhenius(energy, self.temperature, reference)
