@@ -10,10 +10,13 @@ import fxhomog
 SMALL = "--small" in sys.argv
 
 
-def compare(name, cases, describe, fields=()):
+def compare(name, cases, describe, fields=(), extensions=None):
     """Run the cases into results/NAME, print a line on each, and draw each with the others' curves beside its own."""
     folders = [Path("results", name, label) for label in cases]
-    results = [fxhomog.run(case, folder, force=True) for case, folder in zip(cases.values(), folders, strict=True)]
+    results = [
+        fxhomog.run(case, folder, force=True, extensions=(extensions or {}).get(label, ()))
+        for (label, case), folder in zip(cases.items(), folders, strict=True)
+    ]
     if MPI.COMM_WORLD.rank == 0:
         for label, result in zip(cases, results, strict=True):
             print(f"{label}: {describe(result)}")

@@ -1,4 +1,6 @@
-"""The discrete equations: that they are the UFL form, their orders in space and time, and their Jacobian."""
+"""The discrete equations: that DOLFINx assembles the same, their orders in space and time, and their Jacobian."""
+
+from dataclasses import dataclass
 
 from mpi4py import MPI
 
@@ -7,12 +9,12 @@ import numpy as np
 import pytest
 import ufl
 from support import COARSE, POUCH, F, R, case, column, plan
+from test_extensions import MarcusHushChidsey, Short, Thermostat
 
-from fxhomog.cell.form import Coefficients, cell_form
 from fxhomog.cell.terminals import Control
 from fxhomog.inputs.job import load_job
 from fxhomog.numerics.bdf import Bdf
-from fxhomog.particles.population import CURRENT, IRREVERSIBLE, REVERSIBLE
+from fxhomog.physics import Reaction, State
 from fxhomog.simulation.build import build
 from fxhomog.simulation.designing import solved_design
 
@@ -20,8 +22,8 @@ TILTED = np.array([[1.0, 0.3, -0.2], [0.3, 1.4, 0.25], [-0.2, 0.25, 0.8]])
 L, RATE, VOLTAGE = 1e-4, 0.05, 3.9
 
 
-def model_of(content):
-    return build(MPI.COMM_SELF, solved_design(MPI.COMM_SELF, load_job(content)))[0]
+def model_of(content, extensions=()):
+    return build(MPI.COMM_SELF, solved_design(MPI.COMM_SELF, load_job(content)), extensions)[0]
 
 
 def electrolyte_laws(c, T):
@@ -97,11 +99,11 @@ def forcing(cell):
 def manufactured_errors(n):
     model = model_of(tilted_box(n))
     cell, base = model.cell, model.layout.initial
-    load, assemble, free = forcing(cell) * cell.terms.free, cell.assemble, cell.terms.free
+    load, assemble, free = forcing(cell) * cell.free, cell.assemble, cell.free
 
     def forced():
         failed = assemble()
-        cell.assembler.residual.owned -= load
+        cell.work.residual.owned -= load
         return failed
 
     cell.assemble, cell.control = forced, Control("voltage", lambda _: VOLTAGE)
@@ -121,7 +123,7 @@ def test_a_manufactured_solution_with_full_tensors_converges_at_second_order():
 def disturbed(model):
     """Begin a step at a state far from any solution. Returns the circuit's unknowns."""
     cell, base, random = model.cell, model.layout.initial, np.random.default_rng(1)
-    state, free = base.copy(), cell.terms.free
+    state, free = base.copy(), cell.free
     sizes = np.array([100, 0.01, 0.003, 2, 0.02])[: free.shape[1]]
     cell.block.of(state)[:] += sizes * random.uniform(-1, 1, free.shape) * free
     model.thermal.begin(cell, state)
@@ -130,35 +132,41 @@ def disturbed(model):
 
 
 @pytest.mark.parametrize("structure", [{}, {"holes": {"pitch": 2 * L, "diameter": L, "depth": 0.3 * L}}])
-def test_the_compiled_residual_is_the_ufl_form(structure):
+def test_the_links_give_what_dolfinx_assembles_from_the_weak_form(structure):
     model = model_of(tilted_box(1, **structure))
     cell, domain = model.cell, model.cell.domain
     disturbed(model)
     cell.assemble()
 
-    def nodal(values):
-        function = dolfinx.fem.Function(domain.space)
-        function.x.array[:] = values[domain.dof_nodes]
-        return function
-
-    u, sources = cell.assembler.u.owned, np.zeros((2, domain.nodes.owned))
-    for reaction in cell.terms.reactions:
-        sources[:, reaction.nodes] = reaction.out[:, CURRENT], reaction.out[:, [IRREVERSIBLE, REVERSIBLE]].sum(axis=1)
-    area = by_region(cell, lambda m: float(sum(p.surface_area for p in m.populations)))
-    (D, kappa, plus, factor), rates = electrolyte_laws(u[:, 0], u[:, 3]), 0.5 * (u - cell.assembler.base)
-    coefficients = Coefficients(
-        by_region(cell, lambda m: float(m.porosity(0, 0, 0))),
-        *(by_region(cell, lambda m, name=name: getattr(m, name)) for name in ("heat_capacity", "B", "S", "K")),
-        *map(nodal, (D, kappa, kappa * 2 * (1 - plus) * factor * R * u[:, 3] / F, plus, np.log(u[:, 0]))),
-        *(area * nodal(source) for source in sources),
-        *map(nodal, rates.T[[0, 3]]),
-    )
-    v, zero = ufl.TestFunction(domain.space), dolfinx.fem.Constant(domain.mesh, np.zeros(4))
-    form = dolfinx.fem.form(cell_form(list(map(nodal, u.T)), [zero[k] * v for k in range(4)], coefficients, domain.dx))
+    u, sources = cell.work.u.owned, np.zeros((2, domain.nodes.owned))
+    for interface in cell.interfaces:
+        sources[:, interface.nodes] = interface.result("current"), interface.result("heat")
+    # The design's volume of an electrode with holes differs a little from the mesh's.
+    areas = {one.population.name: one.area.sum() for one in cell.interfaces}
+    volumes = {m.name: volume.sum() for m, volume in zip(cell.materials, cell.weights.volume, strict=True)}
+    area = by_region(cell, lambda m: areas[m.name] / volumes[m.name] if m.populations else 0.0)
+    J, reaction_heat = (area * domain.nodal_function(source) for source in sources)
+    c, phi_e, phi_s, T = map(domain.nodal_function, u.T)
+    c_rate, _, _, T_rate = map(domain.nodal_function, 0.5 * (u - cell.work.base).T)
+    D, kappa, plus, factor = electrolyte_laws(c, T)
+    porosity = by_region(cell, lambda m: float(m.porosity(0, 0, 0)))
+    theta, B, S, K = (by_region(cell, lambda m, name=name: getattr(m, name)) for name in ("heat_capacity", *"BSK"))
+    log_c = domain.nodal_function(np.log(u[:, 0]))
+    i_e = -kappa * B * (ufl.grad(phi_e) - 2 * (1 - plus) * factor * R * T / F * ufl.grad(log_c))
+    i_s = -S * ufl.grad(phi_s)
+    heat = -ufl.dot(i_s, ufl.grad(phi_s)) - ufl.dot(i_e, ufl.grad(phi_e)) + reaction_heat
+    balances = [
+        (F * porosity * c_rate - J, -F * D * B * ufl.grad(c) + plus * i_e),
+        (-J, i_e),
+        (J, i_s),
+        (theta * T_rate - heat, -K * ufl.grad(T)),
+    ]
+    v, chosen = ufl.TestFunction(domain.space), dolfinx.fem.Constant(domain.mesh, np.zeros(4))
+    form = sum(chosen[k] * (rest * v - ufl.dot(flux, ufl.grad(v))) for k, (rest, flux) in enumerate(balances))
     for field in range(4):
-        zero.value = np.eye(4)[field]
-        expected = np.bincount(domain.dof_nodes, dolfinx.fem.assemble_vector(form).array) * cell.terms.free[:, field]
-        assert cell.assembler.residual.owned[:, field] == pytest.approx(expected, abs=1e-7 * np.abs(expected).max())
+        chosen.value = np.eye(4)[field]
+        expected = at_nodes(domain, form * domain.dx) * cell.free[:, field]
+        assert cell.work.residual.owned[:, field] == pytest.approx(expected, abs=1e-7 * np.abs(expected).max())
 
 
 FACTORS = {"conductivity_factor": "300 / T", "thermal_conductivity_factor": "(T / 300) ** 2"}
@@ -181,21 +189,42 @@ JACOBIANS = {
     "resolved": column(2, "homogenised", mesh=COARSE),
     "pore-scale": column(2, "pore-scale"),
 }
+JACOBIANS |= {f"{name}, extended": JACOBIANS[name] for name in ("pouch", "foils", "resolved")}
+
+
+@dataclass
+class Deposit(Reaction):
+    """Its current and its state depend on all that a site has."""
+
+    amount = State(initial=1e-5, scale=1e-5)
+
+    def potential(self, site):
+        return 0.02 * site.stoichiometry
+
+    def current(self, site):
+        drive = (site.potential_difference - self.potential(site)) / site.thermal_voltage
+        return 3e3 * self.amount * ufl.exp(drive / 4) - site.concentration / 1e3 * ufl.exp(-drive / 4)
+
+    def rates(self, site):
+        return {"amount": -self.current(site) / F - 1e-2 * self.amount * site.intercalation_current}
+
+
+EXTENSIONS = [Deposit("negative"), MarcusHushChidsey("positive"), Short(1e-2, 0.05), Thermostat(1e7)]
 
 
 @pytest.mark.parametrize("name", JACOBIANS)
 def test_the_jacobian_matches_finite_differences(name):
-    model = model_of(JACOBIANS[name] | {"initial": {"soc": 0.5}})
+    model = model_of(JACOBIANS[name] | {"initial": {"soc": 0.5}}, EXTENSIONS if "extended" in name else ())
     cell, random = model.cell, np.random.default_rng(2)
     cell.control = Control("power", lambda _: 7.0)
     unknowns, sizes = disturbed(model)
-    u, free = cell.assembler.u.owned.copy(), cell.terms.free
+    u, free = cell.work.u.owned.copy(), cell.free
 
     def residual(change, border):
-        cell.assembler.u.owned[:] = u + change
+        cell.work.u.owned[:] = u + change
         for _ in range(2):  # the second settles the particles to round-off
-            circuit, _ = cell.residual(3.0, unknowns + border)
-        return cell.assembler.residual.owned.copy(), circuit
+            circuit, _ = cell.residual(unknowns + border)
+        return cell.work.residual.owned.copy(), circuit
 
     # One field at a time, so that a large block cannot hide an error in a small one.
     for field in range(len(sizes) + 1):
@@ -215,7 +244,7 @@ def test_the_jacobian_matches_finite_differences(name):
 def test_a_field_does_not_drift_where_its_phase_is_absent():
     model = model_of(case(negative_collector={}, positive_collector={}))
     model.cell.control = Control("current", lambda t: 5 * np.sin(t))
-    stepper, absent = Bdf(model.layout), ~model.cell.terms.free
+    stepper, absent = Bdf(model.layout), ~model.cell.free
     assert stepper.restart(model.solve) and all(stepper.advance(model.solve, 1e3) for _ in range(100))
     now, at_first = (model.cell.block.of(state)[absent] for state in (stepper.state, model.layout.initial))
     assert np.array_equal(now, at_first)

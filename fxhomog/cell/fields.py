@@ -96,7 +96,7 @@ def _heat_fields(cell: Cell, has_extensions: bool) -> Fields:
 
 
 def cell_fields(cell: Cell, state: np.ndarray, has_extensions: bool) -> tuple[Fields, Fields]:
-    """Values at the local nodes, and on the local cells, after `evaluate`. A field is zero where its phase is absent."""
+    """Values at the local nodes and on the local cells, after `evaluate`. A field is zero where its phase is absent."""
     nodes, work = cell.domain.nodes, cell.work
     u, is_wet = work.u.owned, cell.free[:, CONCENTRATION.index]
     at_nodes = {

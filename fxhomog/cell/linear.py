@@ -14,7 +14,7 @@ from fxhomog.inputs.job import Job
 from fxhomog.numerics import coarsening
 from fxhomog.numerics.bordered import DirectSolver, IterativeSolver
 from fxhomog.numerics.multigrid import Cycle, LineCycle, PetscCycle
-from fxhomog.numerics.options import was_used
+from fxhomog.numerics.options import forget_use, was_used
 from fxhomog.physics.fields import Field
 
 DIRECT_UNKNOWNS = 1500  # in 3D; multigrid is faster beyond
@@ -70,6 +70,7 @@ def linear_solver(
     """LU for lines and for small meshes, and else multigrid, unless the case chooses."""
     settings = cell.solver
     options = {key.lstrip("-"): value for key, value in settings.petsc.items()}
+    forget_use(options)
     is_lines = domain.cell_type == "interval"
     is_small = matrix.size[0] <= DIRECT_UNKNOWNS and not any(key.startswith(("ksp_", "mg_")) for key in options)
     try:

@@ -1,7 +1,6 @@
 """PETSc options that belong to one solver and no other."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import count
 from typing import Any
 
@@ -11,12 +10,19 @@ from petsc4py import PETSc
 MUMPS: dict[str, object] = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 400}
 
 _serial = count()
+_holders: dict[str, list[str]] = {}  # for each option that is watched, the prefixes that it stands under
 
 
 def was_used(key: str) -> bool:
     """Whether any solver has read this option."""
     database = PETSc.Options()
-    return any(database.used(name) for name in database.getAll() if re.fullmatch(rf"fxhomog\d+_{re.escape(key)}", name))
+    return any(database.used(f"{prefix}{key}") for prefix in _holders.get(key, ()))
+
+
+def forget_use(keys: Iterable[str]) -> None:
+    """Make `was_used` speak only of the solvers that get these options from now on."""
+    for key in keys:
+        _holders[key] = []
 
 
 def configure(solver: Any, options: Mapping[str, object], interpolations: list[Any] | None = None) -> None:
@@ -30,6 +36,8 @@ def configure(solver: Any, options: Mapping[str, object], interpolations: list[A
     database = PETSc.Options(prefix)
     for key, value in options.items():
         database[key] = None if value is True else value
+        if key in _holders:
+            _holders[key].append(prefix)
     solver.setOptionsPrefix(prefix)
     if interpolations is not None:
         pc = getattr(solver, "pc", solver)

@@ -20,6 +20,7 @@ HEAT = {
     "heat_irreversible_W": "reaction",
     "heat_reversible_W": "reversible",
     "heat_foils_W": "foils",
+    "heat_extensions_W": "extensions",
 }
 PROFILES = {  # each field, and the layers in which it has a meaning
     "electrolyte_concentration": "B",
@@ -75,7 +76,7 @@ def curves(runs: Mapping[str, Result], measured: Path | None = None) -> Figure:
         if len(runs) > 1:
             heat.plot(time, result["heat_W"], color=f"C{number}")
             continue
-        for column in (column for column in HEAT if result[column].any()):
+        for column in (column for column in HEAT if column in result.series and result[column].any()):
             heat.plot(time, result[column], label=HEAT[column], color="k" if column == "heat_W" else None)
     if measured:
         trace, error = voltage_error(next(iter(runs.values())), measured)
@@ -86,6 +87,18 @@ def curves(runs: Mapping[str, Result], measured: Path | None = None) -> Figure:
     labels = ("Voltage (V)", "Current (A)", "Temperature (K)", "Heat (W)", "Plating margin (mV)")
     for axes, label in zip((voltage, current, temperature, heat, plating), labels, strict=True):
         _finish(axes, f"Time ({unit})", label)
+    return figure
+
+
+def states(result: Result) -> Figure:
+    """The mean of each of the mechanisms' states in each electrode, over time."""
+    units = result.summary["states"]
+    figure = Figure(figsize=(6, 0.6 + 2.6 * len(units)), layout="constrained")
+    for axes, (name, unit) in zip(figure.subplots(len(units), squeeze=False).flat, units.items(), strict=True):
+        for side in (side for side in ("negative", "positive") if f"{side}_{name}" in result.series):
+            axes.plot(result["time_s"], result[f"{side}_{name}"], label=side)
+        _finish(axes, "Time (s)", as_text(title(name, unit)))
+        axes.legend(fontsize="small")
     return figure
 
 

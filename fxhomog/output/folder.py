@@ -25,7 +25,7 @@ FRAME = r"(cell|battery|particle_\d+_\d+)"
 OURS = {
     ".": rf"{SUMMARY}|{SERIES}|{EFFECTIVE}|report\.html|{FRAME}\.pvd|correctors(\.pvt[ui]|_\d+\.vt[ui])",
     FIELDS: rf"{FRAME}_\d+(\.pvtu|_\d+\.vtu)",
-    "pictures": r"(curves|profiles|particles|unit_cell|(cell|battery|particle)_\w+)\.(png|gif)",
+    "pictures": r"(curves|states|profiles|particles|unit_cell|(cell|battery|particle)_\w+)\.(png|gif)",
 }
 
 

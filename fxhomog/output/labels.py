@@ -16,6 +16,7 @@ UNITS = {
 }
 
 
-def title(field: str) -> str:
-    unit = "W/m³" if field.startswith("heat_") else UNITS.get(field)
+def title(field: str, own_unit: str = "") -> str:
+    """A field's name in words, with its unit. A mechanism's state brings its own."""
+    unit = "W/m³" if field.startswith("heat_") else UNITS.get(field, own_unit)
     return field.replace("_", " ").capitalize() + (f" ({unit})" if unit else "")

@@ -46,9 +46,8 @@ def _chosen(result: Result, fields: Sequence[str]) -> list[tuple[str, str]]:
         raise bad_input(
             result.folder, field, f"there is no such 3D field; {nearest(field, known) if known else 'this run is 1D'}"
         )
-    pairs = [
-        (n, f) for n, mesh in meshes.items() for f in fields or USUAL[n.partition("_")[0]] if f in mesh.array_names
-    ]
+    wanted = {name: fields or (*USUAL[name.partition("_")[0]], *result.summary.get("states", ())) for name in meshes}
+    pairs = [(name, field) for name, mesh in meshes.items() for field in wanted[name] if field in mesh.array_names]
     uniform = ("cell", "temperature") if result.summary["input"]["thermal"]["model"] != "cell" and not fields else None
     return [pair for pair in pairs if pair != uniform]
 
@@ -125,6 +124,9 @@ def plot(
     pictures = [target / "pictures" / "curves.png"]
     pictures[0].parent.mkdir(parents=True, exist_ok=True)
     plot_curves(runs, measured=measured).savefig(pictures[0], dpi=110)
+    if "states" in first.summary:
+        pictures.append(pictures[0].with_name("states.png"))
+        curves.states(first).savefig(pictures[-1], dpi=110)
     if (paths[0] / "cell.pvd").exists() and len(first["time_s"]):
         pictures += _field_pictures(first, pictures[0].parent, fields, time, animate, show)
     write_report(target / "report.html", first.summary, pictures, extra)

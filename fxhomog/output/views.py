@@ -153,21 +153,25 @@ def field_view(result: Result, name: str, field: str, time: float | None) -> Vie
     if field not in mesh.array_names:
         raise InputError(f"{result.folder}: there is no field {field!r}; {nearest(field, mesh.array_names)}")
     caption = f"{times[-1 if time is None else np.abs(times - time).argmin()]:.5g} s"
+    label = title(field, result.summary.get("states", {}).get(field, ""))
     if name == "battery":
         mesh = mesh if field in ("temperature", "region") else mesh.extract_cells(mesh["zone"] >= 0)
-        return View(_cut_away(mesh), field, title(field), caption)
+        return View(_cut_away(mesh), field, label, caption)
     if name != "cell":
-        return View(mesh.clip(normal="y"), field, title(field), f"{caption}, cut in half")
+        return View(mesh.clip(normal="y"), field, label, f"{caption}, cut in half")
     names, layers, stretch = result.summary["regions"], result.summary["layers"], _stretch(mesh)
     kept = np.ones(len(names), dtype=bool)
-    if field in IN_ELECTRODES or field == "plating_margin":
+    if field in result.summary.get("states", ()):
+        sides = tuple(side for side in ("negative", "positive") if f"{side}_{field}" in result.series)
+        kept = np.array([bool(layers[n]["populations"]) and n.startswith(sides) for n in names])
+    elif field in IN_ELECTRODES or field == "plating_margin":
         kept = np.array(
             [bool(layers[n]["populations"]) and (field in IN_ELECTRODES or n.startswith("negative")) for n in names]
         )
     elif "electrolyte" in field or "solid" in field:
         kept = np.array([np.any(layers[n]["B" if "electrolyte" in field else "S"]) for n in names])
     mesh = mesh.extract_cells(kept[mesh["region"]] & (mesh["zone"] == 0))
-    return View(mesh, field, title(field), caption, stretch)
+    return View(mesh, field, label, caption, stretch)
 
 
 def _phase_picture(plotter: Any, mesh: Any, label: str, names: list[str], edges: bool, stretch: float = 1.0) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
+from vtkmodules.vtkCommonCore import vtkLogger, vtkObject, vtkOutputWindow, vtkStringOutputWindow
 from vtkmodules.vtkIOLegacy import vtkDataSetReader
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
@@ -28,12 +28,15 @@ def _complaints_raised() -> Iterator[None]:
     window = vtkStringOutputWindow()
     old_window = vtkOutputWindow.GetInstance()
     old_verbosity = vtkLogger.GetCurrentVerbosityCutoff()
+    was_warning = vtkObject.GetGlobalWarningDisplay()
+    vtkObject.SetGlobalWarningDisplay(1)  # drawing turns it off
     vtkOutputWindow.SetInstance(window)
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
     try:
         yield
     finally:
         vtkOutputWindow.SetInstance(old_window)
+        vtkObject.SetGlobalWarningDisplay(was_warning)
         vtkLogger.SetStderrVerbosity(old_verbosity)
     if lines := window.GetOutput().strip().splitlines():
         cause = lines[:2][-1]  # the first line is a place in VTK's source
