@@ -69,7 +69,7 @@ class Conduction:
         self.corner_volume = domain.at_corners(np.arange(len(domain.region)))[0].copy()
         self.capacity = domain.nodes.summed(domain.corners, self.corner_volume * heat_capacities[:, None])
         self.volume = domain.nodes.summed(domain.corners, self.corner_volume * self.active[:, None])  # that is active
-        self._store = HeatStore(self.capacity, cooling)
+        self._store = HeatStore(domain.comm, self.capacity, cooling)
         self._stiffness = _stiffness(domain, tensors)
         self._diagonal = self._stiffness.getDiagonal().array.copy()
 

@@ -64,14 +64,16 @@ class Isothermal:
 class HeatStore:
     """Nodes that store heat and lose it: their part of the heat balance, in watts, and its slope."""
 
-    def __init__(self, capacity: np.ndarray, cooling: Cooling) -> None:
+    def __init__(self, comm: MPI.Comm, capacity: np.ndarray, cooling: Cooling) -> None:
         self._cooling = cooling
         self._temperature = np.zeros((len(capacity), 1))
         self._base = np.zeros((len(capacity), 1))
         self._rate = np.zeros(1)
         self._residual = np.zeros((len(capacity), 1))
         self._slopes = np.zeros((len(capacity), 1, 1))
-        storage = Storage([TEMPERATURE], capacity.reshape(-1, 1), cooling, self._temperature, self._base, self._rate)
+        storage = Storage(
+            comm, [TEMPERATURE], capacity.reshape(-1, 1), cooling, self._temperature, self._base, self._rate
+        )
         self._kernel = storage.kernel(self._residual, self._slopes)
 
     def at(self, time: float, rate: float, base: np.ndarray, temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -92,7 +94,7 @@ class Lumped(Isothermal):
     def __init__(self, temperature: float, capacity: float, cooling: Cooling, layout: StateLayout) -> None:
         self._capacity = capacity
         self._cooling = cooling
-        self._store = HeatStore(np.array([capacity]), cooling)
+        self._store = HeatStore(layout.comm, np.array([capacity]), cooling)
         self._span = layout.add("temperature", np.full((1, 1), temperature), error=TEMPERATURE.error).span
 
     def begin(self, cell: Cell, predicted: np.ndarray) -> None:

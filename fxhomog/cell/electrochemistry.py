@@ -69,7 +69,7 @@ class Cell:
             side: self.volume_of([m.side == side and m.S.any() for m in self.materials]) > 0 for side in SIDES
         }
         group = np.where(nodes.with_ghosts(self.solid["positive"]), zones.group[self.zone], -1)
-        self.at = Surroundings(nodes.count, description.temperature)
+        self.at = Surroundings(self.comm, nodes.count, description.temperature)
         self.work = work = Workspace(nodes, self.fields, self.at, group, self.share, len(zones.resistance))
 
         self.sides: dict[str, list[Interface]] = {side: [] for side in SIDES}
@@ -84,7 +84,7 @@ class Cell:
         self.capacities = self._capacities()
         self.free = self._free()
         self.transports = self._transports()
-        storage = Storage(self.fields, self.capacities, cooling, work.u.owned, work.base, self.at.rate)
+        storage = Storage(self.comm, self.fields, self.capacities, cooling, work.u.owned, work.base, self.at.rate)
         self.assembler = Assembler(work, self.free, storage, self.transports, self.interfaces, self.further)
         self.circuit = Circuit(self.comm, zones, np.repeat(zones.group[self.zone[: nodes.owned]], len(self.fields)))
         linear = linear_solver(description, self.domain, self.fields, self.free, self.transports, self.assembler.matrix)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from fxhomog.cell.sparsity import Sparsity
 from fxhomog.cell.workspace import Workspace
+from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.pointwise import Expression, Pointwise, jacobian
@@ -51,7 +52,8 @@ def _header(fields: tuple[Field, ...]) -> Generated:
 
 
 def surroundings_kernel(work: Workspace) -> Kernel:
-    """It fills `work.at` from the fields and the voltages."""
+    """It fills `work.at` from the fields and the voltages. Collective."""
+    load_on_all_ranks(work.nodes.comm, SOURCE, _header(tuple(work.fields)))
     return Kernel(
         SOURCE,
         "surround",

@@ -9,6 +9,7 @@ from fxhomog.cell.terminals import CURRENT, Linearised
 from fxhomog.cell.workspace import Workspace
 from fxhomog.numerics.bdf import INSTANT
 from fxhomog.numerics.bordered import DirectSolver, IterativeSolver
+from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import largest
 
@@ -40,6 +41,7 @@ class Newton:
         self._capacity = capacity
         self._update = np.zeros_like(work.u.owned)
         self._damping = np.ones(1)
+        load_on_all_ranks(work.nodes.comm, SOURCE)
         fields = work.fields
         shared = {"nodes": work.nodes.owned, "width": len(fields), "u": work.u.owned, "update": self._update}
         shared["is_positive"] = np.array([field.is_positive for field in fields])

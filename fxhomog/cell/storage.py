@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 
 from fxhomog.cell.cooling import Cooling
+from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.pointwise import Pointwise, jacobian
@@ -36,6 +39,7 @@ class Storage:
 
     def __init__(
         self,
+        comm: MPI.Comm,
         fields: Sequence[Field],
         capacity: np.ndarray,
         cooling: Cooling | None,
@@ -44,6 +48,7 @@ class Storage:
         rate: np.ndarray,
     ) -> None:
         self._header = _header(tuple(fields))
+        load_on_all_ranks(comm, SOURCE, self._header)
         self._arguments = {"nodes": len(u), "capacity": capacity, "u": u, "base": base, "rate": rate}
         self._arguments |= {name: cooling and getattr(cooling, name) for name in ("conductance", "sink", "flux")}
 

@@ -14,6 +14,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.inputs.protocol import Mode
+from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import total
@@ -76,6 +77,7 @@ class Circuit:
         self._controls = np.zeros((len(MODES), 3))  # each one's residual, and its derivatives by V and by I
         held = dict(zip(("voltage", "current", "value"), self._held[:, None], strict=True))
         source = Path(__file__).with_name("control.c")
+        load_on_all_ranks(comm, source, _control_header())
         self._evaluate_controls = Kernel(source, "evaluate", _control_header(), **held, rows=self._controls)
 
     def set_resistance(self, resistance: np.ndarray) -> None:

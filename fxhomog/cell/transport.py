@@ -9,6 +9,7 @@ from fxhomog.cell.link_equations import FlowLaw, LinkEquations
 from fxhomog.cell.sparsity import Sparsity
 from fxhomog.cell.weights import Links, Weights
 from fxhomog.cell.workspace import Workspace
+from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.physics.fields import Field
 
@@ -30,6 +31,7 @@ class Transport:
         self.regions = regions
         self.links = links
         self.equations = LinkEquations(law, work.fields, reference_temperature)
+        load_on_all_ranks(work.nodes.comm, SOURCE, self.equations.header)
         self._records = np.zeros((work.nodes.count, self.equations.record_size))
         self._along = {"nodes": work.nodes.count, "links": len(links.weights), "records": self._records}
         self._along |= {"ends": links.nodes, "weights": links.weights}

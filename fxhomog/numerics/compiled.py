@@ -5,11 +5,9 @@ import os
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 from mpi4py import MPI
-
-import numpy as np
 
 from fxhomog.numerics import library_cache
 from fxhomog.numerics.parallel import on_root, together
@@ -113,29 +111,3 @@ def root_first[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
 def load_on_all_ranks(comm: MPI.Comm, source: Path, header: Header | None = None) -> None:
     """Call this before the first kernel of a file, or a rank that cannot compile would leave the others waiting."""
     root_first(comm, lambda: library(source, header))
-
-
-def _argument(value: np.ndarray | float | None) -> Any:
-    if value is None:
-        return None
-    if isinstance(value, np.ndarray):
-        if not value.flags.c_contiguous:
-            raise ValueError("kernels take contiguous arrays")
-        return ctypes.c_void_p(value.ctypes.data)
-    return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_long(value)
-
-
-class Kernel:
-    """A C function bound to its arguments, so that a call costs about a microsecond.
-
-    Arrays pass as pointers, and must be changed in place. An int is a long, a float a double, and so is the result.
-    """
-
-    def __init__(self, source: Path, name: str, *arguments: np.ndarray | float | None) -> None:
-        self._function = library(source)[name]
-        self._function.restype = ctypes.c_double
-        self._kept = arguments
-        self._arguments = [_argument(value) for value in arguments]
-
-    def __call__(self) -> float:
-        return self._function(*self._arguments)

@@ -6,8 +6,11 @@ cell's matrix never sees its unknowns.
 
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 
+from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.state import Block, StateLayout
 from fxhomog.particles.surface import EXCHANGED, RESULTS, STEP_ERROR, SURROUNDINGS, Chemistry, SurfaceEquations
@@ -21,7 +24,8 @@ class Surroundings:
     A quantity's time derivative is `rate` times its distance from its base.
     """
 
-    def __init__(self, nodes: int, temperature: float) -> None:
+    def __init__(self, comm: MPI.Comm, nodes: int, temperature: float) -> None:
+        self.comm = comm
         self.potential_difference = np.zeros(nodes)
         self.potential_difference_base = np.zeros(nodes)
         self.concentration = np.zeros(nodes)
@@ -42,6 +46,7 @@ class Interface:
         self.at = at
         self.patch_areas = patch_areas
         self.equations = SurfaceEquations(chemistry)
+        load_on_all_ranks(at.comm, SOURCE, self.equations.header)
 
         sites, patches = len(nodes), len(patch_areas)
         self.unloaded = np.zeros((sites, patches))

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from fxhomog.constants import FARADAY
+from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.pointwise import Pointwise
@@ -79,6 +80,7 @@ class Particles(Interface):
             "work": np.zeros(modes * (modes + 2 * patches + 1)),
         }
         header = Generated(law)
+        load_on_all_ranks(at.comm, SOURCE, header)
         self._respond = Kernel(SOURCE, "diffuse", header, finish=False, **arguments)
         self._advance = Kernel(SOURCE, "diffuse", header, finish=True, **arguments)
 

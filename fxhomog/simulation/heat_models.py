@@ -43,12 +43,19 @@ def cell_cooling(design: Design, domain: Domain, meshed_area: float) -> Cooling:
     return _cooling(job, domain.nodes.owned, domain.surfaces, names, factor)
 
 
-def lumped(job: Job, layout: StateLayout) -> Lumped:
-    """The whole cell at one temperature."""
+def check_lumped(job: Job) -> None:
+    """Refuse a lumped cell that lacks its numbers."""
     cell = job.parameters
     if not (cell.volume and cell.heat_capacity and cell.surface_area):
         needs = "volume, surface_area, density and specific_heat_capacity"
         raise job.error("thermal.model", f"a lumped cell needs {needs}, from the BPX file or from [design]")
+    job.heat_transfer_coefficient()  # it warns if there is none
+
+
+def _lumped(job: Job, layout: StateLayout) -> Lumped:
+    check_lumped(job)
+    cell = job.parameters
+    assert cell.volume and cell.heat_capacity
     cooling = _cooling(job, 1, {"casing": np.array([cell.surface_area])}, SurfaceNames(["casing"]))
     return Lumped(job.temperature, cell.volume * cell.heat_capacity, cooling, layout)
 
@@ -109,4 +116,4 @@ def outer_model(
     job = design.job
     if job.case.thermal.model == "battery":
         return _battery(comm, design, extensions, layout)
-    return lumped(job, layout) if job.case.thermal.model == "lumped" else Isothermal(job.temperature), Zones(), {}
+    return _lumped(job, layout) if job.case.thermal.model == "lumped" else Isothermal(job.temperature), Zones(), {}

@@ -18,14 +18,13 @@ from fxhomog.inputs.job import Job
 from fxhomog.inputs.shapes import BatteryMesh
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import Machine, from_root, machine, on_root
-from fxhomog.numerics.state import StateLayout
 from fxhomog.output import folder as files
 from fxhomog.output.vtk import Grid, write_grid, write_image
 from fxhomog.simulation.build import cell_domain
 from fxhomog.simulation.designing import checked_design
 from fxhomog.simulation.frames import domain_grid
 from fxhomog.simulation.groups import dimensionless_groups
-from fxhomog.simulation.heat_models import lumped
+from fxhomog.simulation.heat_models import check_lumped
 from fxhomog.simulation.idle_battery_keys import battery_warnings
 
 TERMINALS = ("negative_terminal", "positive_terminal")
@@ -49,7 +48,7 @@ def describe(job: Job, available: Machine) -> dict[str, Any]:
     design, size, unsolved = _unsolved_design(MPI.COMM_SELF, job, available)
     job, case = design.job, job.case
     if case.thermal.model == "lumped":
-        lumped(job, StateLayout(MPI.COMM_SELF))
+        check_lumped(job)
     if case.thermal.model == "cell" and design.own_mesh:
         conditions(job, design.own_mesh.surface_names)
     if case.thermal.model == "battery" and isinstance(case.battery, BatteryMesh):
