@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from fxhomog.homogenisation.properties import EffectiveProperties
     from fxhomog.output.pictures import plot, plot_curves
     from fxhomog.output.result import Result, load_properties, load_result
+    from fxhomog.simulation.correctors import Correctors, correctors
     from fxhomog.simulation.simulation import Simulation
 
 __all__ = [
+    "Correctors",
     "EffectiveProperties",
     "InputError",
     "Result",
@@ -26,6 +28,7 @@ __all__ = [
     "SolveError",
     "__version__",
     "check",
+    "correctors",
     "export_bpx",
     "homogenise",
     "load_properties",
@@ -38,6 +41,7 @@ __all__ = [
 _HOMES = {
     "api": ("check", "export_bpx", "homogenise", "mesh", "run"),
     "homogenisation.properties": ("EffectiveProperties",),
+    "simulation.correctors": ("Correctors", "correctors"),
     "output.pictures": ("plot", "plot_curves"),
     "output.result": ("Result", "load_properties", "load_result"),
     "simulation.simulation": ("Simulation",),
