@@ -10,7 +10,8 @@ from pathlib import Path
 from mpi4py import MPI
 
 from fxhomog.constants import VERSION
-from fxhomog.numerics.compiled import cache_folder, kernel_toolchain
+from fxhomog.numerics.cache import cache_folder
+from fxhomog.numerics.compiled import kernel_toolchain
 from fxhomog.numerics.library_cache import private_folder
 from fxhomog.numerics.toolchain import form_toolchain, unwritable
 

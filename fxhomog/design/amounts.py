@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fxhomog.design.populations import active_fraction, mean_radius, resized
-from fxhomog.geometry.imported import OwnMesh
 from fxhomog.geometry.layered import layer_of
 from fxhomog.geometry.volumes import corner_volumes, open_share
 from fxhomog.inputs import quantities
@@ -14,6 +14,9 @@ from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.shapes import Box, Pouch
+
+if TYPE_CHECKING:
+    from fxhomog.geometry.imported import OwnMesh
 
 SAMPLES = {0: 1, 1: 4001, 2: 401, 3: 101}  # along each axis, by the number of axes along which a layer varies
 LONGEST_TABLE = 0.01  # m; no cell is as thick
@@ -84,7 +87,7 @@ def _built_in(job: Job, layers: Sequence[Material]) -> Iterator[tuple[Material, 
         yield material, _slab(job, material, start, (levels[middle], levels[middle + 1]))
 
 
-def _in_mesh(own: OwnMesh, layers: Sequence[Material]) -> Iterator[tuple[Material, Samples]]:
+def _in_mesh(own: "OwnMesh", layers: Sequence[Material]) -> Iterator[tuple[Material, Samples]]:
     mesh = own.mesh
     volumes = corner_volumes(mesh) / own.area
     for material in layers:
@@ -152,7 +155,7 @@ def _amount(job: Job, material: Material, samples: Samples) -> Amount:
     )
 
 
-def amounts(job: Job, layers: Sequence[Material], own: OwnMesh | None) -> dict[str, Amount]:
+def amounts(job: Job, layers: Sequence[Material], own: "OwnMesh | None") -> dict[str, Amount]:
     """Each porous layer's amount, or each region's in the user's own mesh. Checks the laws of the place."""
     sampled = _in_mesh(own, layers) if own else _built_in(job, layers)
     return {material.name: _amount(job, material, samples) for material, samples in sampled}

@@ -1,12 +1,14 @@
 """The cell that a case describes: what the solvers build, and what `check`, the summary and the export show."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fxhomog.design.sizing import Size
-from fxhomog.geometry.imported import OwnMesh
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Electrolyte, Material
+
+if TYPE_CHECKING:
+    from fxhomog.geometry.imported import OwnMesh
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Design:
     rating: Rating
     soc: float
     voltage: float  # at open circuit, at time 0
-    own_mesh: OwnMesh | None
+    own_mesh: "OwnMesh | None"
 
     def facts(self) -> dict[str, Any]:
         """The `design` table of `check` and of the summary. What the data do not give is None."""

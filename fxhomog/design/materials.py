@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fxhomog.design import laws
 from fxhomog.design.populations import resolve_populations, shaped
-from fxhomog.homogenisation.morphology import Morphology
 from fxhomog.homogenisation.properties import EffectiveProperties, turned
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law, make_law
@@ -16,6 +15,9 @@ from fxhomog.inputs.layers import AMOUNT_RULES, TRANSPORT_RULES
 from fxhomog.inputs.parameters import Grading, Material, Resolved
 from fxhomog.inputs.schema import given_keys
 from fxhomog.inputs.unit_cell import UnitCell
+
+if TYPE_CHECKING:
+    from fxhomog.homogenisation.morphology import Morphology
 
 # What is known of a microstructure: its tensors, only its volumes and areas, or nothing yet.
 type Homogenise = Callable[[UnitCell], EffectiveProperties | Morphology | None]
@@ -76,7 +78,7 @@ def _with_tensors(job: Job, material: Material, table: dict[str, Any], found: Ef
 
 
 def _with_microstructure(
-    job: Job, material: Material, table: dict[str, Any], found: EffectiveProperties | Morphology
+    job: Job, material: Material, table: dict[str, Any], found: "EffectiveProperties | Morphology"
 ) -> Material:
     key = f"{material.name}.microstructure"
     for cause in found.warnings:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
@@ -12,14 +13,15 @@ from fxhomog.design.balance import Balance, Pair
 from fxhomog.design.description import Design, Rating
 from fxhomog.design.electrolyte import resolve_electrolyte
 from fxhomog.design.unused import warn_of_unused_keys
-from fxhomog.geometry import batteries
-from fxhomog.geometry.imported import OwnMesh, read_cell
 from fxhomog.geometry.volumes import Casing, casing, corner_volumes
 from fxhomog.inputs.job import Job, for_cell
 from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.schema import given_keys
 from fxhomog.inputs.shapes import BatteryMesh, CellMesh
 from fxhomog.numerics.parallel import on_root, together
+
+if TYPE_CHECKING:
+    from fxhomog.geometry.imported import OwnMesh
 
 CUTOFF_MARGIN = 0.15  # V, by which a file's full state may miss its upper cut-off
 
@@ -31,6 +33,8 @@ def _casing(job: Job) -> Casing | None:
         return None
     if not isinstance(battery, BatteryMesh):
         return casing(battery)
+    from fxhomog.geometry import batteries
+
     own = batteries.read_battery(battery, job.format_1)
     for key, cause in own.warnings:
         job.warn(key, cause)
@@ -41,10 +45,14 @@ def _casing(job: Job) -> Casing | None:
 
 def _measured(
     comm: MPI.Comm, job: Job, layers: list[Material]
-) -> tuple[list[Material], Casing | None, OwnMesh | None, float | None]:
+) -> tuple[list[Material], Casing | None, "OwnMesh | None", float | None]:
     """The layers with their amounts, the battery, the user's mesh on rank 0, and that mesh's electrode area."""
     shape = job.case.geometry
-    own = on_root(comm, lambda: read_cell(shape, job.format_1)) if isinstance(shape, CellMesh) else None
+    own = None
+    if isinstance(shape, CellMesh):
+        from fxhomog.geometry.imported import read_cell
+
+        own = on_root(comm, lambda: read_cell(shape, job.format_1))
     for key, cause in own.warnings if own else ():
         job.warn(key, cause)
     found = on_root(comm, lambda: (amounts.amounts(job, layers, own), _casing(job), own and own.area))

@@ -23,7 +23,7 @@ from fxhomog.inputs.schema import fingerprint
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.inputs.volumes.formats import hidden_content
 from fxhomog.numerics.atomic import write_atomically
-from fxhomog.numerics.compiled import cache_folder
+from fxhomog.numerics.cache import cache_folder
 from fxhomog.numerics.parallel import free_petsc_garbage, from_root, machine, peak_memory
 
 CARRIERS = {"B": "the pore space", "S": "the conducting solid", "K": "the heat-conducting material"}

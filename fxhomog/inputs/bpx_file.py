@@ -1,8 +1,12 @@
 """Read a BPX file. The `bpx` package checks its structure, but never sees an expression: it would run it."""
 
 import copy
+import hashlib
+import importlib.util
+import os
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +19,7 @@ from fxhomog.inputs import quantities
 from fxhomog.inputs.law import Law, make_law, mean_law
 from fxhomog.inputs.parameters import Electrolyte, Material, Parameters, Population
 from fxhomog.inputs.text import read_json
+from fxhomog.numerics.cache import cache_folder
 
 LAYERS = {
     "negative_collector": "Negative current collector",
@@ -92,9 +97,14 @@ def _without_expressions(value: Any, depth: int = 0) -> Any:
     return 1.0 if isinstance(value, str) else value
 
 
-def _validate(file: str, data: dict[str, Any]) -> None:
-    import bpx
+def _receipt(content: dict[str, Any]) -> Path:
+    """The file that says that the installed `bpx` has accepted this content."""
+    spec = importlib.util.find_spec("bpx")
+    installed = Path(spec.origin).stat().st_mtime_ns if spec and spec.origin else 0
+    return cache_folder() / "bpx" / hashlib.sha256(f"{installed}{content}".encode()).hexdigest()
 
+
+def _validate(file: str, data: dict[str, Any]) -> None:
     for key in ("Header", "Parameterisation"):
         if not isinstance(data.get(key), dict):
             raise bad_input(file, key, "is missing, so this is not a BPX file")
@@ -102,6 +112,11 @@ def _validate(file: str, data: dict[str, Any]) -> None:
         model = data["Header"].get("Model")
         raise bad_input(file, "Electrolyte", f"is missing (the model is {model!r}); fxhomog needs a DFN parameter set")
     harmless = {**data, "Parameterisation": _without_expressions(data["Parameterisation"])}
+    receipt = _receipt(harmless)
+    if os.path.exists(receipt):  # loading the package would take a tenth of a small run
+        return
+    import bpx
+
     try:
         with warnings.catch_warnings(action="ignore"):
             bpx.parse_bpx_obj(harmless)
@@ -116,6 +131,9 @@ def _validate(file: str, data: dict[str, Any]) -> None:
         raise bad_input(file, key, cause) from None
     except (ValueError, TypeError, AttributeError, KeyError) as error:
         raise bad_input(file, "", f"is not a valid BPX file: {error}") from None
+    with suppress(OSError):
+        receipt.parent.mkdir(parents=True, exist_ok=True)
+        receipt.touch()
 
 
 def _ocp(section: Section, side: str, user: Section, notes: list[str]) -> Law:

@@ -14,7 +14,6 @@ from fxhomog.inputs.law import Law, make_law
 from fxhomog.inputs.parameters import Parameters
 from fxhomog.inputs.protocol import Step, parse_step
 from fxhomog.inputs.schema import Source, given_keys, load
-from fxhomog.inputs.trace import read_trace
 
 LONGEST_OPEN_STEP = 86400.0  # s, for a rest or a hold that has only a condition to end it
 HIGHEST_RATE = 200  # C; a trace that goes beyond is in the wrong unit
@@ -102,6 +101,8 @@ class Job:
 
 
 def _trace_step(item: TraceStep) -> Step:
+    from fxhomog.inputs.trace import read_trace
+
     time, current = read_trace(item.current, "current", item.time_column, item.current_column)
     duration = item.duration or float(time[-1])
     if duration > time[-1] * (1 + 1e-9):

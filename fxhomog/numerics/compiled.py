@@ -10,6 +10,7 @@ from typing import Protocol
 from mpi4py import MPI
 
 from fxhomog.numerics import library_cache
+from fxhomog.numerics.cache import cache_folder
 from fxhomog.numerics.parallel import on_root, together
 from fxhomog.numerics.toolchain import Toolchain
 
@@ -43,12 +44,6 @@ class Sizes:
     def text(self) -> str:
         """The numbers, as a C enumeration."""
         return f"enum {{ {self.key} }};\n"
-
-
-def cache_folder() -> Path:
-    """Where compiled code, effective properties and particles' bases are kept."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fxhomog"
-    return Path(os.environ.get("FXHOMOG_CACHE") or default).absolute()
 
 
 @cache

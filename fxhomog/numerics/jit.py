@@ -22,7 +22,8 @@ import ffcx.naming
 import numpy as np
 
 from fxhomog.numerics import library_cache
-from fxhomog.numerics.compiled import cache_folder, root_first
+from fxhomog.numerics.cache import cache_folder
+from fxhomog.numerics.compiled import root_first
 from fxhomog.numerics.toolchain import CompilerError, environment, form_toolchain
 
 STDERR = 2

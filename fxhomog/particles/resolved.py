@@ -13,7 +13,7 @@ from fxhomog.inputs.parameters import Resolved
 from fxhomog.inputs.schema import fingerprint
 from fxhomog.inputs.volumes.formats import hidden_content
 from fxhomog.numerics.atomic import atomic_file
-from fxhomog.numerics.compiled import cache_folder
+from fxhomog.numerics.cache import cache_folder
 from fxhomog.particles.basis import Basis, Shape
 from fxhomog.particles.clusters import clusters
 from fxhomog.particles.reduction import FullParticle, Reduction

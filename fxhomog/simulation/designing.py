@@ -1,6 +1,7 @@
 """A job's design, with its microstructures solved or only measured, and held to the machine's limits."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -9,7 +10,7 @@ from fxhomog.design import materials
 from fxhomog.design.description import Design
 from fxhomog.design.resolve import resolve
 from fxhomog.geometry.layered import SIDES
-from fxhomog.homogenisation.effective import cached_properties
+from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.shapes import ThroughCell
 from fxhomog.inputs.unit_cell import UnitCell
@@ -35,9 +36,15 @@ def checked_design(
         return design, estimate(design.job, design.layers, available, nodes) if nodes else size
 
 
+def _solved(comm: MPI.Comm, job: Job, cell: UnitCell) -> EffectiveProperties:
+    from fxhomog.homogenisation.effective import cached_properties
+
+    return cached_properties(comm, cell, job.source)
+
+
 def solved_design(comm: MPI.Comm, job: Job) -> Design:
     """The design to run, with its microstructures' tensors."""
-    return checked_design(comm, job, lambda cell: cached_properties(comm, cell, job.source), machine(comm))[0]
+    return checked_design(comm, job, partial(_solved, comm, job), machine(comm))[0]
 
 
 def plain_layers(comm: MPI.Comm, job: Job, design: Design) -> Design:
@@ -45,5 +52,5 @@ def plain_layers(comm: MPI.Comm, job: Job, design: Design) -> Design:
     table = job.case.design.model_copy(update={"area": design.size.area, "fill": None, "layers": None})
     changes = {side: getattr(job.case, side).model_copy(update={"holes": None, "grooves": None}) for side in SIDES}
     case = job.case.model_copy(update=changes | {"geometry": ThroughCell(), "battery": None, "design": table})
-    plain = resolve(comm, replace(job, case=case, warnings=[]), lambda cell: cached_properties(comm, cell, job.source))
+    plain = resolve(comm, replace(job, case=case, warnings=[]), partial(_solved, comm, job))
     return replace(plain, job=design.job)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fxhomog.design.conditions import conditions
-from fxhomog.geometry import batteries, layered
+from fxhomog.geometry import layered
 from fxhomog.geometry.even_plan import even_counts
 from fxhomog.geometry.sheet import plane
 from fxhomog.inputs import limits
@@ -97,6 +97,8 @@ def preflight(job: Job, layers: Sequence[Material], machine: Machine) -> dict[st
     if case.thermal.model == "cell" and not isinstance(case.geometry, CellMesh):
         conditions(job, layered.surface_names(case, format_1=job.format_1))
     if case.thermal.model == "battery" and case.battery and not isinstance(case.battery, BatteryMesh):
+        from fxhomog.geometry import batteries
+
         conditions(job, batteries.surface_names(case.battery))
     size = estimate(job, layers, machine)
     warn_of_mesh(job, layers)

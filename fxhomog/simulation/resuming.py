@@ -8,7 +8,6 @@ from fxhomog.design.materials import layer_tables
 from fxhomog.errors import bad_input
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.schema import fingerprint
-from fxhomog.inputs.volumes.formats import hidden_content
 from fxhomog.output import checkpoint
 from fxhomog.output import folder as files
 from fxhomog.simulation.extension_facts import as_data
@@ -22,7 +21,10 @@ def cell_identity(job: Job, extensions: Sequence[Any]) -> dict[str, str]:
     tables = {key: value for key, value in job.case if key not in MAY_CHANGE}
     tables["output.particles"] = job.case.output.particles
     cells = [table["microstructure"] for _, _, table in layer_tables(job) if "microstructure" in table]
-    tables["microstructure"] = [file for cell in cells for file in hidden_content(cell) if isinstance(file, Path)]
+    if cells:
+        from fxhomog.inputs.volumes.formats import hidden_content
+
+        tables["microstructure"] = [file for cell in cells for file in hidden_content(cell) if isinstance(file, Path)]
     tables["extensions"] = as_data(extensions)
     hashes = {key: fingerprint(value) for key, value in tables.items()}
     defaults = job.case.model_construct()
