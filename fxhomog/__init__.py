@@ -1,4 +1,4 @@
-"""A 3D multiscale battery simulator on FEniCSx. What `__all__` names is the API; the rest may change."""
+"""A 3D multiscale battery simulator on FEniCSx. The API is what `__all__` names, here and in `physics`."""
 
 import importlib
 import os

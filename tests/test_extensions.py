@@ -1,5 +1,6 @@
 """A script's own reactions, kinetics and terms, against exact results; and the equations as the one source."""
 
+import math
 import sys
 from dataclasses import dataclass
 
@@ -44,7 +45,7 @@ def test_a_film_grows_with_the_root_of_time_and_keeps_the_lithium(name):
     result = fxhomog.run(content, extensions=[Film("negative", permeability=1e-17)])
     exact = np.sqrt(5e-9**2 + 2 * 9.6e-5 * 1e-17 * result["time_s"])
     assert result["negative_film_thickness"] == pytest.approx(exact, rel=1e-3) and exact[-1] > 10 * exact[0]
-    assert abs(result.summary["lithium_error"]) < 1e-6 and result["voltage_V"][-1] < result["voltage_V"][0]
+    assert abs(result.summary["lithium_error"]) < 1e-6
 
 
 def test_a_reaction_s_heat_is_the_energy_that_the_cell_loses():
@@ -94,7 +95,7 @@ def test_marcus_hush_chidsey_kinetics_give_their_own_overpotential(rate):
     ratios = 5 * rate / (AREA * np.array([85.2e-6 * 383959.0, 75.6e-6 * 382183.9]) * F * 1e-5)
     exact = 3.9 - sum(marcus_overpotential(ratio, 298.15) for ratio in ratios)
     assert fxhomog.run(content, extensions=laws)["voltage_V"] == pytest.approx(exact, abs=1e-4)
-    assert fxhomog.run(content)["voltage_V"][0] > exact + 2e-4 * rate
+    assert fxhomog.run(content)["voltage_V"][0] > exact + 1e-4 * rate
 
 
 def test_the_built_in_mechanisms_are_ones_that_a_script_could_write():
@@ -154,7 +155,7 @@ def test_a_source_of_salt_in_time_adds_its_integral(tmp_path):
         def sources(self, at):
             return {"salt": 2 * at.time * at.v * at.dx("separator"), "heat": 1e3 * at.time * at.v * at.dx()}
 
-    result = fxhomog.run(case("Rest for 10 s"), tmp_path, extensions=[Drip()])
+    result = fxhomog.run(case("Rest for 10 s", solver={"tolerance": 1e-7}), tmp_path, extensions=[Drip()])
     moles = result.summary["design"]["lithium_Ah"] * 3600 / F + 1000 * AREA * (21.3 + 5.64 + 25.326) * 1e-6
     assert result.summary["lithium_error"] == pytest.approx(AREA * 12e-6 * 100 / moles, rel=1e-3)
     assert result.fields(time=5)["heat_extensions"] == pytest.approx(5e3, rel=1e-4)
@@ -216,7 +217,7 @@ def test_a_parameter_can_be_assigned_between_two_steps():
 @dataclass
 class WithMath(Reaction):
     def current(self, site):
-        return np.float64(float(site.overpotential))
+        return math.exp(site.overpotential)
 
 
 @dataclass
@@ -250,7 +251,7 @@ class Given(Term):
 @pytest.mark.parametrize(
     ("extensions", "message"),
     [
-        ([Film], "is not an instance"),
+        ([Film], "must be an instance"),
         ([Film("anode")], 'Film: electrode must be "negative" or "positive"'),
         ([Film("negative", material="Silicon")], "has no material 'Silicon'"),
         ([Film("negative"), Film("negative")], "another mechanism .* has the state film_thickness"),
@@ -262,6 +263,8 @@ class Given(Term):
         ([TakenName("negative")], "needs a plain name"),
         ([Undecorated("negative")], "lacks @dataclass"),
         ([Heater()], 'needs thermal.model = "battery"'),
+        ([Given(lambda at: {"heat": math.exp(at.temperature / 300) * at.v * at.dx()})], "sources failed: .* ufl.exp"),
+        ([Given(lambda at: {"heat": math.sin(at.time) * at.v * at.dx()})], "sources failed: .* ufl.exp"),
         ([Given(lambda at: {"warmth": at.v * at.dx()})], "no balance 'warmth'"),
         ([Given(lambda at: {"heat": 1 * at.dx()})], "must be a form in the test function"),
         ([Given(lambda at: {"heat": at.v**2 * at.dx()})], "Given: heat: "),

@@ -12,9 +12,22 @@ from fxhomog.errors import InputError
 from fxhomog.geometry.domain import Domain
 from fxhomog.inputs.quantities import nearest
 from fxhomog.numerics.jit import compile_form
+from fxhomog.numerics.pointwise import no_value
 from fxhomog.physics.balances import in_balance_units
 from fxhomog.physics.fields import Field
 from fxhomog.physics.term import Term, Weak
+
+
+class Unknown(dolfinx.fem.Function):
+    """A field in a script's form."""
+
+    evaluate = __float__ = no_value
+
+
+class Parameter(dolfinx.fem.Constant):
+    """The time or a parameter. As a plain number it would keep its first value."""
+
+    evaluate = __float__ = no_value
 
 
 @dataclass(frozen=True)
@@ -41,8 +54,8 @@ class Forms:
 
     def __init__(self, domain: Domain, terms: Sequence[Term], fields: Sequence[Field]) -> None:
         self.domain = domain
-        self._functions = {field: dolfinx.fem.Function(domain.space, name=field.name) for field in fields}
-        self._time = dolfinx.fem.Constant(domain.mesh, 0.0)
+        self._functions = {field: Unknown(domain.space, name=field.name) for field in fields}
+        self._time = Parameter(domain.mesh, 0.0)
         self._parameters: list[tuple[Term, str, Any]] = []
         self.weak = Weak(
             v=ufl.TestFunction(domain.space),
@@ -73,14 +86,14 @@ class Forms:
         return measure(subdomain_id=tuple(sorted(set(numbers))), subdomain_data=self.domain.region_tags)
 
     def _sources(self, term: Term) -> dict[Field, Any]:
-        constants = {name: dolfinx.fem.Constant(self.domain.mesh, term.value(name)) for name in term.parameters()}
+        constants = {name: Parameter(self.domain.mesh, term.value(name)) for name in term.parameters()}
         self._parameters += [(term, name, constant) for name, constant in constants.items()]
         try:
             sources = dict(term.with_symbols(constants).sources(self.weak))
         except InputError:
             raise
         except Exception as error:
-            raise term.error(f"sources failed: {type(error).__name__}: {error}") from error
+            raise term.failure("sources", error) from error
         fields = {field.balance: field for field in self._functions}
         for balance, form in sources.items():
             if balance not in fields:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import basix.ufl
 import numpy as np
@@ -16,6 +16,17 @@ type Expression = Any  # a scalar UFL expression, or a number
 def point_mesh() -> Any:
     """UFL wants a domain for its constants, though nothing here depends on a place."""
     return ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
+
+
+def no_value(*_: Any, **__: Any) -> NoReturn:
+    """Stands for the methods by which `math` gets a terminal's value. UFL itself would search for one without end."""
+    raise ValueError("a symbol has no value while the equations are written")
+
+
+class Symbol(ufl.Constant):
+    """One number of a pointwise function."""
+
+    evaluate = __float__ = no_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +64,7 @@ class Pointwise:
         self._reach: dict[Expression, frozenset[Expression]] = {}
 
     def _symbol(self, source: str) -> Expression:
-        symbol = ufl.Constant(point_mesh())
+        symbol = Symbol(point_mesh())
         self.sources[symbol] = source
         return symbol
 

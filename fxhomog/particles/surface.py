@@ -92,8 +92,7 @@ def _scalar(part: OnSurface, method: str, *arguments: Any) -> Any:
     except InputError:
         raise
     except Exception as error:
-        hint = "its parameters and its site are UFL symbols here, so use ufl.exp, ufl.conditional and the like"
-        raise part.error(f"{method} failed: {type(error).__name__}: {error}; {hint}") from error
+        raise part.failure(method, error) from error
     return values if method == "rates" else values[method]
 
 

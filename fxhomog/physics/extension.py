@@ -32,3 +32,8 @@ class Extension:
 
     def error(self, cause: str) -> InputError:
         return bad_input("extensions", type(self).__name__, cause)
+
+    def failure(self, method: str, error: Exception) -> InputError:
+        """The error for a method that raised while its equations were written."""
+        hint = "its parameters and its arguments are UFL symbols there, so use ufl.exp, ufl.conditional and the like"
+        return self.error(f"{method} failed: {type(error).__name__}: {error}; {hint}")

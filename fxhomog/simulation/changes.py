@@ -11,7 +11,7 @@ from fxhomog.errors import InputError
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.schema import fingerprint
 from fxhomog.numerics.parallel import largest
-from fxhomog.simulation.system import Model
+from fxhomog.simulation.system import Model, energy_balance
 
 MESH = "would change the mesh"
 MATERIAL = "would change the amount of material"
@@ -36,7 +36,6 @@ FIXED_KEYS = {  # in any layer or material
     "initial_concentration": LITHIUM,
 }
 SAME = 1e-9  # relative, for amounts that are computed twice
-LEAST_ENERGY = 1e-3  # J; the energy balance's error is relative to no less
 
 
 def refusal(job: Job, keys: Iterable[str], cause: str) -> InputError:
@@ -164,7 +163,6 @@ class Accounts:
         balances = model.balances(state)
         if self.stored:
             energy = balances["energy_balance"]
-            energy["stored_J"] += self.stored
-            generated, lost, stored = (energy[key] for key in ("generated_J", "lost_J", "stored_J"))
-            energy["error"] = (generated - lost - stored) / max(abs(generated), abs(lost), abs(stored), LEAST_ENERGY)
+            stored = energy["stored_J"] + self.stored
+            balances["energy_balance"] = energy_balance(energy["generated_J"], energy["lost_J"], stored)
         return balances

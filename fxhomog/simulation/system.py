@@ -55,6 +55,12 @@ class Fields:
     on_cells: dict[str, np.ndarray]
 
 
+def energy_balance(generated: float, lost: float, stored: float) -> dict[str, float]:
+    """The summary's entry for these joules."""
+    error = (generated - lost - stored) / max(abs(generated), abs(lost), abs(stored), LEAST_ENERGY)
+    return {"generated_J": generated, "lost_J": lost, "stored_J": stored, "error": error}
+
+
 class Model:
     """The series are part of the state, so that rows between two time steps are interpolated at little cost.
 
@@ -172,10 +178,9 @@ class Model:
         initial = self.layout.initial
         generated, lost = state[self.series][[GENERATED, LOST]]
         stored = self.thermal.energy(state) - self.thermal.energy(initial)
-        error = (generated - lost - stored) / max(abs(generated), abs(lost), abs(stored), LEAST_ENERGY)
         return {
             "lithium_error": self.cell.lithium(state) / self.cell.lithium(initial) - 1,
-            "energy_balance": {"generated_J": generated, "lost_J": lost, "stored_J": stored, "error": error},
+            "energy_balance": energy_balance(generated, lost, stored),
         }
 
     def diagnose(self, state: np.ndarray) -> Diagnosis:
