@@ -1,6 +1,6 @@
 """Choose the linear solver for a cell."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from fxhomog.cell.description import CellDescription
 from fxhomog.cell.transport import Transport
 from fxhomog.errors import bad_input
 from fxhomog.geometry.domain import Domain
-from fxhomog.inputs.job import Job
 from fxhomog.numerics import coarsening
 from fxhomog.numerics.bordered import DirectSolver, IterativeSolver
 from fxhomog.numerics.multigrid import Cycle, LineCycle, PetscCycle
@@ -86,7 +85,6 @@ def linear_solver(
         raise bad_input(cell.source, "solver.petsc", f"PETSc refuses it: {cause}") from None
 
 
-def warn_of_unused_options(job: Job) -> None:
+def unused_options(options: Iterable[str]) -> list[str]:
     """Call it after a solve, since the parts of a solver read their options late."""
-    for key in (key for key in job.case.solver.petsc if not was_used(key.lstrip("-"))):
-        job.warn(f"solver.petsc.{key}", "is ignored, because this solver has no such option")
+    return [key for key in options if not was_used(key.lstrip("-"))]

@@ -8,7 +8,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from fxhomog.cell.linear import warn_of_unused_options
+from fxhomog.cell.linear import unused_options
 from fxhomog.constants import FORMAT_VERSION, VERSION
 from fxhomog.design.description import Design
 from fxhomog.errors import InputError, SolveError, bad_input
@@ -368,7 +368,8 @@ class Simulation:
             raise
 
     def _check_state(self) -> None:
-        warn_of_unused_options(self._job)
+        for key in unused_options(self._job.case.solver.petsc):
+            self._job.warn(f"solver.petsc.{key}", "is ignored, because this solver has no such option")
         self._ranges.check_salt(self._stepper.state)
 
     def _between_steps(self) -> None:
