@@ -133,9 +133,10 @@ def test_a_prescribed_current_density_enters_as_given(tmp_path):
 @pytest.mark.parametrize("solver", [{"linear": "iterative"}, {"petsc": {"pc_type": "lu", "ksp_type": "bcgs"}}])
 def test_other_linear_solvers_give_the_direct_one_s_answer(solver):
     content = case("Discharge at 2C for 60 s", geometry=POUCH, mesh=plan(5), thermal={"model": "cell"})
-    direct, other = (fxhomog.run(content | {"solver": choice}) for choice in ({"linear": "direct"}, solver))
+    choices = ({"linear": "direct"}, solver)
+    direct, other = (fxhomog.run(content | {"solver": choice | {"tolerance": 1e-6}}) for choice in choices)
     assert (direct.summary["solver"]["linear"], other.summary["solver"]["linear"]) == ("direct", "iterative")
-    assert gap(direct, other) < 1e-5
+    assert gap(direct, other) < 1e-7
 
 
 def test_petsc_options_that_are_unused_wrong_or_code_are_named():

@@ -148,7 +148,8 @@ def test_ranks_that_compile_at_once_do_not_collide(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "forms"))
     command("run", write(tmp_path / "case.toml", case()), "--out", tmp_path / "out", ranks=2)
     assert gap(fxhomog.load_result(tmp_path / "out"), fxhomog.run(case())) < 1e-7
-    assert {path.suffix for path in (tmp_path / "cache" / "kernels").iterdir()} == {".so"}
+    entries = {path.name: list(path.iterdir()) for path in (tmp_path / "cache" / "kernels").iterdir()}
+    assert not entries.pop("building") and {len(copies) for copies in entries.values()} == {1}
 
 
 def test_the_set_up_names_all_that_is_missing_in_one_message():

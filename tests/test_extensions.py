@@ -248,6 +248,25 @@ class Given(Term):
         return self.form(at)
 
 
+@dataclass
+class Switched(Term):
+    mode: int = 1
+    by_truth: bool = False
+
+    def sources(self, at):
+        is_on = bool(self.mode) if self.by_truth else self.mode == 1
+        return {"heat": (1e5 if is_on else 1.0) * at.v * at.dx()}
+
+
+@dataclass
+class Shifted(Kinetics):
+    slope: float
+    offset: float
+
+    def rate(self, site, overpotential):
+        return self.slope * ufl.sinh(overpotential / site.thermal_voltage) + self.offset
+
+
 @pytest.mark.parametrize(
     ("extensions", "message"),
     [
@@ -262,18 +281,74 @@ class Given(Term):
         ([NoRate("negative")], r"rates gives \[\], and its states are \['amount'\]"),
         ([TakenName("negative")], "needs a plain name"),
         ([Undecorated("negative")], "lacks @dataclass"),
+        ([Switched()], "sources failed: .* ufl.conditional"),
+        ([Switched(by_truth=True)], "sources failed: .* ufl.conditional"),
+        ([Shifted("negative", -1, 0)], "rate must rise"),
+        ([Shifted("negative", 1, 0.1)], "rate must be zero"),
+        ([Given(lambda at: {"heat": at.solid_potential * at.v * at.dx()})], "reads solid_potential in the separator"),
         ([Heater()], 'needs thermal.model = "battery"'),
         ([Given(lambda at: {"heat": math.exp(at.temperature / 300) * at.v * at.dx()})], "sources failed: .* ufl.exp"),
         ([Given(lambda at: {"heat": math.sin(at.time) * at.v * at.dx()})], "sources failed: .* ufl.exp"),
         ([Given(lambda at: {"warmth": at.v * at.dx()})], "no balance 'warmth'"),
         ([Given(lambda at: {"heat": 1 * at.dx()})], "must be a form in the test function"),
         ([Given(lambda at: {"heat": at.v**2 * at.dx()})], "Given: heat: "),
-        ([Given(lambda at: {"heat": at.v * at.dx("seperator")})], "did you mean 'separator'"),
+        ([Given(lambda at: {"heat": at.v * at.dx("seperator")})], r"did you mean 'separator'\?$"),
     ],
 )
 def test_a_slip_in_an_extension_is_named(extensions, message):
     with pytest.raises(fxhomog.InputError, match=message):
         fxhomog.run(case(), extensions=extensions)
+
+
+@dataclass
+class Misspelt(NoPotential):
+    def potential(self, site):
+        return 0.4
+
+    def lithum(self):
+        return 0
+
+
+def spot(at):
+    return {"heat": 1e5 * ufl.exp(-(((at.x[1] - 0.03) / 0.004) ** 2)) * at.v * at.dx()}
+
+
+@pytest.mark.parametrize(
+    ("extension", "message"),
+    [
+        (Misspelt("negative"), "lithum does not replace .* did you mean 'lithium'"),
+        (Misspelt("negative"), "lithium has changed by"),
+        (Given(lambda at: {"ions": 1e3 * at.v * at.dx("negative")}), "the terms make 0.00875 A of charge"),
+        (Given(spot), r'"heat" is [34]\.\d+ times what a finer quadrature gives'),
+    ],
+)
+def test_a_slip_that_still_runs_gets_a_warning(extension, message):
+    box = {"geometry": {"kind": "box", "width": 0.06, "height": 0.06}, "mesh": plan(2)}
+    with pytest.warns(UserWarning, match=message):
+        fxhomog.run(case("Rest for 1 hour", output={"period": 600}, **box), extensions=[extension])
+
+
+def test_sound_extensions_get_no_warning():
+    extensions = [Film("negative", permeability=1e-13), MarcusHushChidsey("positive"), Short(1e-3, 1.0)]
+    assert fxhomog.run(case("Discharge at 1C for 20 s"), extensions=extensions).summary["warnings"] == []
+
+
+def test_a_pulse_in_a_long_rest_is_not_stepped_over():
+    pulse = Given(lambda at: {"heat": 1e5 * ufl.exp(-(((at.time - 2000) / 50) ** 2)) * at.v * at.dx()})
+    result = fxhomog.run(
+        case("Rest for 1 hour", thermal={"model": "lumped"}, solver={"tolerance": 1e-6}), extensions=[pulse]
+    )
+    assert result["heat_generated_J"][-1] == pytest.approx(1e5 * AREA * 172.8e-6 * 50 * np.sqrt(np.pi), rel=2e-3)
+
+
+@pytest.mark.parametrize(("name", "value"), [("electrode", "positive"), ("permeabilty", 0.0)])
+def test_an_assignment_that_the_equations_cannot_follow_is_refused(name, value):
+    film = Film("negative")
+    simulation = fxhomog.Simulation(case(), extensions=[film])
+    setattr(film, name, value)
+    for call in (lambda: simulation.advance(1, current=0), lambda: simulation.set({"electrolyte.conductivity": 1})):
+        with pytest.raises(fxhomog.InputError, match=f"{name} was assigned after"):
+            call()
 
 
 def test_a_change_to_one_line_of_the_equations_changes_the_results(monkeypatch):

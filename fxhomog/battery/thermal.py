@@ -9,6 +9,7 @@ import numpy as np
 
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.electrochemistry import Cell
+from fxhomog.cell.forms import Forms
 from fxhomog.cell.storage import Storage
 from fxhomog.numerics.parallel import largest, place_of_largest
 from fxhomog.numerics.state import StateLayout
@@ -56,9 +57,10 @@ class Isothermal:
         """Joules stored, above 0 K."""
         return 0.0
 
-    def read_parameters(self) -> bool:
-        """Take up the present parameters of its terms. Returns whether any has changed."""
-        return False
+    @property
+    def forms(self) -> Forms | None:
+        """A script's terms on its mesh."""
+        return None
 
 
 class HeatStore:

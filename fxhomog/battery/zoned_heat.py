@@ -14,6 +14,7 @@ from fxhomog.battery.meshing import MeshedBattery
 from fxhomog.battery.thermal import Distributed, Exchanged
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.electrochemistry import Cell
+from fxhomog.cell.forms import Forms
 from fxhomog.cell.terminals import Zones
 from fxhomog.errors import bad_input
 from fxhomog.geometry import batteries
@@ -91,8 +92,9 @@ class BatteryHeat(Distributed):
     def field(self, state: np.ndarray) -> np.ndarray:
         return self.block.of(state)
 
-    def read_parameters(self) -> bool:
-        return bool(self.heat.forms and self.heat.forms.read_parameters())
+    @property
+    def forms(self) -> Forms | None:
+        return self.heat.forms
 
     def _by_zone(self, zone: np.ndarray, values: np.ndarray) -> np.ndarray:
         return total(self.comm, np.bincount(zone, values, len(self.zones.share)).astype(float))

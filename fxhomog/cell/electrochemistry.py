@@ -79,8 +79,8 @@ class Cell:
         self.plating_sites = np.unique(np.concatenate([interface.nodes for interface in self.sides["negative"]]))
         self._has_mechanisms = any(interface.chemistry.mechanisms for interface in self.interfaces)
 
-        insulators = [name for name, m in zip(self.domain.names, self.materials, strict=True) if not m.S.any()]
-        self.further = FurtherTerms(self.domain, description.terms, insulators, work) if description.terms else None
+        terms = description.terms
+        self.further = FurtherTerms(self.domain, terms, self.materials, work) if terms else None
         self.capacities = self._capacities()
         self.free = self._free()
         self.transports = self._transports()

@@ -12,22 +12,23 @@ from fxhomog.errors import InputError
 from fxhomog.geometry.domain import Domain
 from fxhomog.inputs.quantities import nearest
 from fxhomog.numerics.jit import compile_form
-from fxhomog.numerics.pointwise import no_value
+from fxhomog.numerics.parallel import total
+from fxhomog.numerics.pointwise import valueless
 from fxhomog.physics.balances import in_balance_units
 from fxhomog.physics.fields import Field
 from fxhomog.physics.term import Term, Weak
 
+FINER_DEGREE = 6  # of the quadrature that a source is checked with, where it depends on the place
 
+
+@valueless
 class Unknown(dolfinx.fem.Function):
     """A field in a script's form."""
 
-    evaluate = __float__ = no_value
 
-
+@valueless
 class Parameter(dolfinx.fem.Constant):
     """The time or a parameter. As a plain number it would keep its first value."""
-
-    evaluate = __float__ = no_value
 
 
 @dataclass(frozen=True)
@@ -66,10 +67,13 @@ class Forms:
             **{field.name: function for field, function in self._functions.items()},
         )
         self.forms: dict[Field, Any] = {}
-        for term in terms:
-            for field, form in self._sources(term).items():
+        self._written = [(term, self._sources(term)) for term in terms]
+        for _, sources in self._written:
+            for field, form in sources.items():
                 self.add(field, form)
+        self.reads_time = any(self._time in form.constants() for form in self.forms.values())
         self._compiled: dict[Field, Any] = {}
+        self._finer: dict[Field, Any] = {}  # of the sources that are yet to be checked
         self.slopes: list[Slopes] = []
 
     def _measure(self, *regions: str, degree: int | None = None) -> Any:
@@ -106,6 +110,18 @@ class Forms:
                 raise term.error(f"{balance}: {error}") from None
         return {fields[balance]: in_balance_units(fields[balance]) * form for balance, form in sources.items()}
 
+    def refuse_reading(self, field: Field, regions: Sequence[str], cause: str) -> None:
+        """Refuse a term that reads a field in these regions, where it does not exist."""
+        names = self.domain.names
+        for term, sources in self._written:
+            for integral in (one for form in sources.values() for one in form.integrals_by_type("cell")):
+                if self._functions[field] not in ufl.algorithms.extract_coefficients(integral):
+                    continue
+                where = integral.subdomain_id()
+                covered = names if where == "everywhere" else [names[k] for k in np.atleast_1d(where)]
+                if absent := [name for name in covered if name in regions]:
+                    raise term.error(f"it reads {field.name} in the {absent[0]}, {cause}")
+
     def add(self, field: Field, form: Any) -> None:
         """Add to a balance's sources, before `compile`."""
         self.forms[field] = self.forms[field] + form if field in self.forms else form
@@ -122,6 +138,9 @@ class Forms:
         """Compile the sources, and their derivatives among the fields that are solved for. Collective."""
         for balance, form in self.forms.items():
             self._compiled[balance] = compile_form(form)
+            if ufl.algorithms.extract_type(form, ufl.SpatialCoordinate):
+                finer = [one.reconstruct(metadata={"quadrature_degree": FINER_DEGREE}) for one in form.integrals()]
+                self._finer[balance] = compile_form(ufl.Form(finer))
             for by in unknowns if balance in unknowns else ():
                 derivative = ufl.algorithms.expand_derivatives(ufl.derivative(form, self._functions[by]))
                 if not derivative.empty():
@@ -147,3 +166,17 @@ class Forms:
         nodes, count = self.domain.dof_nodes, self.domain.nodes.count
         vectors = {field: dolfinx.fem.assemble_vector(form).array for field, form in self._compiled.items()}
         return {field: np.bincount(nodes, vector, count).astype(float) for field, vector in vectors.items()}
+
+    def quadrature_ratios(self) -> dict[str, float]:
+        """The size of each source that depends on the place, over its size by a finer quadrature. Collective.
+
+        A balance is given once, when its source is first found not to be zero.
+        """
+        ratios = {}
+        for field, finer in list(self._finer.items()):
+            vectors = [dolfinx.fem.assemble_vector(form).array for form in (self._compiled[field], finer)]
+            used, truer = total(self.domain.mesh.comm, np.abs(vectors).sum(axis=1))
+            if truer > 0:
+                ratios[field.balance] = used / truer
+                del self._finer[field]
+        return ratios

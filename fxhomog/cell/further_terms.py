@@ -10,7 +10,9 @@ from fxhomog.cell.forms import Forms
 from fxhomog.cell.sparsity import Sparsity
 from fxhomog.cell.workspace import Workspace
 from fxhomog.geometry.domain import Domain
-from fxhomog.physics.fields import SOLID_POTENTIAL, TEMPERATURE, up_to
+from fxhomog.inputs.parameters import Material
+from fxhomog.numerics.parallel import total
+from fxhomog.physics.fields import CONCENTRATION, ELECTROLYTE_POTENTIAL, SOLID_POTENTIAL, TEMPERATURE, up_to
 from fxhomog.physics.term import Term
 
 # Where a term lets electrons into a layer that has no solid, this keeps Φ_s defined beside it. Across a separator
@@ -19,13 +21,23 @@ STRAY_CONDUCTIVITY = 1e-14  # S/m
 
 
 class FurtherTerms:
-    """`insulators` are the regions with no solid of their own."""
+    """`materials` fill the domain's regions."""
 
-    def __init__(self, domain: Domain, terms: Sequence[Term], insulators: Sequence[str], work: Workspace) -> None:
+    def __init__(self, domain: Domain, terms: Sequence[Term], materials: Sequence[Material], work: Workspace) -> None:
         self._work = work
+        self._comm = domain.mesh.comm
+        self._charge = np.zeros(2)
+        regions = dict(zip(domain.names, materials, strict=True))
+        insulators = [name for name, material in regions.items() if not material.S.any()]
+        dry = [name for name, material in regions.items() if not material.B.any()]
         self.forms = forms = Forms(domain, terms, up_to(TEMPERATURE))
         self.moves_electrons = SOLID_POTENTIAL in forms.forms
-        if self.moves_electrons:
+        for field in (CONCENTRATION, ELECTROLYTE_POTENTIAL):
+            forms.refuse_reading(field, dry, "which has no electrolyte; name the regions in at.dx")
+        if not self.moves_electrons:
+            cause = 'which has no solid; name the regions in at.dx, or give the "electrons" that flow there'
+            forms.refuse_reading(SOLID_POTENTIAL, insulators, cause)
+        else:
             at = forms.weak
             stray = -STRAY_CONDUCTIVITY * ufl.grad(at.solid_potential)
             forms.add(SOLID_POTENTIAL, ufl.dot(stray, ufl.grad(at.v)) * at.dx(*insulators))
@@ -44,13 +56,20 @@ class FurtherTerms:
         values = {field: work.u.array[:, field.index] for field in work.fields}
         values[SOLID_POTENTIAL] = values[SOLID_POTENTIAL] + work.terminal_voltages(work.voltages)
         self.forms.load(work.time, values | {TEMPERATURE: work.at.temperature})
+        self._charge[:] = 0
         for field, source in self.forms.sources().items():
+            if field in (ELECTROLYTE_POTENTIAL, SOLID_POTENTIAL):
+                self._charge += work.share @ source, work.share @ np.abs(source)
             if field in work.fields:
                 work.residual.array[:, field.index] -= source
             if field is TEMPERATURE:
                 work.heat_of("extensions")[:] += source
             if field is SOLID_POTENTIAL:
                 work.currents += self._by_group(np.arange(len(source)), source)
+
+    def charge_made(self) -> np.ndarray:
+        """The amperes that the terms made at the last residual, ideally none, and all that they moved. Collective."""
+        return total(self._comm, self._charge.copy())
 
     def _add_jacobian(self, sparsity: Sparsity) -> None:
         work, start = self._work, 0

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from numbers import Real
 from typing import Any, NoReturn
 
 import basix.ufl
@@ -18,15 +19,29 @@ def point_mesh() -> Any:
     return ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
 
 
-def no_value(*_: Any, **__: Any) -> NoReturn:
-    """Stands for the methods by which `math` gets a terminal's value. UFL itself would search for one without end."""
-    raise ValueError("a symbol has no value while the equations are written")
+def _no_value(*_: Any, **__: Any) -> NoReturn:
+    raise ValueError("a UFL symbol has no value while the equations are written")
 
 
+def valueless[T](terminal: type[T]) -> type[T]:
+    """Make `math`, `if` and `== 1` fail on a kind of UFL terminal, where UFL would hang or give a wrong answer.
+
+    It is no base class, because FFCx knows a terminal by its first base.
+    """
+    inherited = terminal.__eq__
+
+    def equals(self: Any, other: object) -> bool:
+        return _no_value() if isinstance(other, Real) else inherited(self, other)
+
+    methods = {"evaluate": _no_value, "__float__": _no_value, "__bool__": _no_value, "__eq__": equals}
+    for name, method in methods.items():
+        setattr(terminal, name, method)
+    return terminal
+
+
+@valueless
 class Symbol(ufl.Constant):
     """One number of a pointwise function."""
-
-    evaluate = __float__ = no_value
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,5 +35,9 @@ class Extension:
 
     def failure(self, method: str, error: Exception) -> InputError:
         """The error for a method that raised while its equations were written."""
-        hint = "its parameters and its arguments are UFL symbols there, so use ufl.exp, ufl.conditional and the like"
-        return self.error(f"{method} failed: {type(error).__name__}: {error}; {hint}")
+        cause = f"{method} failed: {type(error).__name__}: {error}"
+        if "UFL" in str(error) or "__float__" in str(error):
+            cause += (
+                "; its parameters and its arguments are symbols there, so use ufl.exp, ufl.conditional and the like"
+            )
+        return self.error(cause)

@@ -160,7 +160,7 @@ class BatchRun(Simulation):
         return entry
 
     def _between_steps(self) -> None:
-        self._check_laws()
+        super()._between_steps()
         if self._progress.due():
             self._show_progress()
         self._checkpoint_if_called_for()

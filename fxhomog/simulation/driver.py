@@ -44,6 +44,7 @@ class Driver:
         self.durations = np.array([job.typical_duration(step) for step in job.steps])
         self._field_period = job.case.output.field_period or self.durations.sum() / DEFAULT_FRAMES
         self._writes_fields = job.case.output.fields and recorder.folder is not None
+        self._terms_read_time = any(forms.reads_time for forms in model.forms.values())
         self._text = ""  # of the step under way
         self._held: Step | None = None  # the last request to `hold`, while a next one may carry its step on
 
@@ -203,9 +204,11 @@ class Driver:
     def _watched(self, step: Step) -> list[End]:
         return ends(self.job, step, np.array(self.position.start_values))
 
-    def _time_step(self, stop: float, kink: float, watched: list[End]) -> tuple[float, End | None]:
+    def _time_step(self, stop: float, kink: float, period: float, watched: list[End]) -> tuple[float, End | None]:
         """Take one. Returns the first end that it crosses and when, or else the time that it reaches."""
         stepper = self.stepper
+        if self._terms_read_time:  # the past says nothing of a pulse to come, so the rows bound the step
+            stepper.step = min(stepper.step, period)
         if not stepper.advance(self.model.solve, stop, kink):
             raise Stuck
         values = self.values
@@ -252,7 +255,7 @@ class Driver:
             self._set_control(self._control_now(step, pieces))
             kink = times[position.piece]
             stop = self._next_stop(min(times[position.piece + 1], finish), kink, period)
-            time, end = self._time_step(stop, kink, watched)
+            time, end = self._time_step(stop, kink, period, watched)
             if end is None and time >= finish:
                 end = End(LASTED if step.duration else GAVE_UP, lambda _: 0.0)
             self._record(time, period, is_last=end is not None)
@@ -269,7 +272,7 @@ class Driver:
         finish = self.stepper.time + step.duration
         end = None
         while end is None and self.stepper.time < finish:
-            time, end = self._time_step(finish, -np.inf, watched)
+            time, end = self._time_step(finish, -np.inf, period, watched)
             self._record(time, period, is_last=end is not None or time >= finish)
             if end:
                 self._stop_at(time)

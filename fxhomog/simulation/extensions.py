@@ -13,6 +13,7 @@ from fxhomog.inputs.quantities import nearest
 from fxhomog.particles.surface import Chemistry, built_in_kinetics, built_in_mechanisms
 from fxhomog.physics.mechanism import Kinetics, Mechanism, OnSurface
 from fxhomog.physics.term import Term
+from fxhomog.simulation.extension_slips import check_rate, warn_of_misspellings
 
 
 def _check_place(job: Job, part: OnSurface) -> None:
@@ -40,6 +41,9 @@ def _check(job: Job, extension: Any) -> None:
         )
     if undeclared := vars(type(extension)).get("__annotations__", {}).keys() - extension.__dataclass_fields__.keys():
         raise extension.error(f"{min(undeclared)} is no parameter, because the class lacks @dataclass")
+    warn_of_misspellings(job, extension)
+    if isinstance(extension, Kinetics):
+        check_rate(job, extension)
     if isinstance(extension, OnSurface):
         _check_place(job, extension)
     if isinstance(extension, Mechanism):

@@ -27,6 +27,7 @@ from fxhomog.simulation.build import build
 from fxhomog.simulation.designing import solved_design
 from fxhomog.simulation.driver import REST, Driver, Stuck
 from fxhomog.simulation.extension_facts import as_data, checked_extensions
+from fxhomog.simulation.extension_watch import ExtensionWatch
 from fxhomog.simulation.failures import describe_failure
 from fxhomog.simulation.frames import Frames
 from fxhomog.simulation.mesh_load import LoadWatch, with_mesh_of
@@ -126,6 +127,7 @@ class Simulation:
         A change to the mesh, to the amounts of material or lithium, to what the state is made of, or to the initial
         state raises InputError, and leaves the simulation as it was.
         """
+        self._watch.check_settings()
         with together(self.comm):
             source = self._source.changed(changes)
             job = source.job()
@@ -261,6 +263,7 @@ class Simulation:
         self._progress = progress
         model, shapes = build(comm, design, extensions)
         self._adopt(design, model, shapes, _new_stepper(design.job, model), Ranges(design.job, model.cell))
+        self._watch = ExtensionWatch(comm, extensions)
         self._domains = model.domains
         self._accounts = changing.Accounts()
         self._changes: list[dict[str, Any]] = []
@@ -319,6 +322,7 @@ class Simulation:
         """Around all that moves the state. Whatever goes wrong, the next call begins at the last good one."""
         if self._broken_law:
             raise self._broken_law
+        self._watch.check_settings()
         self._failure = None
         self._is_complete = False
         try:
@@ -371,6 +375,8 @@ class Simulation:
         for key in unused_options(self._job.case.solver.petsc):
             self._job.warn(f"solver.petsc.{key}", "is ignored, because this solver has no such option")
         self._ranges.check_salt(self._stepper.state)
+        self._watch.check_totals(self._job, self._model, self._stepper.state)
 
     def _between_steps(self) -> None:
         self._check_laws()
+        self._watch.check_charge(self._job, self._model)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fxhomog.battery.thermal import Isothermal
 from fxhomog.cell import terminals
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.fields import cell_fields, evaluate
+from fxhomog.cell.forms import Forms
 from fxhomog.cell.terminals import Control
 from fxhomog.cell.workspace import HEAT_SOURCES
 from fxhomog.geometry.domain import Domain
@@ -101,7 +103,16 @@ class Model:
 
     def read_parameters(self) -> bool:
         """Take up the present values of the extensions' parameters. Returns whether any has changed."""
-        return self._has_extensions and any([self.cell.read_parameters(), self.thermal.read_parameters()])
+        if not self._has_extensions:
+            return False
+        in_battery = bool(self.thermal.forms and self.thermal.forms.read_parameters())
+        return self.cell.read_parameters() or in_battery
+
+    @cached_property
+    def forms(self) -> dict[str, Forms]:
+        """The script's terms, by the name of their mesh."""
+        found = {"cell": self.cell.further and self.cell.further.forms, "battery": self.thermal.forms}
+        return {mesh: forms for mesh, forms in found.items() if forms}
 
     @property
     def domains(self) -> dict[str, Domain]:
