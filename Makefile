@@ -13,7 +13,7 @@ demo: setup
 	@bash demos/chain/run.sh results/demo
 
 test: setup
-	.venv/bin/python -m pytest
+	.venv/bin/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: setup
 	.venv/bin/ruff check .
