@@ -55,11 +55,13 @@ def test_the_published_schema_is_current_and_accepts_every_example(capsys, kind)
     succeed("schema", kind)
     schema = json.loads((ROOT / "docs" / f"{kind}.schema.json").read_text())
     assert json.loads(capsys.readouterr().out) == schema
+    jsonschema.Draft202012Validator.check_schema(schema)
+    validator = jsonschema.Draft202012Validator(schema)
     for folder in ("fxhomog", "meshes", "demos", "tests", "benchmarks"):
         for content in (tomllib.loads(path.read_text()) for path in (ROOT / folder).rglob("*.toml")):
             if ("unit_cell" in content) == (kind == "unit-cell"):
-                jsonschema.validate(content, schema)
-                assert not jsonschema.Draft202012Validator(schema).is_valid(content | {"mesh": {"elemnts": 3}})
+                validator.validate(content)
+                assert not validator.is_valid(content | {"mesh": {"elemnts": 3}})
 
 
 def test_check_tells_what_would_run(tmp_path, capsys):
