@@ -15,6 +15,7 @@ from support import POUCH, case, finish, gap, plan, start, write
 
 import fxhomog
 from fxhomog import InputError, Simulation, SolveError
+from fxhomog.physics import Term
 from fxhomog.simulation import simulation as module
 
 LUMPED = {"model": "lumped", "heat_transfer_coefficient": 20}
@@ -209,13 +210,14 @@ def test_bad_requests_name_their_cause(tmp_path):
 
 
 @dataclass
-class Heater:
+class Heater(Term):
     power: float
 
+    def sources(self, at):
+        return {"heat": self.power * at.v * at.dx()}
 
-def test_a_run_resumes_only_with_the_same_extensions(tmp_path, monkeypatch):
-    build = module.build
-    monkeypatch.setattr(module, "build", lambda comm, design, _: build(comm, design))  # this heater has no physics
+
+def test_a_run_resumes_only_with_the_same_extensions(tmp_path):
     result = fxhomog.run(case("Rest for 1 s"), tmp_path, extensions=[Heater(2)])
     assert result.summary["extensions"] == [{"class": "Heater", "fields": {"power": 2}}]
     longer = case(["Rest for 1 s", "Rest for 2 s"])

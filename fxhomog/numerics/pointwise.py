@@ -1,5 +1,6 @@
 """A function of a few numbers, written in UFL. `generated.py` turns it and its derivatives into C."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -31,7 +32,10 @@ def valueless[T](terminal: type[T]) -> type[T]:
     inherited = terminal.__eq__
 
     def equals(self: Any, other: object) -> bool:
-        return _no_value() if isinstance(other, Real) else inherited(self, other)
+        # UFL asks such things itself, as whether a power is 2, and is content with "no".
+        if isinstance(other, Real) and not sys._getframe(1).f_globals.get("__name__", "").startswith("ufl."):
+            _no_value()
+        return inherited(self, other)
 
     methods = {"evaluate": _no_value, "__float__": _no_value, "__bool__": _no_value, "__eq__": equals}
     for name, method in methods.items():
