@@ -22,16 +22,15 @@ class MeshedBattery:
     surface_names: SurfaceNames
     across: np.ndarray
     up: np.ndarray
-    warnings: tuple[tuple[str, str], ...] = ()
 
 
 def _from_file(comm: MPI.Comm, battery: BatteryMesh, format_1: bool) -> MeshedBattery:
     own = on_root(comm, lambda: batteries.read_battery(battery, format_1))
     domain = distribute(comm, own.mesh if own else None)
-    names, warnings = comm.bcast((own.surface_names, own.warnings) if own else None)
+    names = comm.bcast(own.surface_names if own else None)
     keys_by_rank = comm.gather(domain.cell_keys) or []
     across, up = comm.scatter([(own.across[keys], own.up[keys]) for keys in keys_by_rank] if own else None)
-    return MeshedBattery(domain, names, across, up, warnings)
+    return MeshedBattery(domain, names, across, up)
 
 
 def mesh_battery(comm: MPI.Comm, battery: BatteryShape, format_1: bool = False) -> MeshedBattery:

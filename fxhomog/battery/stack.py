@@ -12,7 +12,7 @@ from fxhomog.geometry.even_plan import even_plan
 from fxhomog.geometry.extrusion import Extrusion
 from fxhomog.geometry.mesh import periodic, polygon_areas
 from fxhomog.inputs.case import Case
-from fxhomog.inputs.parameters import Material
+from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.inputs.shapes import Box
 from fxhomog.numerics.parallel import from_root, on_root
 
@@ -20,7 +20,7 @@ from fxhomog.numerics.parallel import from_root, on_root
 def period(case: Case, materials: Sequence[Material], comm: MPI.Comm) -> Extrusion:
     """One period of the stack. Foils are coated on both sides, so it is two cells back to back."""
     shape = case.geometry
-    if isinstance(shape, Box) and any(depth.structure_of(case, side) for side in depth.SIDES):
+    if isinstance(shape, Box) and any(depth.structure_of(case, side) for side in SIDES):
         elements = {"negative": 10, "separator": 3, "positive": 10}
         quarter = from_root(comm, lambda: even_plan(case, shape))
         plan = quarter.mirrored(0).mirrored(1)  # its sides are planes of symmetry

@@ -22,6 +22,7 @@ from fxhomog.cell.weights import Links, Weights
 from fxhomog.cell.workspace import Workspace
 from fxhomog.errors import bad_input
 from fxhomog.inputs.law import Law
+from fxhomog.inputs.parameters import SIDES
 from fxhomog.numerics.parallel import total
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.interface import Interface, Surroundings
@@ -38,7 +39,6 @@ from fxhomog.physics.fields import (
     up_to,
 )
 
-SIDES = ("negative", "positive")
 CURRENT_ERROR = 2e-4  # of 1C in a time step, which is 0.1 mV at a typical resistance
 LEAST_PREDICTED_SALT = 0.1  # of the base: a predictor may overshoot below zero
 CHARGE_WEIGHT = 0.1  # in the imbalance: unlike lost lithium, a miss in the terminal current does not build up
@@ -205,11 +205,6 @@ class Cell:
     def set_temperatures(self, by_zone: np.ndarray) -> None:
         """Give each zone its temperature, where that is not one of the fields."""
         by_zone.take(self.zone, out=self.at.temperature)
-
-    def read_parameters(self) -> bool:
-        """Take up the present parameters of the mechanisms and the terms. Returns whether any has changed."""
-        changes = [interface.equations.read_parameters() for interface in self.interfaces]
-        return any([*changes, self.further and self.further.forms.read_parameters()])
 
     def _set_feed(self, density: Law, time: float) -> None:
         """Spread the current over terminals at which its density is prescribed."""

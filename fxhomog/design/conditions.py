@@ -6,7 +6,7 @@ from fxhomog.geometry.mesh import SurfaceNames
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.quantities import nearest
 
-KEYS = ("heat_transfer_coefficient", "surface_temperature", "heat_flux")
+SURFACE_KEYS = ("heat_transfer_coefficient", "surface_temperature", "heat_flux")
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Entry:
 def _entries(job: Job, names: SurfaceNames) -> list[Entry]:
     members = names.groups | {name: [name] for name in (*names.outer, *names.inner) if not names.patches}
     entries: list[Entry] = []
-    for key in KEYS:
+    for key in SURFACE_KEYS:
         table = getattr(job.case.thermal, key)
         for name, value in table.items() if isinstance(table, dict) else ():
             entry = Entry(key, name, value, frozenset(members.get(name, ())))

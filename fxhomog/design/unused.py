@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fxhomog.design import cooling, materials
+from fxhomog.design.conditions import SURFACE_KEYS
 from fxhomog.design.description import Design
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
@@ -16,7 +17,6 @@ from fxhomog.inputs.schema import given_keys
 type Unused = Iterator[tuple[str, str]]  # keys, each with the reason
 
 THERMAL_KEYS = ("thermal_conductivity", "thermal_conductivity_factor", "volumetric_heat_capacity")
-SURFACE_KEYS = ("heat_transfer_coefficient", "surface_temperature", "heat_flux")
 OF_A_WHOLE_ELECTRODE = ("sublayers", "holes", "grooves", "materials")
 
 

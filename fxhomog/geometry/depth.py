@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fxhomog.constants import FARADAY, GAS_CONSTANT
+from fxhomog.constants import FARADAY
 from fxhomog.geometry.grading import gradings, layer_of
 from fxhomog.geometry.spacing import Axis, Feature, Focus
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.layers import Grooves, Holes
-from fxhomog.inputs.parameters import Material
+from fxhomog.inputs.parameters import SIDES, Material
 
-SIDES = ("negative", "positive")
 POROUS = ("negative", "separator", "positive")
 CUT = {"negative": 1, "positive": 2}  # bits of a plan cell's kind
 # Past each depletion number, an electrode has at least this many elements. docs/numerics.md has the errors.
@@ -82,8 +81,8 @@ def _salt_resistivity(job: Job) -> np.ndarray:
     """(1 − t⁺) / (F c_e D) at the start."""
     liquid = job.parameters.electrolyte
     state = (liquid.concentration, job.temperature)
-    warmer = 1 / job.parameters.reference_temperature - 1 / job.temperature
-    diffusivity = liquid.diffusivity(*state) * np.exp(liquid.diffusivity.activation_energy / GAS_CONSTANT * warmer)
+    factor = liquid.diffusivity.arrhenius(job.temperature, job.parameters.reference_temperature)
+    diffusivity = liquid.diffusivity(*state) * factor
     return (1 - liquid.transference_number(*state)) / (FARADAY * liquid.concentration * diffusivity)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from fxhomog.geometry import depth
 from fxhomog.geometry import plan as plans
 from fxhomog.geometry.depth import CUT, Slab
-from fxhomog.geometry.depth import SIDES as SIDES
 from fxhomog.geometry.even_plan import even_plan
 from fxhomog.geometry.extrusion import ABSENT, Extrusion, Faces
 from fxhomog.geometry.grading import layer_of as layer_of
@@ -19,7 +18,7 @@ from fxhomog.geometry.spacing import Axis
 from fxhomog.geometry.triangles import beyond_wall
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.parameters import Material
+from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.inputs.shapes import Box, Pouch
 from fxhomog.numerics.parallel import from_root
 

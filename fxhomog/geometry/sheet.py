@@ -8,12 +8,12 @@ import numpy as np
 
 from fxhomog.geometry import even_plan
 from fxhomog.geometry import plan as plans
-from fxhomog.geometry.depth import SIDES, load
+from fxhomog.geometry.depth import load
 from fxhomog.geometry.grading import gradings
 from fxhomog.geometry.spacing import Axis, Feature, Focus
 from fxhomog.geometry.triangles import Triangles, has_holes, wall_focus
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.parameters import Material
+from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.inputs.shapes import Box, Pouch
 
 # benchmarks/default_meshes.py measures the errors that these constants leave.

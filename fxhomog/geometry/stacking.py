@@ -7,8 +7,8 @@ import numpy as np
 from fxhomog.geometry.faces import NONE, Faces, Shell
 from fxhomog.geometry.mesh import WholeMesh
 from fxhomog.geometry.rays import crossings, frame
+from fxhomog.inputs.parameters import SIDES
 
-SIDES = ("negative", "positive")
 CANDIDATES = 6  # of the commonest normals; a narrow column's sides are larger than its layers
 SAME_DIRECTION = 1e-6  # radians
 FLAT = np.cos(np.radians(3))  # a face whose normal has a larger cosine with the direction lies in the layers

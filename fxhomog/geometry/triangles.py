@@ -9,12 +9,12 @@ import numpy as np
 
 from fxhomog.geometry import even_plan
 from fxhomog.geometry import plan as plans
-from fxhomog.geometry.depth import SIDES, opening, structure_key, structure_of
+from fxhomog.geometry.depth import opening, structure_key, structure_of
 from fxhomog.geometry.grading import layer_of
 from fxhomog.geometry.spacing import Focus
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.layers import Grooves, Holes
-from fxhomog.inputs.parameters import Material
+from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.inputs.shapes import Box
 
 ACROSS_OPENING = 8  # elements at a wall are this many times smaller than the opening and the electrode's thickness

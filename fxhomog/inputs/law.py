@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fxhomog.constants import GAS_CONSTANT
 from fxhomog.errors import InputError
 from fxhomog.inputs.expression import Expression
 
@@ -34,6 +35,10 @@ class Law:
         with np.errstate(all="ignore"):
             values = np.asarray(self.function(dict(zip(self.variables, arrays, strict=False))), dtype=float)
         return np.broadcast_to(values, np.broadcast_shapes(*(array.shape for array in arrays)))
+
+    def arrhenius(self, temperature: float, reference: float) -> float:
+        """The factor as a number, for estimates that are made before the equations are written."""
+        return np.exp(self.activation_energy / GAS_CONSTANT * (1 / reference - 1 / temperature))
 
     def fingerprint(self) -> str:
         """Changes when the law does, also where its source is only the name of a callable."""

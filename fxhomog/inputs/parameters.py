@@ -7,6 +7,8 @@ import numpy as np
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.unit_cell import UnitCell
 
+SIDES = ("negative", "positive")
+
 
 @dataclass(frozen=True)
 class Population:

@@ -51,6 +51,11 @@ class Table(BaseModel):
             raise KeyProblem(given[0], f"give either {given[0]} or {given[1]}")
 
 
+def is_changed(table: Table, key: str) -> bool:
+    """Whether a key has another value than its default."""
+    return getattr(table, key) != type(table).model_fields[key].default
+
+
 def given_keys(table: Table | None) -> dict[str, Any]:
     """The keys that the user set in a table, with their values."""
     if table is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fxhomog.design.description import Design
 from fxhomog.design.materials import layer_tables
+from fxhomog.geometry.grading import layer_of
 from fxhomog.inputs.bpx_file import END_VOLTAGES, LAYERS, PAIRS, THERMAL_CONDUCTIVITY, bpx_content
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
@@ -193,7 +194,7 @@ def check_uniform(design: Design) -> None:
         graded = material.grading.active_fraction or material.grading.radius
         if "." in material.name or graded or (material.porosity and material.porosity.used):
             cause = "BPX holds only uniform layers, with no sublayers and no grading"
-            raise design.job.error(material.name.partition(".")[0], cause)
+            raise design.job.error(layer_of(material), cause)
 
 
 def as_bpx(design: Design) -> dict[str, Any]:

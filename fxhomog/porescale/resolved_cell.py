@@ -22,7 +22,7 @@ from fxhomog.homogenisation.effective import is_image
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import make_law
 from fxhomog.inputs.layers import AMOUNT_RULES, TRANSPORT_RULES
-from fxhomog.inputs.parameters import Material
+from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.inputs.schema import given_keys
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import on_root
@@ -33,7 +33,6 @@ from fxhomog.physics.fields import STOICHIOMETRY, TEMPERATURE, Field, up_to
 from fxhomog.physics.transport import in_particle
 from fxhomog.porescale.column import column
 
-SIDES = ("negative", "positive")
 FROM_THE_UNIT_CELL = (
     *("porosity", "conductivity", "thermal_conductivity", "volumetric_heat_capacity", "orientation"),
     *("particle_radius", "lost_material", *TRANSPORT_RULES, *AMOUNT_RULES),

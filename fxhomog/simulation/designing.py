@@ -9,9 +9,9 @@ from mpi4py import MPI
 from fxhomog.design import materials
 from fxhomog.design.description import Design
 from fxhomog.design.resolve import resolve
-from fxhomog.geometry.layered import SIDES
 from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.inputs.job import Job
+from fxhomog.inputs.parameters import SIDES
 from fxhomog.inputs.shapes import ThroughCell
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import Machine, machine, together

@@ -35,7 +35,7 @@ def _check_states(mechanism: Mechanism) -> None:
 
 
 def _check(job: Job, extension: Any) -> None:
-    if isinstance(extension, type) or not isinstance(extension, Mechanism | Kinetics | Term):
+    if not isinstance(extension, Mechanism | Kinetics | Term):
         raise bad_input(
             "extensions", "", f"{extension!r:.60} is not an instance of a Mechanism, of Kinetics or of a Term"
         )

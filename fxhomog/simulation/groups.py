@@ -34,8 +34,7 @@ def _exchange_current(job: Job, population: Population) -> float:
     """Its scale, in A/m², at half filling and the initial temperature."""
     cell = job.parameters
     law = population.reaction_rate_constant
-    warmer = 1 / cell.reference_temperature - 1 / job.temperature
-    rate_constant = float(law(0.5, job.temperature)) * np.exp(law.activation_energy / GAS_CONSTANT * warmer)
+    rate_constant = float(law(0.5, job.temperature)) * law.arrhenius(job.temperature, cell.reference_temperature)
     salt_ratio = cell.electrolyte.concentration / population.maximum_concentration
     return FARADAY * rate_constant * salt_ratio**population.transfer_coefficient
 

@@ -91,8 +91,6 @@ def _battery(
         terms=extensions.terms("battery"),
     )
     meshed = mesh_battery(comm, shape, job.format_1)
-    for key, cause in meshed.warnings:
-        job.warn(key, cause)
     nodes = meshed.domain.nodes.owned
     battery = BatteryHeat(
         description, meshed, _cooling(job, nodes, meshed.domain.surfaces, meshed.surface_names), layout

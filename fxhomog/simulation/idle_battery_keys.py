@@ -9,6 +9,7 @@ from fxhomog.design.conditions import conditions
 from fxhomog.geometry import batteries
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
+from fxhomog.inputs.schema import is_changed
 from fxhomog.inputs.shapes import CYLINDERS, BatteryMesh, BatteryShape, Cylinder, PouchStack, Wound
 
 COLLECTORS = ("negative_collector", "positive_collector")
@@ -36,12 +37,8 @@ def _conduction(job: Job, battery: BatteryShape) -> Warnings:
             cause = f"is taken at the initial {job.temperature:g} K, because K_batt is computed once"
             yield f"{name}.thermal_conductivity_factor", cause
     liquid = job.case.electrolyte
-    if battery.thermal_conductivity is not None and _is_changed(liquid, "thermal_conductivity"):
+    if battery.thermal_conductivity is not None and is_changed(liquid, "thermal_conductivity"):
         yield "electrolyte.thermal_conductivity", hidden
-
-
-def _is_changed(table: Any, key: str) -> bool:
-    return getattr(table, key) != type(table).model_fields[key].default
 
 
 def _foils(job: Job, battery: BatteryShape) -> Warnings:
@@ -69,7 +66,7 @@ def _shape(job: Job, battery: BatteryShape) -> Warnings:
         if all(own != preset for own, preset in zip(sizes, CYLINDERS[battery.preset], strict=True)):
             yield "battery.preset", "is ignored, because all of its dimensions are given"
     if isinstance(battery, BatteryMesh):
-        if _is_changed(battery, "elements"):
+        if is_changed(battery, "elements"):
             yield "battery.elements", "is ignored, because the mesh is the file's"
         if "active" in battery.parts:
             yield "battery.parts.active", "takes the place of K_batt and of the layers' heat capacity"
@@ -77,7 +74,7 @@ def _shape(job: Job, battery: BatteryShape) -> Warnings:
         if tensor is not None and np.array_equal(tensor, tensor[0, 0] * np.eye(3)):
             cause = "changes nothing, because battery.thermal_conductivity is the same in every direction"
             keys = ("layers", "normal", "axis", "axis_point")
-            yield from ((f"battery.{key}", cause) for key in keys if _is_changed(battery, key))
+            yield from ((f"battery.{key}", cause) for key in keys if is_changed(battery, key))
 
 
 def battery_warnings(job: Job) -> None:

@@ -12,7 +12,8 @@ from fxhomog.geometry.spacing import Axis, Focus
 from fxhomog.geometry.triangles import Triangles
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.layers import Holes
-from fxhomog.inputs.parameters import Material
+from fxhomog.inputs.parameters import SIDES, Material
+from fxhomog.inputs.schema import is_changed
 from fxhomog.inputs.shapes import Box, Pouch
 
 PLANE = ("width", "height")
@@ -28,7 +29,7 @@ def _idle_keys(job: Job) -> dict[str, str]:
     case = job.case
     if case.model == "pore-scale":
         reason = "the pore-scale model takes its electrodes' elements from their unit cells"
-        return dict.fromkeys((*depth.SIDES, *PLANE, "refinement"), reason)
+        return dict.fromkeys((*SIDES, *PLANE, "refinement"), reason)
     if case.geometry.kind == "mesh":
         return dict.fromkeys((*depth.POROUS, *PLANE, "refinement"), "your own mesh is used as it is")
     if case.geometry.kind == "through-cell":
@@ -39,7 +40,7 @@ def _idle_keys(job: Job) -> dict[str, str]:
 def _warn_of_idle_keys(job: Job) -> None:
     mesh = job.case.mesh
     for key, reason in _idle_keys(job).items():
-        if getattr(mesh, key) != type(mesh).model_fields[key].default:
+        if is_changed(mesh, key):
             job.warn(f"mesh.{key}", f"is ignored, because {reason}")
 
 
@@ -65,7 +66,7 @@ def _warn_of_coarse_tabs(job: Job, sheet: Sheet) -> None:
 
 def _warn_of_overlapping_tabs(job: Job, pouch: Pouch) -> None:
     """Tabs of opposite sides are on different foils, and may lie over each other."""
-    for side in depth.SIDES:
+    for side in SIDES:
         for (one, first), (other, second) in combinations(enumerate(pouch.tabs(side), 1), 2):
             shared = (first.width + second.width) / 2 - abs(first.centre - second.centre)
             if first.edge == second.edge and shared > 1e-6 * first.width:
@@ -73,7 +74,7 @@ def _warn_of_overlapping_tabs(job: Job, pouch: Pouch) -> None:
 
 
 def _warn_of_cut_patterns(job: Job, box: Box) -> None:
-    for side in depth.SIDES:
+    for side in SIDES:
         if not (structure := depth.structure_of(job.case, side)):
             continue
         key = f"{depth.structure_key(job.case, side)}.pitch"
@@ -116,7 +117,7 @@ def warn_of_mesh(job: Job, layers: Sequence[Material]) -> None:
         return
     for layer, axis in depth.axes(job, layers).items():
         _warn_of_few_elements(job, layer, axis)
-        if layer in depth.SIDES and axis.given and axis.elements < FEWEST_WHEN_DRY and depth.runs_dry(job, layers):
+        if layer in SIDES and axis.given and axis.elements < FEWEST_WHEN_DRY and depth.runs_dry(job, layers):
             cause = "is too small for a discharge in which the electrolyte runs out"
             job.warn(f"mesh.{layer}", f"{cause}; leave the key out for {axis.plain}")
     if not isinstance(shape, Box | Pouch):

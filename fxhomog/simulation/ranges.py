@@ -10,7 +10,7 @@ import numpy as np
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.design.laws import GivenLaw, laws_of
 from fxhomog.inputs.job import Job
-from fxhomog.numerics.parallel import together
+from fxhomog.numerics.parallel import largest, together
 from fxhomog.numerics.table import TEMPERATURES
 from fxhomog.particles.interface import Interface
 from fxhomog.particles.population import Particles
@@ -110,6 +110,6 @@ class Ranges:
 
     def check_salt(self, state: np.ndarray) -> None:
         """Warn if the salt has left the range over which its laws are sampled. Collective."""
-        if self.cell.comm.allreduce(self._salt(state).max(initial=0), MPI.MAX) > self._most_salt:
+        if largest(self.cell.comm, self._salt(state).max(initial=0)) > self._most_salt:
             cause = f"the salt has passed {self._most_salt:g} mol/m³, and its laws are held constant from there"
             self.job.warn("electrolyte", cause)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fxhomog.design.materials import PARTICLE_TOLERANCE
-from fxhomog.geometry.depth import SIDES
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.layers import Electrode, Sublayer
+from fxhomog.inputs.parameters import SIDES
 from fxhomog.inputs.schema import Table
 from fxhomog.inputs.shapes import BatteryMesh
 

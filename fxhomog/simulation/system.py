@@ -105,8 +105,9 @@ class Model:
         """Take up the present values of the extensions' parameters. Returns whether any has changed."""
         if not self._has_extensions:
             return False
-        in_battery = bool(self.thermal.forms and self.thermal.forms.read_parameters())
-        return self.cell.read_parameters() or in_battery
+        changes = [interface.equations.read_parameters() for interface in self.cell.interfaces]
+        changes += [forms.read_parameters() for forms in self.forms.values()]
+        return any(changes)
 
     @cached_property
     def forms(self) -> dict[str, Forms]:
