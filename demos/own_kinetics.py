@@ -29,6 +29,6 @@ def describe(result):
 
 
 if __name__ == "__main__":
-    pulse = {"parameters": "lg-m50", "protocol": "Discharge at 2C for 30 s", "initial": {"temperature": 273.15}}
+    pulse = {"parameters": "lg-m50", "protocol": "Discharge at 1C for 30 s", "initial": {"temperature": 273.15}}
     laws = {"marcus": [MarcusHushChidsey("negative"), MarcusHushChidsey("positive")]}
     compare("own_kinetics", {"marcus": pulse, "butler": pulse}, describe, extensions=laws)
