@@ -1,26 +1,20 @@
 """The schema of a case file."""
 
-import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
-    PlainSerializer,
-    PlainValidator,
     Tag,
-    ValidationInfo,
-    WithJsonSchema,
     model_validator,
 )
 
 from fxhomog.inputs import shapes
 from fxhomog.inputs.layers import Collector, Electrode, ElectrolyteOverrides, Separator
+from fxhomog.inputs.parameter_source import ParameterFile
 from fxhomog.inputs.quantities import (
     Count,
     Density,
@@ -35,40 +29,9 @@ from fxhomog.inputs.quantities import (
     TerminalLaw,
     TimeLaw,
     Triple,
-    existing_path,
     fraction,
 )
 from fxhomog.inputs.schema import KeyProblem, Table
-
-BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "data").glob("*.json"))}
-
-
-def _parameter_file(value: Any, info: ValidationInfo) -> Path | dict[str, Any]:
-    if isinstance(value, Mapping):
-        try:
-            return json.loads(json.dumps(dict(value), default=np.ndarray.tolist))
-        except (TypeError, ValueError, RecursionError):
-            raise ValueError("a dictionary may hold only what a BPX file can: numbers, text and tables") from None
-    if isinstance(value, str) and value.strip().lower() in BUILT_IN:
-        return BUILT_IN[value.strip().lower()]
-    try:
-        return existing_path(value, info)
-    except ValueError as error:
-        raise ValueError(f"{error}; the built-in sets are {', '.join(BUILT_IN)}") from None
-
-
-def _parameter_name(value: Path | dict[str, Any]) -> str | dict[str, Any]:
-    if isinstance(value, dict):
-        return value
-    return value.stem if value in BUILT_IN.values() else str(value)
-
-
-ParameterFile = Annotated[
-    Path | dict[str, Any],
-    PlainValidator(_parameter_file),
-    PlainSerializer(_parameter_name),
-    WithJsonSchema({"type": ["string", "object"]}),
-]
 
 
 class TraceStep(Table):
