@@ -36,10 +36,19 @@ class Exchanged(NamedTuple):
 
 
 class Isothermal:
-    """The temperature stays as it starts, and all heat is lost."""
+    """The temperature stays as it starts, or as a step's ambient has it. All heat is lost."""
 
     def __init__(self, temperature: float) -> None:
-        self.temperature = temperature
+        self._initial = self.temperature = temperature
+
+    def set_ambient(self, cell: Cell, temperature: float | None) -> None:
+        """Take a step's own ambient temperature, or with None the case's."""
+        self.temperature = temperature or self._initial
+        cell.at.temperature.fill(self.temperature)
+
+    def feels_ambient(self) -> bool:
+        """Whether `set_ambient` changes anything. Collective."""
+        return True
 
     def begin(self, cell: Cell, predicted: np.ndarray) -> None:
         """Give the cell the temperatures for a time step, if it does not solve for them itself."""
@@ -90,12 +99,26 @@ class HeatStore:
         return self._residual[:, 0], self._slopes[:, 0, 0]
 
 
-class Lumped(Isothermal):
+class Cooled(Isothermal):
+    """A model that stores heat, and loses it through surfaces."""
+
+    def __init__(self, comm: MPI.Comm, cooling: Cooling) -> None:
+        self.comm = comm
+        self._cooling = cooling
+
+    def set_ambient(self, cell: Cell, temperature: float | None) -> None:
+        self._cooling.set_ambient(temperature)
+
+    def feels_ambient(self) -> bool:
+        return bool(largest(self.comm, self._cooling.is_convective))
+
+
+class Lumped(Cooled):
     """One temperature. The cell sees its predicted value, whose error is what the time stepping controls."""
 
     def __init__(self, temperature: float, capacity: float, cooling: Cooling, layout: StateLayout) -> None:
+        super().__init__(layout.comm, cooling)
         self._capacity = capacity
-        self._cooling = cooling
         self._store = HeatStore(layout.comm, np.array([capacity]), cooling)
         self._span = layout.add("temperature", np.full((1, 1), temperature), error=TEMPERATURE.error).span
 
@@ -118,11 +141,13 @@ class Lumped(Isothermal):
         return self._capacity * state[self._span.start]
 
 
-class Distributed(Isothermal, ABC):
+class Distributed(Cooled, ABC):
     """A temperature at each node of some mesh. The mean and the extremes are over the nodes that have `volume`."""
 
-    def __init__(self, comm: MPI.Comm, points: np.ndarray, volume: np.ndarray, capacity: np.ndarray) -> None:
-        self.comm = comm
+    def __init__(
+        self, comm: MPI.Comm, points: np.ndarray, volume: np.ndarray, capacity: np.ndarray, cooling: Cooling
+    ) -> None:
+        super().__init__(comm, cooling)
         self._capacity = capacity
         self._counted = volume > 0
         self._points = points[self._counted]
@@ -147,7 +172,8 @@ class InCell(Distributed):
 
     def __init__(self, cell: Cell) -> None:
         capacity = cell.scale * cell.capacities[:, TEMPERATURE.index]
-        super().__init__(cell.comm, cell.domain.points, np.sum(cell.weights.volume, axis=0), capacity)
+        assert cell.cooling
+        super().__init__(cell.comm, cell.domain.points, np.sum(cell.weights.volume, axis=0), capacity, cell.cooling)
         self._block = cell.block
 
     def field(self, state: np.ndarray) -> np.ndarray:
@@ -156,5 +182,4 @@ class InCell(Distributed):
     def finish(
         self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray
     ) -> Exchanged:
-        assert cell.cooling
-        return Exchanged(cell.scale * self.comm.allreduce(cell.cooling.loss(self.field(state))))
+        return Exchanged(cell.scale * self.comm.allreduce(self._cooling.loss(self.field(state))))

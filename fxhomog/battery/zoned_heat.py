@@ -55,7 +55,7 @@ class BatteryHeat(Distributed):
         tensors = turned(battery.conductivity, meshed.across, meshed.up)
         parts = batteries.passive_parts(shape)
         self.heat = heat = Conduction(domain, parts, tensors, battery.heat_capacity, cooling, battery.terms)
-        super().__init__(domain.comm, domain.points, heat.volume, heat.capacity)
+        super().__init__(domain.comm, domain.points, heat.volume, heat.capacity, cooling)
         self.block = layout.add(
             "temperature", cooling.initial(battery.temperature), domain.keys, error=TEMPERATURE.error
         )

@@ -25,6 +25,7 @@ class Cooling:
         factor: float = 1.0,
     ) -> None:
         self._ambient = ambient
+        self._step_ambient: float | None = None
         self._convective = np.zeros(count)
         self._held_heat = np.zeros(count)
         self.flux = np.zeros(count)
@@ -44,12 +45,24 @@ class Cooling:
         self._set_sink(0.0)
 
     def _set_sink(self, time: float) -> None:
-        self.sink[:] = (self._convective * self._ambient(time) + self._held_heat) / self._divisor
+        ambient = self._step_ambient or self._ambient(time)
+        self.sink[:] = (self._convective * ambient + self._held_heat) / self._divisor
 
     def set_time(self, time: float) -> None:
         """Follow the ambient temperature."""
         if self._ambient.used:
             self._set_sink(time)
+
+    def set_ambient(self, temperature: float | None) -> None:
+        """Replace the ambient temperature, or with None return to its law."""
+        if temperature != self._step_ambient:
+            self._step_ambient = temperature
+            self._set_sink(0.0)
+
+    @property
+    def is_convective(self) -> bool:
+        """Whether the ambient temperature reaches any of this rank's nodes."""
+        return bool(self._convective.any())
 
     def initial(self, temperature: float) -> np.ndarray:
         """A uniform temperature, but for the surfaces that are held at another."""

@@ -287,6 +287,14 @@ class Cell:
             interface.finish(state)
         return True
 
+    def negative_lithium(self, state: np.ndarray) -> float:
+        """This rank's part of the moles in the whole cell's negative particles."""
+        if STOICHIOMETRY in self.fields:
+            stored = (self.capacities * self.block.of(state))[:, STOICHIOMETRY.index]
+            return (self.share[: len(stored)] * self.solid["negative"]) @ stored
+        negative = (one for one in self.sides["negative"] if isinstance(one, Particles))
+        return sum(self.share[one.nodes] @ one.intercalated(state) for one in negative)
+
     def lithium(self, state: np.ndarray) -> float:
         """Moles in the whole cell's particles, mechanisms and electrolyte. Collective."""
         stored = self.share[: self.domain.nodes.owned] @ (self.capacities * self.block.of(state))

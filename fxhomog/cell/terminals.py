@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.inputs.protocol import Mode
+from fxhomog.inputs.step import Mode
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel

@@ -14,6 +14,7 @@ from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.layers import Grooves, Holes
 from fxhomog.inputs.parameters import SIDES, Material
+from fxhomog.inputs.step import DISCHARGE
 
 POROUS = ("negative", "separator", "positive")
 CUT = {"negative": 1, "positive": 2}  # bits of a plan cell's kind
@@ -56,11 +57,11 @@ def load(job: Job) -> Load:
         return Load(*job.mesh_load)
     repeats = Counter(map(id, job.steps))
     distinct = {id(step): step for step in job.steps}.values()
-    discharges = [step for step in distinct if step.trace is not None or (step.value > 0 and step.mode != "voltage")]
+    discharges = [step for step in distinct if step.trace is not None or step.direction == DISCHARGE]
     currents = [job.typical_current(step) for step in discharges]
     hours = [repeats[id(step)] * job.typical_duration(step) / 3600 for step in discharges]
     sustained = max(currents) if np.dot(currents, hours) > PULSE * job.parameters.capacity else 0.0
-    peak = max(job.typical_current(s) if s.trace is None else np.abs(s.trace[1]).max() for s in distinct)
+    peak = max(map(job.peak_current, distinct))
     return Load(float(peak) / job.parameters.area, sustained / job.parameters.area)
 
 

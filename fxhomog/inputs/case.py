@@ -5,20 +5,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
-    Discriminator,
     Field,
-    Tag,
     model_validator,
 )
 
 from fxhomog.inputs import shapes
 from fxhomog.inputs.layers import Collector, Electrode, ElectrolyteOverrides, Separator
 from fxhomog.inputs.parameter_source import ParameterFile
+from fxhomog.inputs.protocol_tables import Protocol
 from fxhomog.inputs.quantities import (
     Count,
     Density,
-    File,
     Fraction,
     Loss,
     NonNegative,
@@ -32,43 +29,6 @@ from fxhomog.inputs.quantities import (
     fraction,
 )
 from fxhomog.inputs.schema import KeyProblem, Table
-
-
-class TraceStep(Table):
-    """A current that follows a CSV file."""
-
-    current: File
-    discharge_sign: Literal["positive", "negative"] = "positive"
-    duration: Positive | None = None
-    time_column: str | None = None
-    current_column: str | None = None
-
-
-class Repeat(Table):
-    """Steps that run `repeat` times."""
-
-    repeat: Count
-    steps: "Protocol"
-
-
-def _step_kind(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "<repeat>" if "repeat" in value or "steps" in value else "<trace>"
-    return "<repeat>" if isinstance(value, Repeat) else "<trace>" if isinstance(value, TraceStep) else "<text>"
-
-
-ProtocolItem = Annotated[
-    Annotated[str, Tag("<text>")] | Annotated[TraceStep, Tag("<trace>")] | Annotated[Repeat, Tag("<repeat>")],
-    Discriminator(_step_kind),
-]
-Protocol = Annotated[
-    list[ProtocolItem],
-    Field(min_length=1),
-    BeforeValidator(
-        lambda value: [value] if isinstance(value, str | Mapping) else value,
-        json_schema_input_type=list[ProtocolItem] | str | TraceStep,
-    ),
-]
 
 
 class Design(Table):

@@ -1,6 +1,6 @@
 """A case with the files that it names read and checked: all that can be known without a mesh."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,14 +9,17 @@ import numpy as np
 from fxhomog.errors import InputError, bad_input
 from fxhomog.inputs import limits, quantities
 from fxhomog.inputs.bpx_file import read_bpx
-from fxhomog.inputs.case import Case, Repeat, TraceStep
+from fxhomog.inputs.case import Case
 from fxhomog.inputs.law import Law, make_law
 from fxhomog.inputs.parameters import Parameters
-from fxhomog.inputs.protocol import Step, parse_step
+from fxhomog.inputs.protocol import at_capacity
 from fxhomog.inputs.schema import Source, given_keys, load
+from fxhomog.inputs.step import Step
+from fxhomog.inputs.unrolling import Unrolling, each_once
 
-LONGEST_OPEN_STEP = 86400.0  # s, for a rest or a hold that has only a condition to end it
 HIGHEST_RATE = 200  # C; a trace that goes beyond is in the wrong unit
+MARGIN_HOLD_RATE = 2  # C, roughly, for a hold on the margin or the temperature
+VOLTS_AT_1C = 0.1  # roughly, from the open-circuit voltage
 # The keys of [design] that simply replace a number of the parameter file.
 CELL_KEYS = (
     "lower_cutoff",
@@ -75,20 +78,37 @@ class Job:
             self.warn("thermal.heat_transfer_coefficient", "is given nowhere, so all surfaces are insulated")
         return 0.0
 
+    @property
+    def typical_voltage(self) -> float:
+        return (self.parameters.lower_cutoff + self.parameters.upper_cutoff) / 2
+
+    def at_1c(self, quantity: str) -> float:
+        """Roughly how far 1C moves the current, the power or the voltage."""
+        capacity = self.parameters.capacity
+        return {"current": capacity, "power": capacity * self.typical_voltage, "voltage": VOLTS_AT_1C}[quantity]
+
     def typical_current(self, step: Step) -> float:
         """Roughly the size of a step's current."""
-        voltage = (self.parameters.lower_cutoff + self.parameters.upper_cutoff) / 2
-        if step.trace is not None:
-            return float(np.sqrt(np.mean(step.trace[1] ** 2)))
-        if step.mode == "resistance":
-            return voltage / step.value
-        return {"current": abs(step.value), "power": abs(step.value) / voltage}.get(step.mode, self.parameters.capacity)
+        if step.trace is not None and step.mode != "voltage":
+            return float(np.sqrt(np.mean(step.trace[1] ** 2))) / (self.typical_voltage if step.mode == "power" else 1)
+        currents = [value for kind, value, _ in step.bounds if kind == "current"]
+        currents += [value / self.typical_voltage for kind, value, _ in step.bounds if kind == "power"]
+        currents += [self.typical_voltage / value for kind, value, _ in step.bounds if kind == "resistance"]
+        return min(currents, default=self.parameters.capacity * (MARGIN_HOLD_RATE if step.is_governed else 1))
+
+    def peak_current(self, step: Step) -> float:
+        """Roughly its largest size."""
+        if step.trace is None or step.mode == "voltage":
+            return self.typical_current(step)
+        return float(np.abs(step.trace[1]).max()) / (self.typical_voltage if step.mode == "power" else 1)
 
     def typical_duration(self, step: Step) -> float:
         """Roughly how long a step lasts."""
-        if step.duration and (step.trace is not None or step.mode == "voltage" or step.value == 0):
+        if step.duration and (step.trace is not None or not step.is_sure_to_end):
             return step.duration
-        emptying = 3600 * self.parameters.capacity / (self.typical_current(step) or self.parameters.capacity)
+        charges = [self.parameters.capacity, *(value for kind, value, _ in step.until if kind == "charge")]
+        charges += [value / self.typical_voltage for kind, value, _ in step.until if kind == "energy"]
+        emptying = 3600 * min(charges) / (self.typical_current(step) or self.parameters.capacity)
         return min(step.duration or np.inf, emptying)
 
     def period(self, step: Step) -> float:
@@ -100,47 +120,12 @@ class Job:
         return float(decade * max(k for k in (1, 2, 5) if k * decade <= rough * 1.01))
 
 
-def _trace_step(item: TraceStep) -> Step:
-    from fxhomog.inputs.trace import read_trace
-
-    time, current = read_trace(item.current, "current", item.time_column, item.current_column)
-    duration = item.duration or float(time[-1])
-    if duration > time[-1] * (1 + 1e-9):
-        raise ValueError(f"duration is {duration:g} s, but {item.current} ends after {time[-1]:g} s")
-    trace = np.array([time, current if item.discharge_sign == "positive" else -current])
-    return Step(f"Follow {item.current.name}", "current", 0.0, min(duration, float(time[-1])), trace=trace)
-
-
-def _text_step(text: str, case: Case, parameters: Parameters) -> Step:
-    step = parse_step(text, parameters.capacity)
-    if case.thermal.model == "isothermal" and any(kind == "temperature" for kind, _ in step.until):
-        raise ValueError("the step can never end on a temperature, because thermal.model is isothermal")
-    voltages = [v for kind, v in (*step.until, (step.mode, step.value)) if kind == "voltage"]
-    if voltages and max(voltages) > 2 * parameters.upper_cutoff:
-        raise ValueError(f"{max(voltages):g} V is far above this cell's range; the step can never reach it")
-    return step
-
-
-def _steps(job: Job, items: list[Any], key: str) -> Iterator[Step]:
-    for number, item in enumerate(items, 1):
-        place = f"{key}[{number}]"
-        if isinstance(item, Repeat):
-            steps = list(_steps(job, item.steps, f"{place}.steps"))
-            if len(steps) * item.repeat > limits.STEPS:
-                raise job.error(f"{place}.repeat", f"makes more than the limit of {limits.STEPS:,} steps")
-            yield from steps * item.repeat
-            continue
-        try:
-            yield _trace_step(item) if isinstance(item, TraceStep) else _text_step(item, job.case, job.parameters)
-        except ValueError as error:
-            raise job.error(place, f"{item!r:.80}: {error}" if isinstance(item, str) else str(error)) from None
-
-
-def _check_traces(job: Job, steps: Iterable[Step]) -> None:
-    for step in steps:
-        if step.trace is not None and (rate := np.abs(step.trace[1]).max() / job.parameters.capacity) > HIGHEST_RATE:
+def _check_traces(job: Job) -> None:
+    for step in {id(step): step for step in job.steps if step.trace is not None}.values():
+        if (rate := job.peak_current(step) / job.parameters.capacity) > HIGHEST_RATE:
             name = step.text.removeprefix("Follow ")
-            raise job.error("protocol", f"{name} reaches {rate:.0f}C; if it is in mA, say so in its header")
+            unit = "mW" if step.mode == "power" else "mA"
+            raise job.error("protocol", f"{name} reaches {rate:.0f}C; if it is in {unit}, say so in its header")
 
 
 def _check_times(job: Job) -> None:
@@ -163,14 +148,20 @@ def _check_times(job: Job) -> None:
 
 def for_cell(job: Job, parameters: Parameters) -> Job:
     """The job for the cell as it is designed, whose capacity gives the C-rates their amperes."""
-    distinct = {id(step): step for step in job.steps}
-    for key, step in distinct.items():
-        if step.trace is None:
-            distinct[key] = parse_step(step.text, parameters.capacity)
-    job = replace(job, parameters=parameters, steps=[distinct[id(step)] for step in job.steps])
-    _check_traces(job, distinct.values())
+    steps = each_once(job.steps, lambda step: at_capacity(step, parameters.capacity))
+    job = replace(job, parameters=parameters, steps=steps)
+    _check_traces(job)
     _check_times(job)
     return job
+
+
+def with_protocol(job: Job, protocol: Sequence[Any], is_first: bool) -> Job:
+    """The job with the steps of a protocol. `is_first` says that no step has run before them."""
+    unrolling = Unrolling(job.parameters, job.case.thermal.model == "isothermal", job.error, job.warn)
+    steps = unrolling.steps(protocol)
+    if is_first:
+        unrolling.check_first_current(steps)
+    return replace(job, steps=steps)
 
 
 def load_job(source: Source, overrides: Mapping[str, Any] | None = None) -> Job:
@@ -184,7 +175,4 @@ def load_job(source: Source, overrides: Mapping[str, Any] | None = None) -> Job:
         cutoffs = f"{parameters.lower_cutoff:g} V and {parameters.upper_cutoff:g} V"
         key = "lower_cutoff" if "lower_cutoff" in replaced else "upper_cutoff"
         raise job.error(f"design.{key}", f"the lower cut-off must be below the upper one, and they are {cutoffs}")
-    job = replace(job, steps=list(_steps(job, case.protocol, "protocol")))
-    if len(job.steps) > limits.STEPS:
-        raise job.error("protocol", f"has more than the limit of {limits.STEPS:,} steps")
-    return job
+    return with_protocol(job, case.protocol, is_first=True)

@@ -1,136 +1,149 @@
-"""Protocol steps in PyBaMM's wording."""
+"""Protocol steps in PyBaMM's wording, with further ends, limits and an ambient temperature."""
 
 import re
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from fxhomog.inputs import quantities
+from fxhomog.inputs.step import CHARGE, DISCHARGE, Condition, Held, Step
+from fxhomog.inputs.step_units import SECONDS as SECONDS
+from fxhomog.inputs.step_units import condition, quantity, seconds
 
-NUMBER = r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)"
-SECONDS = {
-    **dict.fromkeys(("ms", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
-    **dict.fromkeys(("d", "day", "days"), 86400.0),
-}
-UNITS = {
-    "a": ("current", 1.0),
-    "ma": ("current", 1e-3),
-    "w": ("power", 1.0),
-    "mw": ("power", 1e-3),
-    "kw": ("power", 1e3),
-    "v": ("voltage", 1.0),
-    "mv": ("voltage", 1e-3),
-    "ohm": ("resistance", 1.0),
-    "ohms": ("resistance", 1.0),
-    "k": ("temperature", 1.0),
-}
 EXAMPLE = 'steps read like "Discharge at 1C for 1 hour or until 3 V", "Hold at 4.2 V until C/20" or "Rest for 5 min"'
-
-type Mode = Literal["current", "power", "voltage", "resistance"]
-
-
-@dataclass(frozen=True)
-class Step:
-    """One control, until the first of its ends. Current and power are positive on discharge.
-
-    `until` holds pairs of a quantity and its value. A trace has two rows, times and currents.
-    """
-
-    text: str
-    mode: Mode
-    value: float
-    duration: float | None = None
-    until: tuple[tuple[str, float], ...] = ()
-    period: float | None = None
-    trace: np.ndarray | None = None
+LIMITED = 'as in "Charge at 2C limited by 4.2 V, 20 mV margin and 45 °C until 80% SOC"'
+VERBS = {"discharge": DISCHARGE, "charge": CHARGE, "hold": 0}
+ENDS = ("voltage", "current", "temperature", "soc", "charge", "energy", "margin")
+LIMITS = ("current", "power", "voltage", "temperature", "margin")
+LONGEST_TEXT = 500
 
 
-def _number(text: str) -> float:
-    if not abs(value := float(text)) < 1e12:
-        raise ValueError(f"{text} is too large")
-    return value
-
-
-def _quantity(text: str, capacity: float) -> tuple[str, float]:
-    """What a value with a unit measures, and its size in SI units. Spaces are already gone."""
-    if (match := re.fullmatch(rf"{NUMBER}?c(?:/{NUMBER})?", text)) and text != "c":
-        if (divisor := _number(match[2] or "1")) < 1e-6:
-            raise ValueError("a C-rate's divisor must be positive")
-        return "current", _number(match[1] or "1") * capacity / divisor
-    if match := re.fullmatch(rf"{NUMBER}(?:°|º|deg|degrees?|o)c", text):
-        return "temperature", _number(match[1]) + 273.15
-    if (match := re.fullmatch(rf"{NUMBER}([a-z]+)", text)) and match[2] in UNITS:
-        kind, factor = UNITS[match[2]]
-        return kind, _number(match[1]) * factor
-    raise ValueError(f"cannot read {text!r} as a number with one of the units C, A, mA, W, V, Ohm, K or °C")
-
-
-def _seconds(text: str) -> float:
-    match = re.fullmatch(rf"{NUMBER}([a-z]+)", text)
-    if not match or match[2] not in SECONDS:
-        raise ValueError(f"cannot read {text!r} as a time in seconds, minutes, hours or days")
-    if not 1e-6 <= (seconds := _number(match[1]) * SECONDS[match[2]]) <= 1e10:
-        raise ValueError("a time must lie between 1e-6 and 1e10 seconds")
-    return seconds
-
-
-def _control(verb: str, amount: str | None, capacity: float) -> tuple[Mode, float]:
-    if (verb == "rest") != (amount is None):
-        raise ValueError(EXAMPLE)
-    if amount is None:
-        return "current", 0.0
-    kind, value = _quantity(amount, capacity)
-    if value < 0:
-        raise ValueError("the value must not be negative: the verb gives the direction")
-    if verb == "hold" and kind == "voltage":
-        return "voltage", value
-    if verb == "discharge" and kind == "resistance" and value > 0:
-        return "resistance", value
-    if verb != "hold" and kind in ("current", "power"):
-        return ("power" if kind == "power" and value else "current"), (-value if verb == "charge" else value)
-    raise ValueError(f"cannot {verb} at a {kind}")
-
-
-def _check_ends(step: Step) -> None:
-    resting = step.mode == "current" and step.value == 0
-    for kind, value in step.until:
-        if kind == "temperature":
-            quantities.temperature(value)
-        elif kind not in ("voltage", "current"):
-            raise ValueError("a step ends on a voltage, a current or a temperature")
-        elif kind == step.mode:
-            raise ValueError(f"the step holds the {kind} fixed, so it can never end on one")
-        elif value <= 0:
-            raise ValueError(f"the step can never end: the {kind} does not reach {value:g}")
-    if (resting or step.mode == "voltage") and step.duration is None and not step.until:
-        raise ValueError('the step can never end: add "for ..." or "until ..."')
-
-
-def parse_step(text: str, capacity: float) -> Step:
-    """Read a step, in any letter case and spacing. 1C is `capacity` amperes. Raises ValueError with the cause."""
-    if len(text) > 500:
-        raise ValueError("a step is at most 500 characters long")
+def _packed(text: str) -> str:
+    """In lower case and without spaces, once all that those could tell has been checked."""
+    if len(text) > LONGEST_TEXT:
+        raise ValueError(f"a step is at most {LONGEST_TEXT} characters long")
     if re.search(r"\d,\d", text):
         raise ValueError("write numbers with a decimal point and no comma")
     if re.search(r"[\d.]\s+[\d.]", text):
         raise ValueError("two numbers stand side by side")
-    packed = "".join(text.lower().replace("\u2212", "-").split()).removesuffix(".")
-    period = None
-    if match := re.search(r"\((.*)period\)$", packed):
-        packed, period = packed[: match.start()], _seconds(match[1])
-    head, *ends = re.split(r",?(?:or)?(for|until)", packed)
-    if not (match := re.fullmatch(r"(discharge|charge|hold|rest)(?:at(.+))?", head)):
+    if re.search(r"M(?:Ohm|ohm|[\u03a9\u2126])", text):
+        raise ValueError("M may mean milli or mega here; write mOhm or kOhm")
+    return "".join(text.lower().replace("\u2212", "-").split()).removesuffix(".")
+
+
+def _control(text: str, verb: str, amount: str | None, capacity: float) -> Step:
+    """The step with its control alone."""
+    if verb.startswith("rest"):
+        if amount is not None and quantity(amount, capacity)[:2] not in (("current", 0), ("power", 0)):
+            raise ValueError('a rest takes no value; for its surroundings, write "at 25 °C ambient"')
+        return Step(text, "current", 0.0)
+    if amount is None:
         raise ValueError(EXAMPLE)
-    mode, value = _control(match[1], match[2], capacity)
-    clauses = list(zip(ends[::2], ends[1::2], strict=True))
-    durations = [_seconds(amount) for word, amount in clauses if word == "for"]
-    if len(durations) > 1:
+    kind, value, _ = quantity(amount, capacity)
+    if kind == "voltage":
+        if value < 0:
+            raise ValueError("a voltage must not be negative")
+        return Step(text, "voltage", value, direction=VERBS[verb])
+    if kind in ("margin", "temperature") and verb == "hold":
+        return Step(text, cast(Held, kind), value)
+    if kind not in ("current", "power", "resistance"):
+        advice = f"; make it a limit, {LIMITED}" if kind in LIMITS else ""
+        raise ValueError(f"cannot {verb} at {Condition(kind, value)}{advice}")
+    if value == 0:
+        if kind == "resistance":
+            raise ValueError("a resistance must be above zero")
+        return Step(text, "current", -value if verb == "charge" else value)
+    remarks: tuple[str, ...] = ()
+    if value < 0 and verb != "hold":
+        remarks = (f"is a {'discharge' if verb == 'charge' else 'charge'}, because its value is negative",)
+    value *= VERBS[verb] or DISCHARGE
+    return Step(text, cast(Held, kind), value, direction=int(np.sign(value)), remarks=remarks)
+
+
+def _limits(step: Step, text: str, capacity: float) -> tuple[Condition, ...]:
+    if step.direction == 0:
+        raise ValueError(f"a step with limits begins with Charge or Discharge at more than zero, {LIMITED}")
+    limits = tuple(quantity(part, capacity) for part in re.split(r",?and|,", text))
+    kinds = [step.mode, *(limit.kind for limit in limits)]
+    for limit in limits:
+        if limit.kind not in LIMITS:
+            raise ValueError(f'{limit} cannot limit the current; write "until {limit}"')
+        if limit.kind == "margin" and step.direction == DISCHARGE:
+            raise ValueError("the plating margin limits only a charge")
+        if limit.kind != "margin" and limit.value <= 0:
+            raise ValueError(f"a limit on the {limit.kind} must be above zero")
+        if kinds.count(limit.kind) > 1:
+            raise ValueError(f"the step gives the {limit.kind} twice")
+    return limits
+
+
+def _why_never(step: Step, end: Condition) -> str | None:
+    """Why a step cannot come to this end, if it cannot."""
+    is_constant = step.trace is None and not step.limits
+    if is_constant and end.kind == step.mode:
+        return f"it holds the {end.kind} fixed"
+    if step.is_rest and end.kind in ("soc", "charge", "energy"):
+        return "no current flows in a rest"
+    if end.kind == "voltage" and (end.value < 0 or (end.value == 0 and step.mode != "current")):
+        return f"the voltage does not reach {end.value:g}"
+    if end.kind == "current" and end.value == 0 and not end.side:
+        return "the current does not reach 0"
+    return None
+
+
+def with_ends(step: Step, texts: Sequence[str], capacity: float) -> Step:
+    """The step with these "until" clauses. One that it can never meet is dropped, if another can end it."""
+    ends = [condition(part, capacity) for text in texts for part in re.split(r",?or(?:until)?", _packed(text))]
+    for end in ends:
+        if end.kind not in ENDS:
+            raise ValueError("a step ends on a voltage, a current, a temperature, a SOC, Ah, Wh or a margin")
+        if end.kind in ("charge", "energy") and (end.value <= 0 or end.side):
+            raise ValueError(f"the {end.kind} counts from the step's start in either direction: give it with no sign")
+    idle = {end: cause for end in ends if (cause := _why_never(step, end))}
+    until = tuple(end for end in ends if end not in idle)
+    if step.duration is None and not until and (idle or not step.is_sure_to_end):
+        cause = next(iter(idle.values()), 'add "for ..." or "until ..."')
+        raise ValueError(f"the step can never end: {cause}")
+    remarks = tuple(f"can never end at {end}, because {cause}" for end, cause in idle.items())
+    return replace(step, until=until, remarks=step.remarks + remarks)
+
+
+def _take(pattern: str, packed: str) -> tuple[str, str | None]:
+    """The text without a clause, and what the clause holds."""
+    match = re.search(pattern, packed)
+    return (packed[: match.start()] + packed[match.end() :], match[1]) if match else (packed, None)
+
+
+def parse_step(text: str, capacity: float) -> Step:
+    """Read a step, in any letter case and spacing. 1C is `capacity` amperes. Raises ValueError with the cause."""
+    packed, period = _take(r"\(([^()]*)period\)$", _packed(text))
+    packed, ambient = _take(r",?(?:at|in|\()([+-]?[\d.]+[^\d()]{1,9})ambient\)?", packed)
+    head, *rest = re.split(r",?(?:or)?(for|until|limitedby)", packed)
+    if not (match := re.fullmatch(r"(discharge|charge|hold|rest|resting)(?:at(.+))?", head)):
+        raise ValueError(EXAMPLE)
+    step = _control(" ".join(text.split()), match[1], match[2], capacity)
+    clauses: dict[str, list[str]] = {"for": [], "until": [], "limitedby": []}
+    for word, content in zip(rest[::2], rest[1::2], strict=True):
+        clauses[word].append(content)
+    if len(clauses["for"]) > 1:
         raise ValueError("the step has two durations")
-    until = tuple(_quantity(part, capacity) for word, rest in clauses if word == "until" for part in rest.split("or"))
-    step = Step(" ".join(text.split()), mode, value, durations[0] if durations else None, until, period)
-    _check_ends(step)
-    return step
+    if clauses["for"]:
+        step = replace(step, duration=seconds(clauses["for"][0]))
+    if clauses["limitedby"]:
+        step = replace(step, limits=_limits(step, ",".join(clauses["limitedby"]), capacity))
+    if period is not None:
+        step = replace(step, period=seconds(period))
+    if ambient is not None:
+        kind, temperature, _ = quantity(ambient, capacity)
+        if kind != "temperature":
+            raise ValueError("the ambient temperature is in °C or K")
+        step = replace(step, ambient=temperature)
+    return with_ends(step, clauses["until"], capacity)
+
+
+def at_capacity(step: Step, capacity: float) -> Step:
+    """The step with its C-rates read again, for a cell whose 1C is `capacity` amperes."""
+    if step.trace is not None:
+        return with_ends(replace(step, remarks=()), step.trace_ends, capacity)
+    return replace(parse_step(step.text, capacity), ambient=step.ambient, place=step.place)

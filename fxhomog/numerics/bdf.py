@@ -1,6 +1,7 @@
 """Backward differentiation formulae with variable step and order, for differential-algebraic systems."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fxhomog.numerics.state import StateLayout
 
 MAX_ORDER = 4
 FIRST_STEP = 1e-3  # s
+FEW = 16  # times, up to which Python's own numbers interpolate faster than arrays
 INSTANT = 1e-7  # s: a step so short that only the algebraic unknowns move
 
 # solve(time, rate, base, state) turns a predicted state into one whose time derivative is rate * (state - base),
@@ -16,8 +18,8 @@ INSTANT = 1e-7  # s: a step so short that only the algebraic unknowns move
 type Solve = Callable[[float, float, np.ndarray, np.ndarray], bool]
 
 
-def lagrange(times: Sequence[float], time: float) -> list[float]:
-    """Weights of the values at `times` in their interpolating polynomial at `time`."""
+def lagrange(times: Sequence[float], time: Any) -> list[Any]:
+    """Weights of the values at `times` in their interpolating polynomial at `time`, which may be an array."""
     weights = []
     for a in times:
         weight = 1.0
@@ -70,9 +72,12 @@ class Bdf:
                 target[row] = weight
         return np.array(matrix) @ self.states[:, part]
 
-    def at(self, times: Sequence[float], part: slice = slice(None)) -> np.ndarray:
+    def at(self, times: Sequence[float] | np.ndarray, part: slice = slice(None)) -> np.ndarray:
         """Part of the state at times within the last step."""
-        return self._combine([lagrange(self.times[: self.degree + 1], time) for time in times], part)
+        known = self.times[: self.degree + 1]
+        if len(times) > FEW:
+            return np.array(lagrange(known, np.asarray(times))).T @ self.states[self.rows[: len(known)], part]
+        return self._combine([lagrange(known, float(time)) for time in times], part)
 
     def attempt(self, solve: Solve, time: float, order: int) -> np.ndarray | None:
         """The state at `time` by the formula of this order, or None if it cannot be solved for."""

@@ -77,16 +77,17 @@ def write_checkpoint(folder: Path, serial: int, stepper: Bdf, facts: dict[str, A
             _remove_other_states(folder, files)
 
 
-def _restore_block(saved: Any, number: int, block: Block, stepper: Bdf) -> int:
+def _restore_block(saved: Any, number: int, block: Block, stepper: Bdf, gaps: list[int]) -> int:
     """Copy the rows of a block that one file has for this rank. Returns how many there are."""
     _, mine, theirs = np.intersect1d(_keys(block), saved[f"keys_{number}"], assume_unique=True, return_indices=True)
     if len(mine):
         for age in range(len(stepper.times)):
-            block.of(stepper.states[age])[mine] = saved[f"values_{number}_{age}"][theirs]
+            rows = saved[f"values_{number}_{age}"][theirs]
+            block.of(stepper.states[age])[mine] = np.insert(rows, gaps, 0.0, axis=1) if gaps else rows
     return len(mine)
 
 
-def _restore(folder: Path, index: dict[str, Any], stepper: Bdf) -> None:
+def _restore(folder: Path, index: dict[str, Any], stepper: Bdf, gaps: dict[str, list[int]]) -> None:
     blocks = stepper.layout.blocks
     missing = {name: block.shape[0] for name, block in blocks.items()}
     stepper.rows = sorted(stepper.rows)  # so that a state's row is its age
@@ -97,15 +98,18 @@ def _restore(folder: Path, index: dict[str, Any], stepper: Bdf) -> None:
             for name, block in blocks.items():
                 number = index["blocks"].index(name)
                 if missing[name]:  # a block that every rank has is in every file
-                    missing[name] -= _restore_block(saved, number, block, stepper)
+                    missing[name] -= _restore_block(saved, number, block, stepper, gaps.get(name, []))
     if any(missing.values()):
         raise ValueError("it has another mesh")
 
 
-def restore(folder: Path, index: dict[str, Any], stepper: Bdf) -> None:
-    """Fill the stepper's history. Each rank looks through the files for the rows that it now owns."""
+def restore(folder: Path, index: dict[str, Any], stepper: Bdf, gaps: dict[str, list[int]]) -> None:
+    """Fill the stepper's history. Each rank looks through the files for the rows that it now owns.
+
+    `gaps` has, for a block that has grown since, the stored columns before which one of zeros is put.
+    """
     with together(stepper.layout.comm):
         try:
-            _restore(folder, index, stepper)
+            _restore(folder, index, stepper, gaps)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise bad_input(folder / CHECKPOINT, "", f"is damaged, or does not fit this case: {error}") from None

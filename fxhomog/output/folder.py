@@ -13,17 +13,16 @@ from fxhomog.errors import bad_input
 from fxhomog.inputs.text import read_json
 from fxhomog.numerics.atomic import PARTIAL, write_atomically
 
-SUMMARY, SERIES, EFFECTIVE, FIELDS, CHECKPOINT = (
-    "summary.json",
-    "timeseries.csv",
-    "effective.json",
-    "fields",
-    "checkpoint",
-)
+SUMMARY = "summary.json"
+SERIES = "timeseries.csv"
+CYCLES = "cycles.csv"
+EFFECTIVE = "effective.json"
+FIELDS = "fields"
+CHECKPOINT = "checkpoint"
 RESERVE = f".reserve{PARTIAL}"  # frees room for the summary on a full disk
 FRAME = r"(cell|battery|particle_\d+_\d+)"
 OURS = {
-    ".": rf"{SUMMARY}|{SERIES}|{EFFECTIVE}|report\.html|{FRAME}\.pvd|correctors(\.pvt[ui]|_\d+\.vt[ui])",
+    ".": rf"{SUMMARY}|{SERIES}|{CYCLES}|{EFFECTIVE}|report\.html|{FRAME}\.pvd|correctors(\.pvt[ui]|_\d+\.vt[ui])",
     FIELDS: rf"{FRAME}_\d+(\.pvtu|_\d+\.vtu)",
     "pictures": r"(curves|states|profiles|particles|unit_cell|(cell|battery|particle)_\w+)\.(png|gif)",
 }

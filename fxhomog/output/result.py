@@ -1,6 +1,6 @@
 """The result of a run, fresh or loaded from its folder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from fxhomog.errors import InputError, bad_input
 from fxhomog.homogenisation.properties import EffectiveProperties, from_dict
 from fxhomog.inputs.quantities import nearest
-from fxhomog.output.folder import EFFECTIVE, SERIES, SUMMARY, read_versioned
+from fxhomog.output.folder import CYCLES, EFFECTIVE, SERIES, SUMMARY, read_versioned
 from fxhomog.output.series import read_series
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ class Result:
     series: dict[str, np.ndarray]
     summary: dict[str, Any]
     folder: Path | None = None
+    cycles: dict[str, np.ndarray] = field(default_factory=dict)  # the columns of cycles.csv
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column not in self.series:
@@ -67,7 +68,8 @@ def load_result(folder: str | Path) -> Result:
     if not (folder / SUMMARY).exists():
         raise bad_input(folder, "", f"holds no run: there is no {SUMMARY}")
     summary = read_versioned(folder / SUMMARY)
-    return Result(read_series(folder / SERIES), summary, folder)
+    cycles = read_series(folder / CYCLES) if (folder / CYCLES).exists() else {}
+    return Result(read_series(folder / SERIES), summary, folder, cycles)
 
 
 def load_properties(folder: str | Path) -> EffectiveProperties:

@@ -1,4 +1,4 @@
-"""timeseries.csv: rows are appended whole, so that a run that dies leaves a readable file."""
+"""Our CSV files. Rows of the time series are appended whole, so that a run that dies leaves a readable file."""
 
 import os
 from collections.abc import Sequence
@@ -8,9 +8,25 @@ import numpy as np
 
 from fxhomog.errors import bad_input
 from fxhomog.inputs.text import read_text
+from fxhomog.numerics.atomic import write_atomically
 
 TIME_FORMAT = "%.12g"  # tells milliseconds apart after years
 VALUE_FORMAT = "%.9g"
+
+
+COUNTS = ("step", "cycle")
+
+
+def _lines(columns: Sequence[str], rows: np.ndarray) -> str:
+    line = ",".join([TIME_FORMAT if name.endswith("_s") else VALUE_FORMAT for name in columns]) + "\n"
+    without_negative_zeros = rows + 0.0
+    return "".join(line % tuple(row) for row in without_negative_zeros.tolist())
+
+
+def write_table(path: Path, table: dict[str, np.ndarray]) -> None:
+    """Replace a file by these columns."""
+    text = ",".join(table) + "\n" + _lines(list(table), np.column_stack(list(table.values())))
+    write_atomically(path, text.encode())
 
 
 class SeriesFile:
@@ -21,7 +37,6 @@ class SeriesFile:
         self.size = size
         if size and (not path.exists() or path.stat().st_size < size):
             raise bad_input(path, "", "is shorter than when the checkpoint was written, so the run cannot be resumed")
-        self._format = ",".join(TIME_FORMAT if name.endswith("time_s") else VALUE_FORMAT for name in columns) + "\n"
         self._append("" if size else ",".join(columns) + "\n")
 
     def _append(self, text: str) -> None:
@@ -39,10 +54,9 @@ class SeriesFile:
             os.ftruncate(descriptor, self.size)
             os.close(descriptor)
 
-    def append(self, rows: np.ndarray) -> None:
+    def append(self, columns: Sequence[str], rows: np.ndarray) -> None:
         """Add rows at the end."""
-        without_negative_zeros = rows + 0.0
-        self._append("".join(self._format % tuple(row) for row in without_negative_zeros.tolist()))
+        self._append(_lines(columns, rows))
 
     def sync(self) -> None:
         """Wait until the rows are on the disk."""
@@ -52,7 +66,7 @@ class SeriesFile:
 
 def as_columns(names: Sequence[str], rows: np.ndarray) -> dict[str, np.ndarray]:
     """A copy of each column, by its name."""
-    return {name: column.astype(int if name == "step" else float) for name, column in zip(names, rows.T, strict=True)}
+    return {name: column.astype(int if name in COUNTS else float) for name, column in zip(names, rows.T, strict=True)}
 
 
 def read_series(path: Path) -> dict[str, np.ndarray]:

@@ -128,5 +128,9 @@ class Particles(Interface):
         beside = self.result("current") - self.result("particle_current")
         return beside + self.flux_block.of(state) @ self.patch_areas
 
+    def intercalated(self, state: np.ndarray) -> np.ndarray:
+        """The moles of lithium in the particles at each site."""
+        return self.capacity * self.mean(state)
+
     def lithium(self, state: np.ndarray) -> np.ndarray:
-        return super().lithium(state) + self.capacity * self.mean(state)
+        return super().lithium(state) + self.intercalated(state)

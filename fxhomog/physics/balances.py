@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fxhomog.constants import FARADAY
-from fxhomog.inputs.protocol import Mode
+from fxhomog.inputs.step import Mode
 from fxhomog.numerics.pointwise import Expression
 from fxhomog.physics.fields import (
     CONCENTRATION,

@@ -15,7 +15,7 @@ from fxhomog.constants import CHECKPOINT_VERSION
 from fxhomog.errors import InputError, SolveError
 from fxhomog.geometry.depth import load
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.protocol import Step
+from fxhomog.inputs.step import Step
 from fxhomog.numerics.parallel import from_root, largest
 from fxhomog.output import checkpoint
 from fxhomog.output import folder as files
@@ -23,11 +23,11 @@ from fxhomog.output.progress import Progress
 from fxhomog.output.rating import headlines
 from fxhomog.output.result import Result
 from fxhomog.simulation import resuming
+from fxhomog.simulation.columns import CURRENT, HOTTEST, VOLTAGE
 from fxhomog.simulation.designing import solved_design
 from fxhomog.simulation.driver import Stuck
 from fxhomog.simulation.failures import describe_failure
 from fxhomog.simulation.simulation import Simulation
-from fxhomog.simulation.system import CURRENT, HOTTEST, VOLTAGE
 
 FORMAT_1 = (
     "this run began in fxhomog 0.1, and keeps the mesh, the lithium and the cooling that it began with;"
@@ -91,7 +91,7 @@ class BatchRun(Simulation):
 
         self._set_up(comm, design, extensions, progress)
         if saved and folder:
-            checkpoint.restore(folder, saved, self._stepper)
+            saved = resuming.restore(folder, saved, self._stepper)
             job.warnings.extend(message for message in saved["warnings"] if message not in job.warnings)
         self._open_record(started, folder, saved)
         self._checkpointed = self._ready
@@ -116,6 +116,7 @@ class BatchRun(Simulation):
                 self._failure = describe_failure(self._driver, error, last_step=len(self._job.steps))
                 with suppress(OSError):
                     self._recorder.summary(self._summary("failed"), last=True)
+                    self._recorder.cycles(self._cycles())
                 raise error if isinstance(error, InputError) else SolveError(self._failure["message"]) from None
             result = self.result
             self._recorder.summary(result.summary, last=True)
@@ -131,6 +132,7 @@ class BatchRun(Simulation):
             "mesh_load": list(load(self._job)),
         }
         self._recorder.checkpoint(self._stepper, index)
+        self._recorder.cycles(self._cycles())
         self._checkpointed = perf_counter()
 
     def _identify(self, job: Job, part: str, identity: Callable[[], Any], saved: dict[str, Any] | None) -> None:

@@ -25,7 +25,7 @@ from fxhomog.simulation.extensions import Extensions
 from fxhomog.simulation.groups import dimensionless_groups
 from fxhomog.simulation.heat_models import cell_cooling, outer_model
 from fxhomog.simulation.preflight import cell_layers
-from fxhomog.simulation.system import Model
+from fxhomog.simulation.system import Charge, Model
 
 
 def cell_domain(comm: MPI.Comm, design: Design, copies: int = 1) -> tuple[Domain, list[Material], float]:
@@ -163,7 +163,7 @@ def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tup
 
     facts |= {"dimensionless_groups": groups} | _facts(cell, shapes, facts.get("battery", {}).get("nodes", 0))
     free_petsc_garbage(comm)
-    model = Model(
-        cell, InCell(cell) if cooling else thermal, layout, facts, bool(extensions), job.case.output.particles
-    )
+    charge = Charge(design.soc, design.rating.capacity)
+    thermal = InCell(cell) if cooling else thermal
+    model = Model(cell, thermal, layout, facts, bool(extensions), job.case.output.particles, charge)
     return model, shapes

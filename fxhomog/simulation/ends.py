@@ -6,15 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.protocol import Step
-from fxhomog.simulation.system import CURRENT, HOTTEST, VOLTAGE
+from fxhomog.inputs.step import CHARGE, DISCHARGE, FALLS, RISES, Condition, Step
+from fxhomog.simulation.columns import CAPACITY, CURRENT, ENERGY, HOTTEST, MARGIN, SOC, VOLTAGE
 
 HIGHEST_TEMPERATURE = 500.0  # K; no material law means anything beyond
 SETTLING = 0.05  # K; a rest that starts at the limit or above it may go on, unless the cell gets this much hotter
 TRICKLE = 1e-9  # C; a smaller current is a rest, which may lie beyond a cut-off
 SAME_VOLTAGE = 1e-12  # V
+SAME_SOC = 1e-6  # a step that starts this near to its end has reached it
 LASTED = "lasted its time"
-GAVE_UP = "gave up after 24 hours"
+GAVE_UP = "gave up after"
+PASSED = {"charge": CAPACITY, "energy": ENERGY}
+LEVELS = {"voltage": VOLTAGE, "temperature": HOTTEST, "margin": MARGIN, "soc": SOC}
 
 
 @dataclass(frozen=True)
@@ -26,51 +29,79 @@ class End:
     stops_run: bool = False
 
 
-def _own_end(step: Step, kind: str, value: float, start: np.ndarray) -> End:
-    """One of the step's "until" clauses. `side` is 1 where the quantity falls to its value, and -1 where it rises."""
-    if kind == "current":
-        side = -1 if step.mode == "power" and step.value > 0 else 1
-        return End(f"reached {value:g} A", lambda values: side * (abs(values[CURRENT]) - value))
-    index = VOLTAGE if kind == "voltage" else HOTTEST
-    unit = "V" if kind == "voltage" else "K"
-    if step.value == 0:  # a rest may come to it from either side
-        side = np.sign(start[index] - value)
-    elif kind == "voltage":
-        side = np.sign(step.value)
+def _current_distance(step: Step, end: Condition, start: np.ndarray) -> Callable[[np.ndarray], float]:
+    """A positive value is the current's size, in either direction. Any other has its sign."""
+    if end.value <= 0 and end.side:
+        return lambda values: end.side * (values[CURRENT] - end.value)
+    size = abs(end.value)
+    if end.side:
+        side = end.side
+    elif step.trace is not None and step.mode != "voltage":
+        side = np.sign(abs(start[CURRENT]) - size)
     else:
-        side = -1
-    return End(f"reached {value:g} {unit}", lambda values: side * (values[index] - value))
+        side = RISES if step.mode == "power" and step.direction == DISCHARGE and not step.limits else FALLS
+    return lambda values: side * (abs(values[CURRENT]) - size)
+
+
+def _side(step: Step, end: Condition, start: np.ndarray) -> float:
+    """Whether a level falls or rises to its end. Where the step does not tell, it comes from where it starts."""
+    if end.side:
+        return end.side
+    if end.kind == "temperature":
+        direction = 0 if step.is_rest else RISES
+    elif step.direction or step.is_rest or step.trace is not None:
+        direction = step.direction
+    else:
+        direction = np.sign(start[CURRENT])
+    if end.kind == "margin":
+        direction = -direction
+    return direction or np.sign(start[LEVELS[end.kind]] - end.value)
+
+
+def _own_end(step: Step, end: Condition, start: np.ndarray) -> End:
+    """One of the step's "until" clauses."""
+    reason = f"reached {end}"
+    if end.kind == "current":
+        return End(reason, _current_distance(step, end, start))
+    if end.kind in PASSED:
+        counter = PASSED[end.kind]
+        return End(reason, lambda values: end.value - abs(values[counter] - start[counter]))
+    index = LEVELS[end.kind]
+    is_there = end.kind == "soc" and abs(start[SOC] - end.value) < SAME_SOC
+    side = 0 if is_there else _side(step, end, start)
+    return End(reason, lambda values: side * (values[index] - end.value))
 
 
 def _temperature_limit(job: Job, step: Step, start: np.ndarray) -> End:
     limit = job.case.thermal.temperature_limit or HIGHEST_TEMPERATURE
-    is_rest = not step.value and step.trace is None
-    ceiling = max(limit, start[HOTTEST] + SETTLING) if is_rest else limit
+    holds = [value for kind, value, _ in step.bounds if kind == "temperature" and value <= limit]
+    ceiling = max(limit, start[HOTTEST] + SETTLING) if step.is_rest else limit
+    ceiling = max([ceiling, *(value + SETTLING for value in holds)])
     reason = f"stopped at the temperature limit, {limit:g} K"
     return End(reason, lambda values: ceiling - values[HOTTEST], stops_run=True)
 
 
-def _cutoff(name: str, cutoff: float, side: int, trickle: float) -> End:
+def _cutoff(name: str, cutoff: float, direction: int, trickle: float) -> End:
     """It stops only a current that drives the voltage towards it."""
 
     def distance(values: np.ndarray) -> float:
-        return side * (values[VOLTAGE] - cutoff) if side * values[CURRENT] > trickle else 1.0
+        return direction * (values[VOLTAGE] - cutoff) if direction * values[CURRENT] > trickle else 1.0
 
     return End(f"stopped at the {name} cut-off, {cutoff:g} V", distance, stops_run=True)
 
 
 def ends(job: Job, step: Step, start: np.ndarray) -> list[End]:
     """All that can end a step which begins with the values `start`. Its own come first, so that they win a tie."""
-    found = [_own_end(step, kind, value, start) for kind, value in step.until]
+    found = [_own_end(step, end, start) for end in step.until]
     found.append(_temperature_limit(job, step, start))
-    if step.mode == "voltage":
+    if any(bound.kind == "voltage" for bound in step.bounds):
         return found
     cell = job.parameters
-    own_voltages = [value for kind, value in step.until if kind == "voltage"]
-    for name, cutoff, side in (("lower", cell.lower_cutoff, 1), ("upper", cell.upper_cutoff, -1)):
-        is_overruled = any(side * (value - cutoff) <= SAME_VOLTAGE for value in own_voltages)
+    own_voltages = [value for kind, value, _ in step.until if kind == "voltage"]
+    for name, cutoff, direction in (("lower", cell.lower_cutoff, DISCHARGE), ("upper", cell.upper_cutoff, CHARGE)):
+        is_overruled = any(direction * (value - cutoff) <= SAME_VOLTAGE for value in own_voltages)
         if not is_overruled:
-            found.append(_cutoff(name, cutoff, side, TRICKLE * cell.capacity))
+            found.append(_cutoff(name, cutoff, direction, TRICKLE * cell.capacity))
     return found
 
 

@@ -1,8 +1,67 @@
 """What the summary and the error message say when a simulation cannot go on."""
 
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from fxhomog.inputs.step import CHARGE, DISCHARGE, Step
+from fxhomog.numerics.bdf import FIRST_STEP
+from fxhomog.numerics.parallel import place_of_largest
+from fxhomog.physics.fields import CONCENTRATION
 from fxhomog.simulation.driver import Driver, Stuck
+from fxhomog.simulation.system import Model
+
+EXHAUSTED = 1e-5  # a surface this near to full or empty can take no current
+DRY = 1e-3  # of the initial salt
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Why a run is stuck, where, and what to try."""
+
+    cause: str
+    place: np.ndarray
+    advice: str
+
+
+def _gentler(step: Step) -> str:
+    """How this step could ask less of the cell."""
+    ends_on_voltage = any(end.kind == "voltage" for end in step.until)
+    sooner = "end it at a voltage nearer the cut-off" if ends_on_voltage else "end it on a voltage"
+    if step.trace is not None:
+        return "check the trace's unit and sign" + ("" if step.mode == "voltage" else f", or {sooner}")
+    if step.is_rest:
+        return "a rest asks nothing of the cell, so make the step before it gentler"
+    if step.is_governed:
+        return 'give the step a limit on the current and on the voltage, as in "Charge at 2C limited by 4.2 V"'
+    if step.mode == "voltage":
+        verb = {CHARGE: "Charge", DISCHARGE: "Discharge"}.get(step.direction, "Charge or Discharge")
+        return f"hold a voltage nearer the cell's own, or bound the current: {verb} at 2C limited by {step.value:g} V"
+    return f"{'raise' if step.mode == 'resistance' else 'lower'} the step's {step.mode}, or {sooner}"
+
+
+def _diagnose(model: Model, state: np.ndarray, step: Step, is_starting: bool) -> Diagnosis:
+    """The likeliest reason why no time step can be taken from this state. Collective."""
+    cell, points = model.cell, model.cell.domain.points
+    is_wet = cell.free[:, CONCENTRATION.index]
+    lack, driest = place_of_largest(cell.comm, -cell.block.of(state)[is_wet, CONCENTRATION.index], points[is_wet])
+    for particles in cell.particles:
+        offset = np.abs(particles.surface(state) - 0.5).max(axis=1)
+        extreme, place = place_of_largest(cell.comm, offset, points[particles.nodes])
+        if extreme > 0.5 - EXHAUSTED:
+            cause = f"the surface of the {particles.population.name} particles is full or empty"
+            return Diagnosis(cause, place, _gentler(step))
+    if -lack < DRY * cell.description.electrolyte.concentration:
+        cause = f"the electrolyte has run dry ({-lack:.2g} mol/m³)"
+        return Diagnosis(cause, driest, f"{_gentler(step)}, or refine the mesh")
+    if step.mode == "power" and not step.limits:
+        return Diagnosis("the cell may be unable to give this power; the salt is lowest", driest, _gentler(step))
+    laws = "material laws and the extensions are finite and" if model.has_extensions else "material laws are"
+    advice = f'check that the {laws} smooth, or try solver.linear = "direct" or a smaller solver.tolerance'
+    if is_starting and not step.is_rest:
+        return Diagnosis("the step cannot start; the salt is lowest", driest, f"{_gentler(step)}; or else {advice}")
+    return Diagnosis("Newton's method does not converge; the salt is lowest", driest, advice)
 
 
 def describe_failure(driver: Driver, error: Exception, last_step: int | None = None) -> dict[str, Any]:
@@ -11,7 +70,9 @@ def describe_failure(driver: Driver, error: Exception, last_step: int | None = N
     step = driver.position.step + 1
     failure: dict[str, Any] = {"time_s": time, "step": step}
     if isinstance(error, Stuck):
-        found = driver.model.diagnose(driver.stepper.state)
+        found = _diagnose(
+            driver.model, driver.stepper.state, driver.step, time - driver.position.start_time < FIRST_STEP
+        )
         place = ", ".join(f"{x:.3g}" for x in found.place)
         cause = f"{found.cause} at ({place}) m"
         advice = found.advice

@@ -2,12 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from fxhomog.design.description import Design
 from fxhomog.geometry.depth import PULSE, Load, load
 from fxhomog.geometry.layered import layer_axes
-from fxhomog.inputs.protocol import Step
+from fxhomog.inputs.step import DISCHARGE, Step
 
 GROWTH = 1.02  # by which a load must pass the last one before its mesh is worked out
 WIDEST_FACTOR = 1e9  # on a load, in the search for the one that gives the old mesh
@@ -57,9 +55,8 @@ class LoadWatch:
         """Count a step that is about to run."""
         job = self._design.job
         current = job.typical_current(step)
-        if step.trace is not None:
-            self._peak = max(self._peak, float(np.abs(step.trace[1]).max()))
-        elif step.value <= 0 or step.mode == "voltage":
+        self._peak = max(self._peak, job.peak_current(step))
+        if step.trace is None and step.direction != DISCHARGE:
             current = -current
         self.see(current, job.typical_duration(step))
 

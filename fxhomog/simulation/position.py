@@ -12,7 +12,13 @@ class Position:
     started: bool = False
     start_time: float = 0.0
     start_values: list[float] = field(default_factory=list)
+    start_current: float = 0.0  # just before the step
+    direction: int = 0  # of the last current that flowed
+    ruled: dict[str, float] = field(default_factory=dict)  # the seconds for which each of the step's limits has
     rows: int = 0  # how many of this step's periodic rows are written
     piece: int = 0  # of a trace
     stopped: str = ""  # the cut-off or the limit that ended the last step
     steps: list[dict[str, Any]] = field(default_factory=list)  # the summary's entries of those that have ended
+    cycle: int = 0
+    cycle_directions: list[int] | None = None  # in order, of a cycle that no repeat marks out
+    cycles: list[dict[str, float]] = field(default_factory=list)  # the totals of each so far

@@ -10,11 +10,12 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.errors import bad_input
 from fxhomog.numerics.bdf import Bdf
 from fxhomog.numerics.parallel import on_root, together
 from fxhomog.output import folder as files
 from fxhomog.output.checkpoint import write_checkpoint
-from fxhomog.output.series import SeriesFile, as_columns, read_series
+from fxhomog.output.series import SeriesFile, as_columns, read_series, write_table
 from fxhomog.output.vtk import write_collection, write_grid
 from fxhomog.simulation.frames import Frames
 
@@ -34,11 +35,20 @@ class Recorder:
         self.frames = frames
         self.frame_times: list[float] = saved["frame_times"] if saved else []
         self._serial = saved["serial"] if saved else 0
-        self._rows = [np.zeros((0, len(columns)))]
         self._file = on_root(comm, lambda: self._open(folder, saved)) if folder else None
+        earlier = {name: np.zeros(0) for name in columns}
         if saved and folder:
-            earlier = on_root(comm, lambda: read_series(folder / files.SERIES))
-            self._rows.append(np.column_stack(list(comm.bcast(earlier).values())))
+            earlier = comm.bcast(on_root(comm, lambda: self._earlier_rows(folder)))
+        self.columns = list(earlier)  # a resumed run keeps those that it began with
+        self._kept = [columns.index(name) for name in earlier]
+        self._rows = [np.column_stack(list(earlier.values()))]
+        self.is_empty = not len(self._rows[0])
+
+    def _earlier_rows(self, folder: Path) -> dict[str, np.ndarray]:
+        earlier = read_series(folder / files.SERIES)
+        if unknown := [name for name in earlier if name not in self.columns]:
+            raise bad_input(folder / files.SERIES, unknown[0], "is no column of this run, so it cannot be resumed")
+        return earlier
 
     def _open(self, folder: Path, saved: dict[str, Any] | None) -> SeriesFile:
         """Leave in the folder only what the checkpoint knows of, or nothing of ours."""
@@ -63,10 +73,12 @@ class Recorder:
 
     def rows(self, rows: np.ndarray) -> None:
         """Add rows to the time series."""
+        rows = rows[:, self._kept]
+        self.is_empty = False
         if self.folder:
             with together(self.comm):
                 if self._file:
-                    self._file.append(rows)
+                    self._file.append(self.columns, rows)
         self._rows.append(rows)
 
     def frame(self, time: float, state: np.ndarray) -> None:
@@ -92,6 +104,12 @@ class Recorder:
             self._serial += 1
             written = {"series_bytes": self._file.size if self._file else 0, "frame_times": self.frame_times}
             write_checkpoint(self.folder, self._serial, stepper, index | written)
+
+    def cycles(self, table: dict[str, np.ndarray]) -> None:
+        """Write each cycle's totals, if the run counts them."""
+        with together(self.comm):
+            if self.folder and self.comm.rank == 0 and table:
+                write_table(self.folder / files.CYCLES, table)
 
     def summary(self, summary: dict[str, Any], last: bool = False) -> None:
         """Write the summary. The `last` one may use the room that was kept for it."""

@@ -12,9 +12,10 @@ import numpy as np
 
 from fxhomog.errors import bad_input
 from fxhomog.inputs import quantities
-from fxhomog.inputs.job import Job, for_cell, load_job
-from fxhomog.inputs.protocol import Mode, Step
-from fxhomog.inputs.schema import Source, fingerprint
+from fxhomog.inputs.case import Case
+from fxhomog.inputs.job import Job, for_cell, load_job, with_protocol
+from fxhomog.inputs.schema import Source, fingerprint, load
+from fxhomog.inputs.step import Mode, Step
 from fxhomog.inputs.text import read_toml
 
 STAND_IN = "Discharge at 1C"  # sizes the default mesh of a case with no protocol, and is never run
@@ -66,8 +67,8 @@ class CaseSource:
 
     def steps(self, job: Job, protocol: Any) -> list[Step]:
         """The steps that this value of `protocol` stands for, in the C-rates of `job`'s cell."""
-        steps = self.changed({"protocol": protocol}).job().steps
-        return for_cell(replace(job, steps=steps), job.parameters).steps
+        case, _ = load(Case, self.source, self.changed({"protocol": protocol}).overrides)
+        return for_cell(with_protocol(job, case.protocol, is_first=False), job.parameters).steps
 
 
 def _number(key: str, value: Any) -> float:

@@ -4,12 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fxhomog.design.materials import layer_tables
 from fxhomog.errors import bad_input
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.schema import fingerprint
+from fxhomog.inputs.step import Step
+from fxhomog.numerics.bdf import Bdf
 from fxhomog.output import checkpoint
 from fxhomog.output import folder as files
+from fxhomog.simulation.columns import SINCE_VERSION_3, SMOOTH
 from fxhomog.simulation.extension_facts import as_data
 
 MAY_CHANGE = ("protocol", "solver", "output")  # between a run and its resumption
@@ -31,12 +36,33 @@ def cell_identity(job: Job, extensions: Sequence[Any]) -> dict[str, str]:
     return {key: value for key, value in hashes.items() if value != fingerprint(getattr(defaults, key, ()))}
 
 
+def _step_content(job: Job, step: Step) -> dict[str, Any]:
+    """What a step does. The period takes the place of its wording, and what version 1 lacked stands only if used."""
+    until = [end if end.side else end[:2] for end in step.until]
+    content = {key: getattr(step, key) for key in ("mode", "value", "duration", "period", "trace")}
+    later: dict[str, Any] = {"limits": step.limits and (step.direction, step.limits), "ambient": step.ambient}
+    later["is_rough"] = not step.is_smoothed
+    return content | {"text": job.period(step), "until": until} | {key: value for key, value in later.items() if value}
+
+
 def protocol_identity(job: Job) -> list[str]:
     """A hash of each step. A resumed run must share those that have begun."""
     distinct = {id(step): step for step in job.steps}
-    # The period takes the place of the wording, which may change.
-    hashes = {key: fingerprint({**vars(step), "text": job.period(step)}) for key, step in distinct.items()}
+    hashes = {key: fingerprint(_step_content(job, step)) for key, step in distinct.items()}
     return [hashes[id(step)][:STEP_HASH_LENGTH] for step in job.steps]
+
+
+def restore(folder: Path, index: dict[str, Any], stepper: Bdf) -> dict[str, Any]:
+    """Fill the stepper's history. Returns the index as this version would have written it."""
+    if index["format_version"] >= 3:
+        checkpoint.restore(folder, index, stepper, {})
+        return index
+    places = [SMOOTH.index(SINCE_VERSION_3[0])] * len(SINCE_VERSION_3)
+    checkpoint.restore(folder, index, stepper, {"series": places})
+    position = dict(index["position"])
+    if position["start_values"]:
+        position["start_values"] = np.insert(position["start_values"], places, 0.0).tolist()
+    return index | {"position": position}
 
 
 def saved_index(folder: Path) -> dict[str, Any] | None:

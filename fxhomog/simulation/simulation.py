@@ -14,9 +14,9 @@ from fxhomog.design.description import Design
 from fxhomog.errors import InputError, SolveError, bad_input
 from fxhomog.geometry.domain import Domain
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.protocol import Mode, Step
 from fxhomog.inputs.quantities import nearest
 from fxhomog.inputs.schema import Source
+from fxhomog.inputs.step import Mode, Step
 from fxhomog.numerics.bdf import Bdf
 from fxhomog.numerics.parallel import largest, peak_memory, together
 from fxhomog.output.folder import plain
@@ -24,6 +24,8 @@ from fxhomog.output.progress import Progress
 from fxhomog.output.result import Result
 from fxhomog.simulation import changes as changing
 from fxhomog.simulation.build import build
+from fxhomog.simulation.columns import CURRENT
+from fxhomog.simulation.cycles import cycle_table
 from fxhomog.simulation.designing import solved_design
 from fxhomog.simulation.driver import REST, Driver, Stuck
 from fxhomog.simulation.extension_facts import as_data, checked_extensions
@@ -35,7 +37,7 @@ from fxhomog.simulation.position import Position
 from fxhomog.simulation.ranges import Ranges
 from fxhomog.simulation.recorder import Recorder
 from fxhomog.simulation.requests import CaseSource, check_ambient, held_step
-from fxhomog.simulation.system import CURRENT, Fields, Model
+from fxhomog.simulation.system import Fields, Model
 
 TOLERANCE = 1e-4  # V: the solver.tolerance for which the state's errors are written
 
@@ -164,7 +166,7 @@ class Simulation:
         columns = self._model.columns
         if column not in columns:
             raise KeyError(f"there is no column {column!r}; {nearest(str(column), columns)}")
-        return float(self._driver.present_row()[columns.index(column)])
+        return float(self._driver.logbook.present_row()[columns.index(column)])
 
     def __repr__(self) -> str:
         return f"<Simulation: {self.status}, at {self.time:.6g} s>"
@@ -172,7 +174,7 @@ class Simulation:
     @property
     def result(self) -> Result:
         """All rows so far, with a summary. Collective."""
-        return Result(self._recorder.series, self._summary(self.status), self._recorder.folder)
+        return Result(self._recorder.series, self._summary(self.status), self._recorder.folder, self._cycles())
 
     @property
     def design(self) -> dict[str, Any]:
@@ -218,6 +220,10 @@ class Simulation:
     def _fields(self, name: str) -> Fields:
         self._domain(name)
         return self._model.fields(self._stepper.state.copy(), name)
+
+    def _cycles(self) -> dict[str, Any]:
+        """A run that began before cycles were counted has none."""
+        return cycle_table(self._position) if "cycle" in self._recorder.columns else {}
 
     def _summary(self, status: str) -> dict[str, Any]:
         statistics = self._accounts.statistics(self._model)
@@ -302,6 +308,7 @@ class Simulation:
         state = stepper.state.copy()
         driver = Driver(job, model, self._recorder, stepper, self._position)
         driver.between_steps = self._between_steps
+        model.set_ambient(self._driver.step.ambient)
         # The last control may be one that has failed.
         if not (driver.settle(self._driver.control) or driver.settle(REST)):
             raise SolveError(describe_failure(driver, Stuck())["message"])
@@ -350,6 +357,7 @@ class Simulation:
             self._run_step(step)
             if self._position.stopped:
                 return
+        self._driver.note_idle_protocol()
         self._is_complete = True
 
     def _check_step(self, step: Step) -> None:

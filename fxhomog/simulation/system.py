@@ -14,38 +14,13 @@ from fxhomog.cell.fields import cell_fields, evaluate
 from fxhomog.cell.forms import Forms
 from fxhomog.cell.terminals import Control
 from fxhomog.cell.workspace import HEAT_SOURCES
+from fxhomog.constants import FARADAY
 from fxhomog.geometry.domain import Domain
 from fxhomog.numerics.parallel import place_of_largest, total
 from fxhomog.numerics.state import StateLayout
-from fxhomog.physics.fields import CONCENTRATION
-
-# Checkpoints store these in this order.
-SMOOTH = (
-    *("voltage_V", "current_A", "capacity_Ah", "temperature_K", "temperature_max_K", "heat_W"),
-    *("heat_ohmic_solid_W", "heat_ohmic_electrolyte_W", "heat_irreversible_W", "heat_reversible_W"),
-    *("heat_foils_W", "heat_lost_W", "heat_generated_J", "heat_lost_J", "temperature_min_K", "plating_margin_V"),
-)
-PLACES = tuple(f"{what}_{axis}_m" for what in ("plating", "hot_spot") for axis in "xyz")  # they jump between nodes
-COLUMNS = ("time_s", "step", "step_time_s", *SMOOTH, *PLACES)
-VOLTAGE = SMOOTH.index("voltage_V")
-CURRENT = SMOOTH.index("current_A")
-CAPACITY = SMOOTH.index("capacity_Ah")
-HOTTEST = SMOOTH.index("temperature_max_K")
-GENERATED = SMOOTH.index("heat_generated_J")
-LOST = SMOOTH.index("heat_lost_J")
+from fxhomog.simulation.columns import CAPACITY, COLUMNS, ENERGY, GENERATED, LOST, PLACES, SMOOTH
 
 LEAST_ENERGY = 1e-3  # J; the energy's error is relative to this at least
-EXHAUSTED = 1e-5  # a surface this near to full or empty can take no current
-DRY = 1e-3  # of the initial salt
-
-
-@dataclass(frozen=True)
-class Diagnosis:
-    """Why a run is stuck, where, and what to try."""
-
-    cause: str
-    place: np.ndarray
-    advice: str
 
 
 @dataclass(frozen=True)
@@ -55,6 +30,14 @@ class Fields:
     domain: Domain
     at_nodes: dict[str, np.ndarray]
     on_cells: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Charge:
+    """The state of charge at time 0, and the A h from empty to full."""
+
+    soc: float
+    capacity: float
 
 
 def energy_balance(generated: float, lost: float, stored: float) -> dict[str, float]:
@@ -77,13 +60,14 @@ class Model:
         facts: dict[str, Any],
         has_extensions: bool,
         watched: Sequence[Sequence[float]],
+        charge: Charge,
     ) -> None:
         self.watched = watched  # the places whose nearest particles are written
         self.cell = cell
         self.thermal = thermal
         self.layout = layout
         self.facts = facts
-        self._has_extensions = has_extensions
+        self.has_extensions = has_extensions
         self._plating_points = cell.domain.points[cell.plating_sites]
         states = (
             (side, name) for side, surfaces in cell.sides.items() for one in surfaces for name in one.state_blocks
@@ -91,11 +75,30 @@ class Model:
         self._states = list(dict.fromkeys(states))
         more = ["heat_extensions_W"] if has_extensions else []
         self._names = (*SMOOTH, *more, *(f"{side}_{name}" for side, name in self._states))
-        self.columns = (*COLUMNS[:3], *self._names, *PLACES)  # of the time series
+        self.names = (*self._names, *PLACES)  # of the values in `series`, and then in `places`
+        self.columns = (*COLUMNS, *self._names[len(SMOOTH) :])  # of the time series
         self.series = layout.add("series", np.zeros((1, len(self._names)))).span
         self.places = layout.add("places", np.zeros((1, len(PLACES)))).span
         # A term may depend on the time, so a state that is written must know its own.
         self._time = layout.add("time", np.zeros((1, 1))).span if cell.further else slice(0, 0)
+        self._soc_per_mole = FARADAY / (3600 * charge.capacity)
+        self._soc_offset = charge.soc - self._soc_per_mole * cell.comm.allreduce(cell.negative_lithium(layout.initial))
+        self.has_double_layer = any(one.population.double_layer_capacitance for one in cell.sides["negative"])
+
+    def current(self, state: np.ndarray) -> float:
+        """At the terminals."""
+        return float(state[self.cell.circuit_block.span][terminals.CURRENT])
+
+    def warm_start(self, predicted: np.ndarray, solved: np.ndarray) -> np.ndarray:
+        """A predicted state with the first guesses of Newton's method from a solved one, to solve it again."""
+        state = predicted.copy()
+        for block in (self.cell.block, self.cell.circuit_block):
+            state[block.span] = solved[block.span]
+        return state
+
+    def set_ambient(self, temperature: float | None) -> None:
+        """A step's own ambient temperature, or None for the case's."""
+        self.thermal.set_ambient(self.cell, temperature)
 
     def set_control(self, control: Control) -> None:
         """What the terminals are held at from now on."""
@@ -103,7 +106,7 @@ class Model:
 
     def read_parameters(self) -> bool:
         """Take up the present values of the extensions' parameters. Returns whether any has changed."""
-        if not self._has_extensions:
+        if not self.has_extensions:
             return False
         changes = [interface.equations.read_parameters() for interface in self.cell.interfaces]
         changes += [forms.read_parameters() for forms in self.forms.values()]
@@ -126,7 +129,7 @@ class Model:
         self.thermal.begin(self.cell, state)
         evaluate(self.cell, state, state[self._time].sum())
         if name == "cell":
-            return Fields(self.cell.domain, *cell_fields(self.cell, state, self._has_extensions))
+            return Fields(self.cell.domain, *cell_fields(self.cell, state, self.has_extensions))
         return Fields(self.domains[name], *self.thermal.fields(self.cell, state))  # type: ignore[attr-defined]
 
     def statistics(self) -> dict[str, Any]:
@@ -156,7 +159,10 @@ class Model:
         thermal.begin(cell, state)
         if not cell.solve(time, rate, base, state):
             return False
-        sources = dict(zip(HEAT_SOURCES, total(cell.comm, cell.work.heat @ cell.share).tolist(), strict=True))
+        *watts, lithium = total(
+            cell.comm, np.append(cell.work.heat @ cell.share, cell.negative_lithium(state))
+        ).tolist()
+        sources = dict(zip(HEAT_SOURCES, watts, strict=True))
         exchanged = thermal.finish(cell, sum(sources.values()), time, rate, base, state)
         sources["foils"] = exchanged.foils
         sources["extensions"] += exchanged.extensions
@@ -169,6 +175,8 @@ class Model:
             "voltage_V": circuit[terminals.VOLTAGE],
             "current_A": circuit[terminals.CURRENT],
             "capacity_Ah": before[CAPACITY] + circuit[terminals.CURRENT] / (3600 * rate),
+            "energy_Wh": before[ENERGY] + circuit[terminals.VOLTAGE] * circuit[terminals.CURRENT] / (3600 * rate),
+            "state_of_charge": self._soc_offset + self._soc_per_mole * lithium,
             "temperature_K": temperatures.mean,
             "temperature_max_K": temperatures.highest,
             "temperature_min_K": temperatures.lowest,
@@ -194,25 +202,3 @@ class Model:
             "lithium_error": self.cell.lithium(state) / self.cell.lithium(initial) - 1,
             "energy_balance": energy_balance(generated, lost, stored),
         }
-
-    def diagnose(self, state: np.ndarray) -> Diagnosis:
-        """The likeliest reason why no step can be taken from this state. Collective."""
-        cell, points = self.cell, self.cell.domain.points
-        is_wet = cell.free[:, CONCENTRATION.index]
-        lack, driest = place_of_largest(cell.comm, -cell.block.of(state)[is_wet, CONCENTRATION.index], points[is_wet])
-        gentler = "lower the current, or end the step on a voltage"
-        for particles in cell.particles:
-            offset = np.abs(particles.surface(state) - 0.5).max(axis=1)
-            extreme, place = place_of_largest(cell.comm, offset, points[particles.nodes])
-            if extreme > 0.5 - EXHAUSTED:
-                cause = f"the surface of the {particles.population.name} particles is full or empty"
-                return Diagnosis(cause, place, gentler)
-        if -lack < DRY * cell.description.electrolyte.concentration:
-            return Diagnosis(
-                f"the electrolyte has run dry ({-lack:.2g} mol/m³)", driest, f"{gentler}, or refine the mesh"
-            )
-        if cell.control.mode == "power":
-            return Diagnosis("the cell may be unable to give this power; the salt is lowest", driest, "lower the power")
-        laws = "material laws and the extensions are finite and" if self._has_extensions else "material laws are"
-        advice = f'check that the {laws} smooth, or try solver.linear = "direct" or a smaller solver.tolerance'
-        return Diagnosis("Newton's method does not converge; the salt is lowest", driest, advice)

@@ -1,0 +1,94 @@
+"""The numbers in a step's wording, with their units. The text is in lower case, and its spaces are gone."""
+
+import re
+
+from fxhomog.inputs import quantities
+from fxhomog.inputs.step import FALLS, RISES, Condition
+
+NUMBER = r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)"
+SECONDS = {
+    **dict.fromkeys(("ms", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("d", "day", "days"), 86400.0),
+}
+KINDS = {
+    "a": "current",
+    "w": "power",
+    "v": "voltage",
+    **dict.fromkeys(("ohm", "ohms", "ω"), "resistance"),
+    "ah": "charge",
+    "wh": "energy",
+}
+PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
+UNITS = {prefix + unit: (kind, factor) for unit, kind in KINDS.items() for prefix, factor in PREFIXES.items()}
+WIDEST_MARGIN = 2.0  # V; no negative electrode stands further from lithium
+
+
+def _number(text: str) -> float:
+    if not abs(value := float(text)) < 1e12:
+        raise ValueError(f"{text} is too large")
+    return value
+
+
+def _c_rate(match: re.Match[str], capacity: float) -> float:
+    if (divisor := _number(match[3] or "1")) < 1e-6:
+        raise ValueError("a C-rate's divisor must be positive")
+    multiple = -1.0 if match[1] == "-" else _number(match[1] or "1")
+    return multiple * PREFIXES[match[2]] * capacity / divisor
+
+
+def _margin(text: str) -> float:
+    kind, value, _ = quantity(text, 1.0)
+    if kind != "voltage":
+        raise ValueError("a margin is in mV or V")
+    if abs(value) > WIDEST_MARGIN:
+        raise ValueError(f"a margin of {value:g} V is far from any electrode's; did you mean mV?")
+    return value
+
+
+def _soc(match: re.Match[str]) -> float:
+    value = _number(match[1])
+    if not match[2] and value > 1:
+        raise ValueError(f"write the state of charge as {value:g}% SOC")
+    if not 0 <= (soc := value / 100 if match[2] else value) <= 1:
+        raise ValueError("a state of charge lies between 0% and 100%")
+    return soc
+
+
+def quantity(text: str, capacity: float) -> Condition:
+    """What a value with a unit measures, and its size. 1C is `capacity` amperes."""
+    if (match := re.fullmatch(rf"(-|{NUMBER[1:-1]})?(m?)c(?:/{NUMBER})?", text)) and re.search(r"\d", text):
+        return Condition("current", _c_rate(match, capacity))
+    if match := re.fullmatch(rf"{NUMBER}(?:°|º|deg|degrees?|o)c", text):
+        return Condition("temperature", quantities.temperature(_number(match[1]) + 273.15))
+    if match := re.fullmatch(rf"{NUMBER}k", text):
+        return Condition("temperature", quantities.temperature(_number(match[1])))
+    if match := re.fullmatch(rf"{NUMBER}(%?)(?:soc|stateofcharge)", text) or re.fullmatch(rf"soc=?{NUMBER}(%?)", text):
+        return Condition("soc", _soc(match))
+    if match := re.fullmatch(r"(.+v)(?:of)?(?:plating)?margin", text):
+        return Condition("margin", _margin(match[1]))
+    if (match := re.fullmatch(rf"{NUMBER}(\D+)", text)) and (unit := re.sub("[.·]", "", match[2])) in UNITS:
+        kind, factor = UNITS[unit]
+        return Condition(kind, _number(match[1]) * factor)
+    units = "C, A, W, V, Ohm, K, °C, Ah, Wh, % SOC or mV margin"
+    raise ValueError(f"cannot read {text!r} as a number with one of the units {units}")
+
+
+def condition(text: str, capacity: float) -> Condition:
+    """A quantity that may have < or > before it."""
+    match = re.match(r"(?:([<≤])|([>≥]))=?", text)
+    if match is None:
+        return quantity(text, capacity)
+    return quantity(text[match.end() :], capacity)._replace(side=FALLS if match[1] else RISES)
+
+
+def seconds(text: str) -> float:
+    """A time."""
+    match = re.fullmatch(rf"{NUMBER}([a-z]+)", text)
+    if not match or match[2] not in SECONDS:
+        raise ValueError(f"cannot read {text!r} as a time in seconds, minutes, hours or days")
+    if not 1e-6 <= (time := _number(match[1]) * SECONDS[match[2]]) <= 1e10:
+        raise ValueError("a time must lie between 1e-6 and 1e10 seconds")
+    return time

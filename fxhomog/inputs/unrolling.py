@@ -1,0 +1,172 @@
+"""A case's protocol as a flat list of steps, each with its ambient temperature and its place in a cycle."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fxhomog.errors import InputError
+from fxhomog.inputs import limits
+from fxhomog.inputs.parameters import Parameters
+from fxhomog.inputs.protocol import LIMITED, parse_step, with_ends
+from fxhomog.inputs.protocol_tables import Repeat, TraceStep
+from fxhomog.inputs.step import CHARGE, DISCHARGE, Place, Step
+
+ONE_WAY = 0.02  # of a trace's largest value: by this much it may go the other way, as the noise of a rest does
+
+
+def each_once(steps: Sequence[Step], change: Callable[[Step], Step]) -> list[Step]:
+    """The steps changed, with those that repeat still being one object."""
+    changed = {key: change(step) for key, step in {id(step): step for step in steps}.items()}
+    return [changed[id(step)] for step in steps]
+
+
+def _from_lists(item: TraceStep, values: np.ndarray) -> np.ndarray:
+    if item.time is None and (values.ndim != 2 or values.shape[1] != 2):
+        raise ValueError(f"give `time` beside the {item.quantity}, or rows of a time and a {item.quantity}")
+    if item.time is not None and not (values.shape == item.time.shape == (len(values),)):
+        raise ValueError(
+            f"time and {item.quantity} must be equally long lists, not {item.time.shape} and {values.shape}"
+        )
+    time, values = values.T if item.time is None else (item.time, values)
+    if (back := np.flatnonzero(np.diff(time) < 0)).size:
+        raise ValueError(f"the time goes back at entry {back[0] + 2}")
+    if len(time) < 2 or time[-1] == time[0]:
+        raise ValueError("a trace needs two different times at least")
+    return np.array([time - time[0], -values if item.discharge_sign == "negative" else values])
+
+
+def _direction(values: np.ndarray) -> int:
+    noise = ONE_WAY * np.abs(values).max()
+    return DISCHARGE * bool(values.max() > noise) + CHARGE * bool(values.min() < -noise)
+
+
+def _goes_both_ways(steps: Sequence[Step]) -> bool:
+    directions = {step.direction for step in steps}
+    has_mixed_trace = any(step.trace is not None and not step.direction for step in steps)
+    return {DISCHARGE, CHARGE} <= directions or (has_mixed_trace and any(directions))
+
+
+def _placed(steps: Sequence[Step], place: Place) -> list[Step]:
+    return each_once(steps, lambda step: replace(step, place=place))
+
+
+def _holds_cycles(steps: Sequence[Step]) -> bool:
+    """Whether a repeat within these steps is one that both charges and discharges."""
+    starts = [number for number, step in enumerate(steps) if step.place == "opens a cycle"]
+    passes = (steps[start:stop] for start, stop in zip(starts, [*starts[1:], len(steps)], strict=False))
+    return any(_goes_both_ways([step for step in one if step.place != "free"]) for one in passes)
+
+
+@dataclass(frozen=True)
+class Unrolling:
+    """`error` and `warn` take a key of the case and a cause."""
+
+    parameters: Parameters
+    is_isothermal: bool
+    error: Callable[[str, str], InputError]
+    warn: Callable[[str, str], None]
+
+    def steps(self, protocol: Sequence[Any]) -> list[Step]:
+        """All of them. What only prepares the cell for its first repeat is cycle 0."""
+        steps = list(self._unroll(protocol, "protocol"))
+        first = next((number for number, step in enumerate(steps) if step.place != "free"), 0)
+        if not _goes_both_ways(steps[:first]):
+            steps[:first] = _placed(steps[:first], "in a cycle")
+        return steps
+
+    def check_first_current(self, steps: Sequence[Step]) -> None:
+        """A hold on the temperature goes the way that the current last went, so some must have flowed."""
+        first = next((step for step in steps if not step.is_rest), None)
+        if first and first.mode == "temperature":
+            raise self.error("protocol", no_direction(first))
+
+    def _unroll(self, items: Sequence[Any], key: str) -> Iterator[Step]:
+        count = 0
+        for number, item in enumerate(items, 1):
+            place = f"{key}[{number}]"
+            if isinstance(item, Repeat):
+                steps = self._group(item, place)
+            elif isinstance(item, list):
+                steps = self._passes(list(self._unroll(item, place)), 1, place)
+            else:
+                steps = [self._single(item, place)]
+            if (count := count + len(steps)) > limits.STEPS:
+                raise self.error("protocol", f"has more than the limit of {limits.STEPS:,} steps")
+            yield from steps
+
+    def _group(self, group: Repeat, key: str) -> list[Step]:
+        steps = list(self._unroll(group.steps, f"{key}.steps"))
+        if ambient := group.ambient_temperature:
+            if all(step.ambient for step in steps):
+                self.warn(f"{key}.ambient_temperature", "is ignored, because every step has its own")
+            steps = each_once(steps, lambda step: replace(step, ambient=step.ambient or ambient))
+        return steps if group.repeat is None else self._passes(steps, group.repeat, key)
+
+    def _passes(self, steps: list[Step], count: int, key: str) -> list[Step]:
+        if len(steps) * count > limits.STEPS:
+            raise self.error(f"{key}.repeat", f"makes more than the limit of {limits.STEPS:,} steps")
+        if not _holds_cycles(steps):
+            steps = [*_placed(steps[:1], "opens a cycle"), *_placed(steps[1:], "in a cycle")]
+        return steps * count
+
+    def _single(self, item: str | TraceStep, key: str) -> Step:
+        try:
+            step = self._trace(item, key) if isinstance(item, TraceStep) else parse_step(item, self.parameters.capacity)
+            self._check_for_cell(step)
+        except ValueError as error:
+            raise self.error(key, f"{item!r:.80}: {error}" if isinstance(item, str) else str(error)) from None
+        for remark in step.remarks:
+            self.warn(key, f"{step.text!r} {remark}")
+        return step
+
+    def _trace(self, item: TraceStep, key: str) -> Step:
+        quantity = item.quantity
+        source = getattr(item, quantity)
+        if isinstance(source, Path):
+            from fxhomog.inputs.trace import read_trace
+
+            column = getattr(item, f"{quantity}_column")
+            trace = read_trace(source, quantity, item.time_column, column)
+            trace[1] *= -1 if item.discharge_sign == "negative" else 1
+            name = source.name
+        else:
+            trace = _from_lists(item, source)
+            name = f"a {quantity} of {trace.shape[1]:,} points"
+        length = float(trace[0, -1])
+        if (item.duration or length) > length * (1 + 1e-9):
+            raise ValueError(f"duration is {item.duration:g} s, but {name} ends after {length:g} s")
+        ends = (item.until,) if isinstance(item.until, str) else tuple(item.until or ())
+        step = Step(
+            f"Follow {name}",
+            quantity,
+            0.0,
+            duration=min(item.duration or length, length),
+            trace=trace,
+            direction=0 if quantity == "voltage" else _direction(trace[1]),
+            ambient=item.ambient_temperature,
+            is_smoothed=item.smooth,
+            trace_ends=ends,
+        )
+        return with_ends(step, ends, self.parameters.capacity)
+
+    def _check_for_cell(self, step: Step) -> None:
+        if self.is_isothermal and any(end.kind == "temperature" for end in step.until):
+            raise ValueError("the step can never end on a temperature, because thermal.model is isothermal")
+        if self.is_isothermal and any(bound.kind == "temperature" for bound in step.bounds):
+            raise ValueError("the current cannot change the temperature, because thermal.model is isothermal")
+        voltages = [value for kind, value, _ in (*step.until, *step.bounds) if kind == "voltage"]
+        if step.trace is not None and step.mode == "voltage":
+            if step.trace[1].min() <= 0:
+                raise ValueError(f"the voltage falls to {step.trace[1].min():g} V, and must stay above zero")
+            voltages.append(step.trace[1].max())
+        if voltages and max(voltages) > 2 * self.parameters.upper_cutoff:
+            raise ValueError(f"{max(voltages):g} V is far above this cell's range; the step can never reach it")
+
+
+def no_direction(step: Step) -> str:
+    """The message for a hold on the temperature that no current has come before."""
+    cause = "keeps the direction of the last current, and none has flowed"
+    return f"{step.text!r} {cause}; make the temperature a limit, {LIMITED}"

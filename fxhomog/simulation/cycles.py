@@ -1,0 +1,70 @@
+"""Number the cycles, and keep each one's totals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fxhomog.inputs.step import Step
+from fxhomog.simulation.columns import CAPACITY, ENERGY, HOTTEST, MARGIN, SOC
+from fxhomog.simulation.position import Position
+
+FLOWS = ("charge_Ah", "discharge_Ah", "charge_Wh", "discharge_Wh")
+COLUMNS = (
+    *("cycle", "start_s", "duration_s", *FLOWS, "coulombic_efficiency", "energy_efficiency"),
+    *("temperature_max_K", "plating_margin_min_V", "start_soc", "end_soc"),
+)
+LEAST_SHARE = 1e-6  # of the larger flow; a smaller one is round-off, and gives no efficiency
+
+
+def count_cycle(position: Position, step: Step) -> None:
+    """Bring the cycle's number up to a step that is about to begin.
+
+    Outside the repeats, a cycle begins when the current returns to the direction that the last one began with.
+    """
+    if step.place != "free":
+        position.cycle += step.place == "opens a cycle"
+        position.cycle_directions = None
+        return
+    directions = position.cycle_directions
+    if directions is None and step.is_rest and position.cycle:
+        return
+    if directions is None or (len(directions) == 2 and step.direction == directions[0]):
+        position.cycle += 1
+        directions = position.cycle_directions = []
+    if step.direction and step.direction not in directions:
+        directions.append(step.direction)
+
+
+def add_to_cycle(position: Position, times: Sequence[float], values: np.ndarray) -> None:
+    """Count the series at these times, which follow those that were counted before."""
+    if not position.cycles or position.cycles[-1]["cycle"] != position.cycle:
+        first = values[0].tolist()
+        start = {"cycle": position.cycle, "start_s": times[0], "start_soc": first[SOC]}
+        extremes = {"temperature_max_K": first[HOTTEST], "plating_margin_min_V": first[MARGIN]}
+        position.cycles.append(
+            start | extremes | dict.fromkeys(FLOWS, 0.0) | {"Ah": first[CAPACITY], "Wh": first[ENERGY]}
+        )
+    totals = position.cycles[-1]
+    for row in values.tolist():
+        for unit, counter in (("Ah", row[CAPACITY]), ("Wh", row[ENERGY])):
+            passed = counter - totals[unit]
+            totals[("discharge_" if passed > 0 else "charge_") + unit] += abs(passed)
+            totals[unit] = counter
+        totals["temperature_max_K"] = max(totals["temperature_max_K"], row[HOTTEST])
+        totals["plating_margin_min_V"] = min(totals["plating_margin_min_V"], row[MARGIN])
+        totals["end_soc"] = row[SOC]
+    totals["duration_s"] = times[-1] - totals["start_s"]
+
+
+def _efficiency(totals: dict[str, float], unit: str) -> float:
+    given, taken = totals[f"discharge_{unit}"], totals[f"charge_{unit}"]
+    return given / taken if min(given, taken) > LEAST_SHARE * max(given, taken, 1e-3) else np.nan
+
+
+def cycle_table(position: Position) -> dict[str, np.ndarray]:
+    """The columns of cycles.csv. The last cycle may still be under way."""
+    rows = [
+        totals | {"coulombic_efficiency": _efficiency(totals, "Ah"), "energy_efficiency": _efficiency(totals, "Wh")}
+        for totals in position.cycles
+    ]
+    return {name: np.array([row[name] for row in rows], dtype=int if name == "cycle" else float) for name in COLUMNS}
