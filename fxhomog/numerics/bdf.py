@@ -107,8 +107,11 @@ class Bdf:
             for norm, k in zip(norms, orders, strict=True)
         ]
 
-    def advance(self, solve: Solve, stop: float, kink: float = -np.inf) -> bool:
-        """Take one step, to `stop` at most. `kink` is the last time at which the forcing's slope jumped."""
+    def advance(self, solve: Solve, stop: float, kink: float = -np.inf, finest: float = 0.0) -> bool:
+        """Take one step, to `stop` at most. `kink` is the last time at which the forcing's slope jumped.
+
+        What the algebraic unknowns do in less time than `finest` is stepped over, and only its effect is controlled.
+        """
         while self.step > 1e-10 + 1e-14 * self.time:
             remaining = stop - self.time
             count = np.ceil(remaining / (1.1 * self.step))
@@ -123,6 +126,9 @@ class Bdf:
             may_rise = order < min(MAX_ORDER, len(self.times) - 1) and self.steady >= order - 1
             orders = list(range(max(1, order - 1), order + 1 + may_rise))
             errors = dict(zip(orders, self._errors(time, state, orders, kink), strict=True))
+            steps_over = errors[order] > 1 and step <= 1.5 * finest
+            if steps_over:
+                errors = dict(zip(orders, self._errors(time, state, orders, np.inf), strict=True))
             # The first step's estimate is its whole change, which a jump in the forcing can keep above any tolerance.
             if len(self.times) == 1 and step < INSTANT / 5:
                 errors[order] = min(errors[order], 0.4)
@@ -134,9 +140,12 @@ class Bdf:
             self.steady = self.steady + 1 if self.order == order else 0
             if passed:
                 self.step = step * min(growth[self.order], 3.0 if self.order <= 2 else 2.0)
+                self.step = min(self.step, finest) if steps_over else max(self.step, min(step, finest))
                 self.push(time, state, order)
                 return True
             self.step = step * min(max(growth[self.order], 0.1), 0.7)
+            if step > 1.5 * finest:
+                self.step = max(self.step, finest)
             self.rejected += 1
         return False
 

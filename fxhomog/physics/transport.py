@@ -23,6 +23,10 @@ from fxhomog.physics.fields import (
 )
 from fxhomog.physics.laws import SALT_SPAN, Laws, thermal_voltage
 
+# With ln c alone, the volts of a short circuit would leave 1e-20 mol/m³ in a dry pore, where no law means anything.
+# A barrier keeps about this share of the salt. It is 0.04 mV where a thousandth is left.
+DRY = 1e-6
+
 type Unknowns = Mapping[Field, Expression]
 type Gradient = Callable[[Expression], Expression]
 
@@ -43,8 +47,9 @@ def in_electrolyte(u: Unknowns, grad: Gradient, laws: Laws, liquid: Electrolyte)
     kappa = laws.activated(liquid.conductivity, c, span)
     transference = laws.plain(liquid.transference_number, c, span)
     chi = laws.plain(liquid.chi, c, span)
+    log_salt = ufl.ln(c) - laws.function.parameter(DRY * liquid.concentration) / c
 
-    current = -kappa * grad(phi) + kappa * chi * thermal_voltage(T) * grad(ufl.ln(c))
+    current = -kappa * grad(phi) + kappa * chi * thermal_voltage(T) * grad(log_salt)
     salt = -FARADAY * diffusivity * grad(c) + transference * current
     return Flow({CONCENTRATION: salt, ELECTROLYTE_POTENTIAL: current}, heat=-current * grad(phi))
 

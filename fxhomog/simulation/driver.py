@@ -27,6 +27,10 @@ MOST_FRAMED_STEPS = 20  # a longer protocol has no frame at the end of each step
 HELD_PERIOD = 10.0  # s between rows under a script's control, without output.period
 SMALL_JUMP = 0.1  # C; after a larger jump in the current, long time steps would only be rejected
 SHORTEST_STEP = 1e-6  # s; no time step is spent to land on a row this near to its stop
+# A double layer at a held voltage, or a node that runs dry, moves the potentials within microseconds. They are
+# followed down to this share of the time since the control's last kink, within these bounds in seconds.
+FINEST_SHARE = 1e-3
+FINEST = (1e-5, 2e-3)
 CHARGE_DECIMALS = 12  # so that a rest passes 0 A h, and not round-off
 
 
@@ -71,7 +75,7 @@ class Driver:
             count = len(self.job.steps)
             if count <= MOST_FRAMED_STEPS or end.stops_run or position.step + 1 == count:
                 self.logbook.write_present_frame()
-        self._warn(remarks_at_end(end.reason))
+        self._warn(remarks_at_end(self.job, end.reason, self.values))
         return self._close(end.reason, end.stops_run)
 
     def hold(self, step: Step, has_new_parameters: bool) -> None:
@@ -245,7 +249,9 @@ class Driver:
         stepper = self.stepper
         if self._terms_read_time:  # the past says nothing of a pulse to come, so the rows bound the step
             stepper.step = min(stepper.step, period)
-        if not stepper.advance(self._solve, stop, kink):
+        since_kink = stepper.time - max(kink, self.position.start_time)
+        finest = min(max(FINEST_SHARE * since_kink, FINEST[0]), FINEST[1], period / 10)
+        if not stepper.advance(self._solve, stop, kink, finest):
             raise Stuck
         values = self.values
         time = stepper.time

@@ -10,6 +10,7 @@ from fxhomog.simulation.pieces import NOTABLE_NOISE, noise_left_out
 from fxhomog.simulation.system import Model
 
 NOTABLE_CURRENT = 1e-3  # C
+FAR_BELOW = 1.0  # V, under the lower cut-off
 
 
 def _of_noise(job: Job, step: Step, pieces: np.ndarray) -> list[str]:
@@ -39,8 +40,12 @@ def remarks_at_start(
     return remarks
 
 
-def remarks_at_end(reason: str) -> list[str]:
-    """For the reason why it ended."""
+def remarks_at_end(job: Job, reason: str, values: np.ndarray) -> list[str]:
+    """For the reason why it ended, and the series there."""
+    remarks = []
     if reason.startswith(GAVE_UP):
-        return [f"had not ended after{reason.removeprefix(GAVE_UP)}; give it a duration"]
-    return []
+        remarks.append(f"had not ended after{reason.removeprefix(GAVE_UP)}; give it a duration")
+    if values[VOLTAGE] < job.parameters.lower_cutoff - FAR_BELOW and not reason.startswith("skipped"):
+        cause = "where pores run dry and surfaces fill, and no fitted law holds; take its current and its heat as rough"
+        remarks.append(f"ends at {values[VOLTAGE]:.2f} V, {cause}")
+    return remarks
