@@ -2,9 +2,14 @@
 
 import numpy as np
 import pytest
-from support import case, gap
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import POUCH, case, gap, plan, warned
 
 import fxhomog
+from fxhomog.numerics.denoising import Noise, denoised
+
+HALF = {"initial": {"soc": 0.5}}
 
 
 def test_each_control_holds_and_each_end_is_located():
@@ -88,3 +93,178 @@ def test_a_run_at_10c_reaches_a_cut_off(parameters, verb, temperature):
     summary = fxhomog.run({"parameters": parameters, "protocol": f"{verb} at 10C", "initial": initial}).summary
     assert "cut-off" in summary["status"]
     assert abs(summary["lithium_error"]) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("step", "column", "value"),
+    [
+        ("Discharge at 1C until < 3.4 V", "voltage_V", 3.4),
+        ("Discharge at 1C for 1 hour until > 0.25 V margin", "plating_margin_V", 0.25),
+        ("Hold at 4 V until < 0.5 A", "current_A", -0.5),
+        ("Hold at 4 V until > -0.5 A", "current_A", -0.5),
+        ("Hold at 4 V until 60% SOC", "state_of_charge", 0.6),
+        ("Charge at 4 V until 200mC", "current_A", -1),
+        ("Hold at -1 A for 1 minute", "current_A", -1),
+        ("Hold at 3 W until 100 mAh", "capacity_Ah", 0.1),
+        ("Charge at 2000 mOhm until 2 Wh", "energy_Wh", -2),
+        ("Discharge at 20 W until > 1.2C", "current_A", 6),
+        ("Charge at 1C until 4.3 V or SOC 70%", "state_of_charge", 0.7),
+        ("Charge at 2C until -10 mV plating margin", "plating_margin_V", -0.01),
+        ({"power": [[0, 20], [3000, 20]], "until": "3.5 V"}, "current_A", 20 / 3.5),
+        ({"time": [5, 105], "voltage": [3.75, 3.85], "until": ["1 Ah", "3.8 V"]}, "time_s", 50),
+        ({"time": [0, 9, 900], "current": [-1, 5, 5], "until": "3.5 V or 4.1 V"}, "voltage_V", 3.5),
+    ],
+    ids=str,
+)
+def test_a_step_ends_where_its_wording_says(step, column, value):
+    assert fxhomog.run(case(step, initial={"soc": 0.5}))[column][-1] == pytest.approx(value, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [
+        ("Discharge at 1C until 80 SOC", "80% SOC"),
+        ("Charge at 1C until 20 V margin", "did you mean mV"),
+        ("Discharge at 1 MOhm for 1 s", "milli or mega"),
+        ("Rest until 1 Ah", "can never end"),
+        ("Charge at 1C limited by 4.2 V", "can never end"),
+        ("Hold at 4.2 V limited by 1C until C/20", "begins with Charge or Discharge"),
+        ("Discharge at 1C limited by 20 mV margin until 3 V", "only a charge"),
+        ("Charge at 1C limited by 2C for 1 s", "twice"),
+        ("Charge at 1C limited by 40 °C for 1 s", "isothermal"),
+        ("Charge at 1C limited by 80% SOC for 1 s", "until 80% SOC"),
+        ("Rest for 1 s at 25 K ambient", "Celsius"),
+        ({"time": [0, 2, 1], "current": [1, 1, 1]}, "goes back at entry 3"),
+        ({"time": [0, 1], "current": [1, 1, 1]}, "equally long"),
+        ({"time": [0, 1], "current": [1, np.nan]}, "entry 2 is not a finite"),
+        ({"current": [1, 1, 1]}, "give `time`"),
+        ({"time": [0, 1], "power": [5e3, 5e3]}, "if it is in mW"),
+        ({"time": [0, 1], "voltage": [3700, 3700]}, "far above"),
+        ({"time": [0, 1], "current": [1, 1], "power": [1, 1]}, "exactly one"),
+        ({"time": [0, 1], "current": [1, 1], "time_column": "t"}, "does not apply"),
+        ([[["Rest for 1 s"]]], "list within"),
+    ],
+    ids=str,
+)
+def test_a_step_that_makes_no_sense_is_refused(step, words):
+    with pytest.raises(fxhomog.InputError, match=f"protocol.*{words}"):
+        fxhomog.check(case(step))
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [("Charge at -1 A for 1 s", "is a discharge"), ("Hold at 4 V for 1 s or until 4.1 V", "can never end at 4.1 V")],
+)
+def test_odd_wording_that_pybamm_takes_gets_a_warning(step, words):
+    assert warned("protocol[1]", words, protocol=step)
+
+
+def test_the_ends_of_a_trace_are_in_the_designed_cell_s_c_rates():
+    step = {"time": [0, 100], "current": [0, 10], "until": "1C"}
+    assert fxhomog.run(case(step, design={"capacity": 2.0}))["time_s"][-1] == pytest.approx(20)
+
+
+def test_a_voltage_trace_draws_the_current_that_made_it():
+    time = np.linspace(0, 60, 241)
+    driven = fxhomog.run(case({"time": time, "current": 5 * np.sin(time / 10)}, output={"period": 0.25}, **HALF))
+    held = fxhomog.run(case({"time": time, "voltage": driven["voltage_V"]}, output={"period": 0.25}, **HALF))
+    assert gap(driven, held, "current_A") < 0.01
+
+
+@pytest.mark.parametrize("noise", [1e-3, 0.03])
+def test_noise_costs_no_time_steps_and_a_pulse_within_it_stays(noise):
+    time = np.arange(0, 600, 0.05)
+    clean = np.where(time < 300, 5, -2 * np.exp((300 - time) / 100)) + 1.0 * (np.abs(time - 100) < 0.08)
+    current = clean + np.random.default_rng(1).normal(0, noise, len(time))
+    noisy, exact = (fxhomog.run(case({"time": time, "current": i}, **HALF)) for i in (current, clean))
+    assert noisy.summary["solver"]["time_steps"] < len(time) / 20
+    assert noisy["capacity_Ah"][-1] == pytest.approx(np.trapezoid(current, time) / 3600, abs=5e-4)
+    assert noisy["current_A"][10] == pytest.approx(6, abs=4 * noise)
+    assert gap(noisy, exact) < 2e-4 + 0.08 * noise
+
+
+def test_noise_that_matters_is_reported_and_can_be_followed():
+    time = np.arange(100.0)
+    trace = {"time": time, "current": 5 + np.random.default_rng(2).normal(0, 0.1, len(time))}
+    with pytest.warns(UserWarning, match="A RMS as noise"):
+        fxhomog.run(case(trace))
+    followed = fxhomog.run(case(trace | {"smooth": False}, output={"period": 1}))
+    assert followed["current_A"] == pytest.approx(trace["current"], abs=1e-6)
+
+
+@given(st.integers(0, 2**32), st.floats(0, 0.2), st.integers(2, 400))
+@settings(max_examples=40)
+def test_denoising_keeps_the_integral_the_ends_and_the_order(seed, spread, count):
+    random = np.random.default_rng(seed)
+    time = np.cumsum(random.choice([0, 0.1, 1], count, p=[0.02, 0.2, 0.78]))
+    signal = np.array([time, np.sign(np.sin(time / 40)) + random.normal(0, spread, count)])
+    found = denoised(signal, Noise(1e-5, 1e-3, 0.1, 0.1))
+    assert np.trapezoid(found[1], found[0]) == pytest.approx(np.trapezoid(signal[1], signal[0]), abs=1e-9)
+    assert np.array_equal(found[:, [0, -1]], signal[:, [0, -1]]) and (np.diff(found[0]) >= 0).all()
+
+
+def test_a_step_s_ambient_holds_for_that_step_alone():
+    design = {"volume": 2e-5, "surface_area": 0.005, "density": 2000.0, "specific_heat_capacity": 1000.0}
+    thermal = {"model": "lumped", "heat_transfer_coefficient": 20, "ambient_temperature": 300.0}
+    protocol = ["Rest for 400 s at 0 °C ambient", {"ambient_temperature": 320.0, "steps": "Rest for 400 s"}]
+    result = fxhomog.run(case([*protocol, "Rest for 400 s"], design=design, thermal=thermal))
+    temperature = 298.15
+    for step, ambient in enumerate((273.15, 320, 300), 1):
+        temperature = ambient + (temperature - ambient) / np.e
+        assert result["temperature_K"][result["step"] == step][-1] == pytest.approx(temperature, abs=0.03)
+
+
+@pytest.mark.parametrize("model", ["cell", "battery"])
+def test_a_step_s_ambient_is_that_of_the_case_in_every_thermal_model(model):
+    tables = {"battery": {"kind": "cylinder", "preset": "18650", "elements": 50, "zones": 1}} if model != "cell" else {}
+    thermal = {"model": model, "heat_transfer_coefficient": 20}
+    own = fxhomog.run(case("Discharge at 1C for 1 min in 280 K ambient", thermal=thermal, **tables))
+    whole = fxhomog.run(case("Discharge at 1C for 1 min", thermal=thermal | {"ambient_temperature": 280.0}, **tables))
+    assert gap(own, whole, "temperature_K") < 1e-6 < 298.15 - own["temperature_K"][-1]
+
+
+def test_an_isothermal_cell_is_at_its_step_s_ambient_and_an_insulated_one_says_that_it_is_not():
+    cold = fxhomog.run(case("Discharge at 2C for 5 minutes at 0 °C ambient"))
+    assert gap(cold, fxhomog.run(case(initial={"temperature": 273.15}))) < 1e-5
+    with pytest.warns(UserWarning, match="does not feel its ambient"):
+        fxhomog.run(case("Rest for 1 s at 0 °C ambient", thermal={"model": "lumped", "heat_transfer_coefficient": 0}))
+
+
+def test_a_run_whose_steps_are_all_skipped_says_so_and_has_the_cell_at_rest(tmp_path):
+    with pytest.warns(UserWarning) as caught:
+        fxhomog.run(case("Charge at 1C until 4 V"), tmp_path)
+    result = fxhomog.load_result(tmp_path)
+    assert "every step was skipped" in str(caught[-1].message)
+    assert result["current_A"].tolist() == [0] and result.field_times().tolist() == [0]
+    assert result["voltage_V"] == pytest.approx(result.summary["design"]["initial_voltage_V"])
+
+
+def test_an_external_short_runs_and_is_called_rough():
+    mesh = {"negative": 10, "positive": 10}
+    with pytest.warns(UserWarning, match="as rough"):
+        result = fxhomog.run(case("Discharge at 20 mOhm for 30 s or until 1 mV", mesh=mesh))
+    assert (result["time_s"][-1], abs(result.summary["lithium_error"]) < 1e-6) == (30, True)
+
+
+def test_a_hold_after_a_jump_runs_with_a_double_layer_in_3d():
+    layer = {"double_layer_capacitance": 0.2}
+    tables = {"negative": layer, "positive": layer, "geometry": POUCH, "mesh": plan(2), "initial": {"soc": 0.05}}
+    content = case(["Discharge at 2C until 2.5 V", "Hold at 4.2 V for 1 s"], solver={"linear": "iterative"}, **tables)
+    plain = content | {"negative": {}, "positive": {}}
+    assert fxhomog.run(content)["current_A"][-1] == pytest.approx(fxhomog.run(plain)["current_A"][-1], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("step", "advice"),
+    [
+        ("Discharge at 2 kW for 1 s", "lower the step's power"),
+        ("Discharge at 1 Ohm for 1 s", "raise the step's resistance"),
+        ("Hold at 4 V for 1 s", "bound the current"),
+        ({"time": [0, 1], "current": [1, 1]}, "the trace's unit and sign"),
+    ],
+    ids=str,
+)
+def test_the_advice_after_a_failure_fits_the_step(monkeypatch, step, advice):
+    monkeypatch.setattr("fxhomog.numerics.bdf.Bdf.advance", lambda *_: False)
+    with pytest.raises(fxhomog.SolveError, match=advice):
+        fxhomog.run(case(step))

@@ -16,6 +16,13 @@ FOILS = {"negative_tabs": [1.0], "positive_tabs": [0.3]}
 CASES = {
     "line": case([SHORT, "Hold at 4 V for 5 s"], thermal={"model": "lumped"}),  # one rank owns all of it
     "pouch": case(SHORT, geometry=POUCH | {"overhang": 0.002}, mesh=plan(6), thermal={"model": "cell"}),
+    "limits": case(
+        "Charge at 3C limited by 30 mV margin and 25.5 °C for 20 s",
+        initial={"soc": 0.2},
+        geometry=POUCH,
+        mesh=plan(2),
+        thermal={"model": "cell"},
+    ),
     "prescribed": case(SHORT, geometry=POUCH | {"kind": "box"}, mesh=plan(1), terminals={"current_density": "1 + y"}),
     "battery": case(
         SHORT,

@@ -18,6 +18,7 @@ RESOLVED = {"microstructure": FCC, "particle": "resolved", "transport_efficiency
         ("m50-1c", 0.2, {}),
         ("m50-dilute", 0.5, {}),
         ("m50-cccv-power", 0.5, {}),
+        ("m50-margin-charge", 0.5, {}),
         ("m50-3c-depletion", 2, {}),
         ("m50-double-layer", 2, {}),
         ("m50-graded-3d", 1.5, {}),

@@ -161,6 +161,8 @@ def with_protocol(job: Job, protocol: Sequence[Any], is_first: bool) -> Job:
     steps = unrolling.steps(protocol)
     if is_first:
         unrolling.check_first_current(steps)
+        if job.case.thermal.ambient_temperature and all(step.ambient for step in steps):
+            job.warn("thermal.ambient_temperature", "is ignored, because every step has its own")
     return replace(job, steps=steps)
 
 

@@ -105,6 +105,7 @@ class BatchRun(Simulation):
                 self.checkpoint()
                 if not self._position.stopped:
                     self._follow_protocol()
+                self._progress.warn(self._job.warnings)
                 self.checkpoint()
             except _Interrupted:
                 self._recorder.summary(self._summary("interrupted"), last=True)
@@ -157,7 +158,8 @@ class BatchRun(Simulation):
         entry = super()._run_step(step)
         self._progress.warn(self._job.warnings)
         ended = f"{entry['end']} after {entry['duration_s']:.6g} s, at {entry['voltage_V']:.4f} V"
-        self._progress.say(f"step {entry['step']}: {entry['text']}: {ended}")
+        ruled = ", ".join(f"the {limit} for {seconds:.4g} s" for limit, seconds in entry.get("ruled_s", {}).items())
+        self._progress.say(f"step {entry['step']}: {entry['text']}: {ended}" + (f"; ruled by {ruled}" if ruled else ""))
         self._checkpoint_if_called_for()
         return entry
 
