@@ -18,7 +18,7 @@ shared = {
     "thermal": {"model": "cell", "ambient_temperature": 298.15, "heat_transfer_coefficient": {"faces": 0.5}},
     "output": {"period": 20 if SMALL else 2},
 }
-through = {"negative": 4, "positive": 4} if SMALL else {}
+through = {"negative": 4, "positive": 4} if SMALL else {"negative": 12, "positive": 12}
 line = shared | {"design": {"area": WIDTH * HEIGHT * LAYERS}, "mesh": through}
 pouch = shared | {
     "design": {"layers": LAYERS},
@@ -29,7 +29,7 @@ pouch = shared | {
         "negative_tab": {"edge": "top", "centre": 0.025, "width": 0.02},
         "positive_tab": {"edge": "top", "centre": 0.075, "width": 0.02},
     },
-    "mesh": through | ({"width": 2, "height": 3} if SMALL else {}),
+    "mesh": through | ({"width": 2, "height": 3} if SMALL else {"width": 10, "height": 16}),
 }
 promised = fxhomog.run(line)
 replayed = pouch | {
