@@ -14,6 +14,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 if TYPE_CHECKING:
     from fxhomog.api import check, export_bpx, homogenise, mesh, run
     from fxhomog.homogenisation.properties import EffectiveProperties
+    from fxhomog.inputs.cycler.frame import read_test
     from fxhomog.output.pictures import plot, plot_curves
     from fxhomog.output.result import Result, load_properties, load_result
     from fxhomog.simulation.correctors import Correctors, correctors
@@ -36,11 +37,13 @@ __all__ = [
     "mesh",
     "plot",
     "plot_curves",
+    "read_test",
     "run",
 ]
 _HOMES = {
     "api": ("check", "export_bpx", "homogenise", "mesh", "run"),
     "homogenisation.properties": ("EffectiveProperties",),
+    "inputs.cycler.frame": ("read_test",),
     "simulation.correctors": ("Correctors", "correctors"),
     "output.pictures": ("plot", "plot_curves"),
     "output.result": ("Result", "load_properties", "load_result"),

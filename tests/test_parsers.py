@@ -8,11 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fxhomog.inputs.cycler.reading import understand
+from fxhomog.inputs.cycler.request import Request
+from fxhomog.inputs.cycler.sheet import text_sheet
 from fxhomog.inputs.law import make_law
 from fxhomog.inputs.protocol import parse_step
-from fxhomog.inputs.trace import parse_trace
+from fxhomog.inputs.remarks import Remarks
 
-COLUMNS = {"time": None, "current": None}
+
+def parse_trace(text):
+    taken = understand(text_sheet(text), Request("current"), Remarks()).taken
+    return np.array([taken["time"].values, taken["current"].values])
 
 
 def soup(*words):
@@ -89,7 +95,7 @@ def test_a_trace_reads_the_same_in_any_dialect(rows, marks, time, current, title
     table = np.array(rows)
     table[:, 0] = np.cumsum(table[:, 0])
     lines = [marks[0].join(f"{value:.6f}".replace(".", marks[1]) for value in row) for row in table]
-    found = parse_trace(title + "\n".join([time[0] + marks[0] + current[0], *lines]), COLUMNS)
+    found = parse_trace(title + "\n".join([time[0] + marks[0] + current[0], *lines]))
     assert found[0] == pytest.approx(time[1] * (table[:, 0] - table[0, 0]), abs=2e-6 * time[1])
     assert found[1] == pytest.approx(current[1] * table[:, 1], abs=1e-6)
 
@@ -100,5 +106,5 @@ def test_a_trace_reads_the_same_in_any_dialect(rows, marks, time, current, title
 )
 def test_any_text_is_a_finite_sorted_trace_or_a_value_error(start, text):
     with suppress(ValueError):
-        trace = parse_trace(start + text, COLUMNS)
+        trace = parse_trace(start + text)
         assert np.isfinite(trace).all() and trace[0, 0] == 0 < trace[0, -1] and (np.diff(trace[0]) >= 0).all()

@@ -27,24 +27,34 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path) -> str:
-    """A file's text, with plain line ends."""
+def read_bytes(path: Path) -> bytes:
+    """A file's content, if it is within the limit."""
     try:
         if path.exists() and not path.is_file():
             raise bad_input(path, "", "is not a file")
         if path.stat().st_size > limits.FILE_BYTES:
             raise bad_input(path, "", f"is larger than the limit of {limits.gigabytes(limits.FILE_BYTES)}")
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise bad_input(path, "", f"cannot be read: {error.strerror}") from None
+
+
+def decode(data: bytes, code_page: str = "cp1252") -> str:
+    """The text, with plain line ends. `code_page` serves where it is not Unicode."""
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         # Code pages agree on all that numbers and keys are made of.
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(code_page, errors="replace")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path) -> str:
+    """A file's text, with plain line ends."""
+    text = decode(read_bytes(path))
     if "\0" in text:
         raise bad_input(path, "", "is not a text file")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def read_toml(path: Path) -> dict[str, Any]:

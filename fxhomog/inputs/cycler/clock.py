@@ -1,0 +1,131 @@
+"""The test's time, from the best of a file's clocks."""
+
+import re
+
+import numpy as np
+
+from fxhomog.inputs.cycler.continuity import make_continuous
+from fxhomog.inputs.cycler.names import TIME_UNITS, Column
+from fxhomog.inputs.cycler.stamps import DATE, day_orders, is_dated, seconds
+from fxhomog.inputs.cycler.table import Table, Taken
+from fxhomog.inputs.cycler.wall_clock import UNITS, WallClock, agrees, wall_clock
+
+CLOCK_FORMAT = "h:m:s"
+# Version 0.1 knew these titles, in this order, and checkpoints hold a hash of what it read.
+FIRST_KNOWN = re.compile(
+    r"\W*((test|total|elapsed)[\W_]*time|elapsed) *([\[(/].*)?|(testtime|totaltime|elapsed)[ _,]+\w+"
+)
+NEXT_KNOWN = re.compile("time|t|zeit|temps|tiempo|date(and)?time|timestamp|date")
+
+
+def _from_stamps(table: Table, column: Column) -> np.ndarray:
+    cells = table.cells(column)
+    dates = table.columns.chosen.get("stamp")
+    if dates and dates is not column and DATE.fullmatch(table.cells(dates)[0]):
+        days = table.cells(dates)
+        # The date stands in a column of its own, and the time of day begins again at midnight.
+        if len(set(days)) > 1 and (np.diff(seconds(cells, True)) < 0).any():
+            cells = [f"{day} {cell}" for day, cell in zip(days, cells, strict=True)]
+    readings = [seconds(cells, order) for order in day_orders(cells[0])]
+    whole = [np.round(times - times[0], 6) for times in readings if not np.isnan(times).any()]
+    if not whole:
+        row = max(int(np.isnan(times).argmax()) for times in readings)
+        raise ValueError(f"{table.place(row)}: {cells[row][:40]!r} is not a date and time, or hours:minutes:seconds")
+    if (whole[0] != whole[-1]).any():
+        raise ValueError(f"in dates such as {cells[-1]!r} the day may come first or second; write year-month-day")
+    # A clock that begins again needs its own zero.
+    may_restart = column is table.columns.chosen.get("step_time") or (np.diff(whole[0]) < 0).any()
+    return readings[0] if may_restart and not is_dated(cells[0]) and len(readings) == 1 else whole[0]
+
+
+def _read(table: Table, column: Column, unit: str) -> tuple[np.ndarray, str]:
+    """A clock's values as written, and its unit: empty if nothing states it."""
+    cells = table.cells(column)
+    if ":" in cells[0] or (":" in cells[1] and DATE.fullmatch(cells[0])):
+        return _from_stamps(table, column), CLOCK_FORMAT
+    if ":" in unit:  # a spreadsheet has turned the clock into a number
+        unit = ""
+    if unit and unit.lower() not in TIME_UNITS:
+        raise ValueError(f"{table.sheet.place(table.header.index)}: {column.title!r} has the unknown unit {unit!r}")
+    if not unit and re.search("date|stamp", column.title.lower()) and re.fullmatch(r"[3-6]\d{4}([.,]\d*)?", cells[0]):
+        cause = f"{cells[0]} may be a spreadsheet's count of days"
+        raise ValueError(f"{table.place(0)}: {cause}; give the unit, as '{column.title} [d]' or [s]")
+    values = table.numbers(column)
+    if np.isnan(values).any():
+        raise ValueError(table.flaw(column, int(np.isnan(values).argmax())))
+    return values, unit
+
+
+def _factor(unit: str) -> float:
+    return TIME_UNITS.get(unit.lower(), 1.0)
+
+
+def _checked_unit(table: Table, column: Column, unit: str, values: np.ndarray, wall: WallClock | None) -> str:
+    """The stated unit if the stamps bear it out, or else the one that they show."""
+    paces = wall.pace(values) if wall else np.zeros(0)
+    if wall and paces.size:
+        shown = next((name for name, factor in UNITS.items() if agrees(paces, factor)), None)
+        if unit and agrees(paces, _factor(unit)):
+            table.remarks.note(f"the time agrees with the stamps in {wall.column.title!r}")
+            return unit
+        if shown and not unit:
+            table.remarks.note(f"{column.title!r} has no unit; the stamps in {wall.column.title!r} show it is {shown}")
+            return shown
+        last = len(table) - 1
+        counted = f"{column.title!r} counts {values[last] - values[0]:.6g} {'s' if unit == CLOCK_FORMAT else unit}"
+        passed = f"{wall.column.title!r} advances {np.diff(wall.at(np.array([0, last])))[0]:.6g} s"
+        hint = f", as if the unit were {shown}" if shown else ""
+        advice = "choose the stamps with time_column, or correct the unit"
+        raise ValueError(f"the clocks disagree: {counted.strip()} while {passed}{hint}; {advice}")
+    if unit:
+        return unit
+    if table.maker and table.maker.name == "Maccor":
+        cause = f"{column.title!r} has no unit, Maccor writes minutes or seconds there, and no date stamps tell which"
+        raise ValueError(f"{cause}; give time_column as '{column.title} [min]' or [s]")
+    if ":" in column.unit and table.sheet.parts:
+        raise ValueError(f"{column.title!r} holds numbers that may be days; give time_unit as 'd' or 's'")
+    table.remarks.note(f"{column.title!r} has no unit, and is taken in seconds")
+    return "s"
+
+
+def _as_first_read(table: Table, main: Column, time: np.ndarray) -> Taken | None:
+    """The clock that version 0.1 took, if it is as good as the one that is taken now."""
+    chosen = table.columns.chosen
+    column = chosen.get("time") or chosen.get("stamp")
+    if not column or column is main or FIRST_KNOWN.fullmatch(main.title.lower()):
+        return None
+    if not NEXT_KNOWN.fullmatch(column.name) or np.isnan(time).any():
+        return None
+    try:
+        values, unit = _read(table, column, column.unit)
+    except ValueError:
+        return None
+    values = _factor(unit) * values
+    values = values - values[0]
+    gaps = np.diff(time)
+    has_each_gap = (np.abs(np.diff(values) - gaps) <= 0.1 * gaps + 0.1).all() and (np.diff(values) >= 0).all()
+    if has_each_gap and np.abs(values - time).max() <= 1.5 + 1e-3 * time[-1] and values[-1] > 0:
+        return Taken(values, column.title, unit or "s")
+    return None
+
+
+def time_of(table: Table) -> Taken:
+    """Seconds from the first row. A row whose time is out of order has NaN."""
+    column = table.columns.clock
+    values, unit = _read(table, column, table.request.units.get("time") or column.unit)
+    wall = wall_clock(table, column)
+    values, restarts = make_continuous(table, column, values, wall)
+    unit = _checked_unit(table, column, unit, np.fmax.accumulate(values), wall)
+    time = _factor(unit) * values
+    time = time - time[0]
+    if wall and restarts.size:
+        # Only the stamps know how long it took for the clock to begin again.
+        lost = wall.at(restarts) - wall.at(restarts - 1) - (time[restarts] - time[restarts - 1])
+        delays = np.zeros(len(time))
+        delays[restarts] = np.where(lost > 2 * wall.resolution, lost, 0.0)
+        time = time + np.cumsum(delays)
+    if np.nanmax(time) == 0:
+        raise ValueError("all rows have the same time")
+    if wall:
+        wall.tell_of_pauses(time)
+    return _as_first_read(table, column, time) or Taken(time, column.title, unit)

@@ -1,0 +1,65 @@
+"""Temperatures in kelvin, from the first sensor that was connected."""
+
+import re
+
+import numpy as np
+
+from fxhomog.inputs.cycler.names import Column
+from fxhomog.inputs.cycler.table import Table, Taken
+from fxhomog.inputs.remarks import listed
+
+FREEZING = 273.15
+COLDEST, HOTTEST = 180.0, 1300.0  # K; an open thermocouple reads beyond these
+SMALLEST_KELVIN = 200.0
+# Whatever a code page has made of the degree sign may stand before the letter.
+SCALES = {
+    "°C": r"[^a-z]*(deg[a-z]*)?[^a-z]*(c|celsius)|℃|癈",
+    "°F": r"[^a-z]*(deg[a-z]*)?[^a-z]*(f|fahrenheit)",
+    "K": "k|kelvin",
+}
+
+
+def _scale(unit: str) -> str | None:
+    plain = re.sub("[âã]", "", unit.lower())
+    return next((scale for scale, pattern in SCALES.items() if re.fullmatch(pattern, plain)), None)
+
+
+def _kelvin(table: Table, column: Column, given: str | None) -> Taken | None:
+    values = table.numbers(column)
+    known = values[np.isfinite(values)]
+    # Cyclers write zeros for a sensor that they do not have, and a real one is never exactly constant.
+    if not known.size or (table.is_from_instrument and not known.any()):
+        return None
+    scale = _scale(given or column.unit) or ("K" if np.median(known) > SMALLEST_KELVIN else "°C")
+    kelvin = {"K": values, "°C": values + FREEZING, "°F": (values - 32) / 1.8 + FREEZING}[scale]
+    is_possible = (kelvin > COLDEST) & (kelvin < HOTTEST)
+    if 2 * is_possible.sum() < known.size:
+        return None
+    if scale == "°C" and np.median(known) > SMALLEST_KELVIN:
+        table.remarks.warn(
+            f"{column.title!r} is about {np.median(known):.0f} °C; if that is kelvin, give temperature_unit"
+        )
+    if not _scale(given or column.unit):
+        table.remarks.note(f"{column.title!r} has no known unit, and by its size is taken in {scale}")
+    if not is_possible.all():
+        table.remarks.note(f"{column.title!r} has no possible value in {(~is_possible).sum()} row(s), which stay empty")
+    return Taken(np.where(is_possible, kelvin, np.nan), column.title, scale)
+
+
+def temperature_of(table: Table, role: str) -> Taken | None:
+    """`role` is "temperature" or "ambient_temperature"."""
+    given = table.request.units.get("temperature")
+    if given and not _scale(given):
+        raise ValueError(f"temperature_unit is {given!r}, but must be 'C', 'F' or 'K'")
+    candidates = table.columns.candidates[role]
+    for place, column in enumerate(candidates):
+        if taken := _kelvin(table, column, given):
+            if others := [repr(other.title) for other in candidates[place + 1 :]]:
+                table.remarks.note(f"{role}_column may also be {listed(others)}")
+            return taken
+        if table.request.needs(role):
+            raise ValueError(f"the column {column.title!r} holds no possible temperatures")
+    if candidates:
+        titles = listed(repr(column.title) for column in candidates)
+        table.remarks.note(f"{titles}: left out, since the values are empty, all zero or no possible temperatures")
+    return None
