@@ -51,8 +51,22 @@ def export_bpx(arguments: Namespace) -> None:
     say(arguments.out)
 
 
+def export_bdf(arguments: Namespace) -> None:
+    from_root(
+        MPI.COMM_WORLD, lambda: fxhomog.load_result(arguments.folder).to_bdf(arguments.out, force=arguments.force)
+    )
+    say(arguments.out)
+
+
+def read(arguments: Namespace) -> None:
+    from fxhomog.cli.read import read as account_of
+
+    say(*from_root(MPI.COMM_WORLD, lambda: account_of(arguments)))
+
+
 def plot(arguments: Namespace) -> None:
-    options = {name: getattr(arguments, name) for name in ("out", "measured", "time", "animate", "show")}
+    names = ("out", "measured", "time_column", "voltage_column", "sheet", "time", "animate", "show")
+    options = {name: getattr(arguments, name) for name in names}
     say(*from_root(MPI.COMM_WORLD, lambda: fxhomog.plot(*arguments.folders, fields=arguments.field, **options)))
 
 

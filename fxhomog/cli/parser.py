@@ -8,6 +8,15 @@ from typing import NoReturn
 from fxhomog.constants import VERSION
 
 STARTERS = {path.stem: path for path in sorted(Path(__file__).with_name("starters").glob("*.toml"))}
+# The flags of `read`, which are the options of `read_test`.
+READ_COLUMNS = ("time", "current", "voltage", "power", "temperature", "ambient_temperature", "state")
+READ_UNITS = {"time": "min", "current": "mA", "voltage": "mV", "power": "kW", "temperature": "F"}
+READ_OPTIONS = (
+    *(f"{quantity}_column" for quantity in READ_COLUMNS),
+    *(f"{quantity}_unit" for quantity in READ_UNITS),
+    "sheet",
+    "discharge_sign",
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -15,6 +24,23 @@ class _Parser(argparse.ArgumentParser):
         if any(os.environ.get(name, "0") != "0" for name in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")):
             raise SystemExit(2)
         super().error(message)
+
+
+def _add_columns(parser: argparse.ArgumentParser, title: str, *quantities: str) -> None:
+    group = parser.add_argument_group(title)
+    for quantity in quantities:
+        group.add_argument(f"--{quantity.replace('_', '-')}-column", metavar="TITLE")
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+
+
+def _add_read_flags(read: argparse.ArgumentParser) -> None:
+    read.add_argument("file", type=Path, metavar="FILE", help="text or .xlsx")
+    read.add_argument("--out", type=Path, metavar="FILE.csv", help="write it in SI units; without it, only print")
+    _add_columns(read, "where the usual titles do not serve", *READ_COLUMNS)
+    group = read.add_argument_group("where the file does not tell, or tells wrongly")
+    for quantity, example in READ_UNITS.items():
+        group.add_argument(f"--{quantity}-unit", metavar="UNIT", help=f"such as {example}")
+    group.add_argument("--discharge-sign", choices=("positive", "negative"), help="of the numbers in the file")
 
 
 def parse(argv: list[str] | None) -> argparse.Namespace:
@@ -77,12 +103,14 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         force=True,
     )
 
+    _add_read_flags(command("read", "say how a cycler's export is understood", force=True))
+    bdf = command("export-bdf", "write a run's time series in the Battery Data Format", out="FILE.csv", force=True)
+    bdf.add_argument("folder", type=Path, metavar="DIR")
+
     plot = command("plot", "pictures and a report of a run or a unit cell; more folders are overlaid")
     plot.add_argument("folders", type=Path, nargs="+", metavar="DIR")
     plot.add_argument("--out", type=Path, metavar="DIR", help="default: the first DIR")
-    plot.add_argument(
-        "--measured", type=Path, metavar="FILE.csv", help="overlay a measured voltage, with the RMS error"
-    )
+    plot.add_argument("--measured", type=Path, metavar="FILE", help="overlay a measured voltage, with the RMS error")
     plot.add_argument(
         "--field", action="append", default=[], metavar="NAME", help="the fields to view, in place of the usual ones"
     )
@@ -91,6 +119,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     )
     plot.add_argument("--animate", action="store_true", help="also write each view over time as a GIF")
     plot.add_argument("--show", action="store_true", help="open an interactive window")
+    _add_columns(plot, "for the measured file", "time", "voltage")
 
     init = command("init", "write a commented starter file", force=True)
     init.add_argument("kind", choices=list(STARTERS))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -37,13 +38,29 @@ def as_text(name: str) -> str:
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
-def voltage_error(result: Result, measured: Path) -> tuple[np.ndarray, float]:
-    """The measured times and voltages within the run, and the root-mean-square difference at them in volts."""
-    trace, time = read_trace(measured, "voltage"), result["time_s"]
+class Overlay(NamedTuple):
+    """The measured times and voltages within a run, the root-mean-square difference in volts, and the file's name."""
+
+    trace: np.ndarray
+    error: float
+    name: str
+
+
+def voltage_error(
+    result: Result,
+    measured: Path,
+    time_column: str | None = None,
+    voltage_column: str | None = None,
+    sheet: str | None = None,
+) -> Overlay:
+    """Compare a run with a measured voltage."""
+    trace = read_trace(measured, "voltage", time_column, voltage_column, sheet=sheet)
+    time = result["time_s"]
     trace = trace[:, trace[0] <= time.max(initial=-1)]
     if not trace.size:
         raise bad_input(measured, "", "shares no time with the run")
-    return trace, float(np.sqrt(np.mean((np.interp(trace[0], time, result["voltage_V"]) - trace[1]) ** 2)))
+    differences = np.interp(trace[0], time, result["voltage_V"]) - trace[1]
+    return Overlay(trace, float(np.sqrt(np.mean(differences**2))), measured.name)
 
 
 def _finish(axes: Axes, x_label: str, y_label: str) -> None:
@@ -57,7 +74,7 @@ def _finish(axes: Axes, x_label: str, y_label: str) -> None:
         axes.legend(fontsize="small")
 
 
-def curves(runs: Mapping[str, Result], measured: Path | None = None) -> Figure:
+def curves(runs: Mapping[str, Result], measured: Overlay | None = None) -> Figure:
     """Six panels. The heat is split by source for one run, and is the total for each of several."""
     figure = Figure(figsize=(12, 6.5), layout="constrained")
     voltage, current, capacity, temperature, heat, plating = figure.subplots(2, 3).flat
@@ -79,9 +96,8 @@ def curves(runs: Mapping[str, Result], measured: Path | None = None) -> Figure:
         for column in (column for column in HEAT if column in result.series and result[column].any()):
             heat.plot(time, result[column], label=HEAT[column], color="k" if column == "heat_W" else None)
     if measured:
-        trace, error = voltage_error(next(iter(runs.values())), measured)
-        label = f"{as_text(measured.name)}: {1e3 * error:.1f} mV RMS"
-        voltage.plot(trace[0] / seconds, trace[1], "k:", lw=1, label=label)
+        label = f"{as_text(measured.name)}: {1e3 * measured.error:.1f} mV RMS"
+        voltage.plot(measured.trace[0] / seconds, measured.trace[1], "k:", lw=1, label=label)
     plating.axhline(0, color="k", lw=0.8)
     _finish(capacity, "Charge passed (A h)", "Voltage (V)")
     labels = ("Voltage (V)", "Current (A)", "Temperature (K)", "Heat (W)", "Plating margin (mV)")

@@ -23,10 +23,23 @@ USUAL = {
 }
 
 
-def plot_curves(results: Result | Mapping[str, Result], *, measured: str | Path | None = None) -> "Figure":
-    """A Matplotlib figure of one run, or of several by name. `measured` is a CSV file of times and voltages."""
+def _overlay(result: Result, measured: str | Path | None, *choices: str | None) -> curves.Overlay | None:
+    if not measured and any(choices):
+        raise InputError("time_column, voltage_column and sheet describe a measured file, and none is given")
+    return curves.voltage_error(result, Path(measured), *choices) if measured else None
+
+
+def plot_curves(
+    results: Result | Mapping[str, Result],
+    *,
+    measured: str | Path | None = None,
+    time_column: str | None = None,
+    voltage_column: str | None = None,
+    sheet: str | None = None,
+) -> "Figure":
+    """A Matplotlib figure of one run, or of several by name. `measured` is read as by `read_test`."""
     runs = {"simulated": results} if isinstance(results, Result) else results
-    return curves.curves(runs, Path(measured) if measured else None)
+    return curves.curves(runs, _overlay(next(iter(runs.values())), measured, time_column, voltage_column, sheet))
 
 
 def _telling_time(result: Result) -> float:
@@ -99,6 +112,9 @@ def plot(
     *folders: str | Path,
     out: str | Path | None = None,
     measured: str | Path | None = None,
+    time_column: str | None = None,
+    voltage_column: str | None = None,
+    sheet: str | None = None,
     fields: Sequence[str] = (),
     time: float | None = None,
     animate: bool = False,
@@ -107,6 +123,7 @@ def plot(
     """Write the pictures and the HTML report of the first folder, with the others' curves overlaid. Returns the files.
 
     `fields` and `time` choose the 3D views, `animate` adds GIFs, and `show` opens a window. Call it on one rank.
+    `measured` is a file with a voltage; its columns and its sheet are chosen as for `read_test`.
     """
     if not folders:
         raise InputError("plot needs a results folder")
@@ -117,13 +134,11 @@ def plot(
     names = [path.resolve().name for path in paths]
     runs = dict(zip(names if len(set(names)) == len(names) else map(str, paths), map(load_result, paths), strict=True))
     first, extra = next(iter(runs.values())), dict[str, Any]()
-    if measured:
-        extra[f"RMS error against {Path(measured).name}"] = (
-            f"{1e3 * curves.voltage_error(first, Path(measured))[1]:.1f} mV"
-        )
+    if overlay := _overlay(first, measured, time_column, voltage_column, sheet):
+        extra[f"RMS error against {overlay.name}"] = f"{1e3 * overlay.error:.1f} mV"
     pictures = [target / "pictures" / "curves.png"]
     pictures[0].parent.mkdir(parents=True, exist_ok=True)
-    plot_curves(runs, measured=measured).savefig(pictures[0], dpi=110)
+    curves.curves(runs, overlay).savefig(pictures[0], dpi=110)
     if "states" in first.summary:
         pictures.append(pictures[0].with_name("states.png"))
         curves.states(first).savefig(pictures[-1], dpi=110)

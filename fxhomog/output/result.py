@@ -9,6 +9,7 @@ import numpy as np
 from fxhomog.errors import InputError, bad_input
 from fxhomog.homogenisation.properties import EffectiveProperties, from_dict
 from fxhomog.inputs.quantities import nearest
+from fxhomog.output.bdf import write_bdf
 from fxhomog.output.folder import EFFECTIVE, SERIES, SUMMARY, read_versioned
 from fxhomog.output.series import read_series
 
@@ -38,6 +39,10 @@ class Result:
         import pandas
 
         return pandas.DataFrame(self.series)
+
+    def to_bdf(self, path: str | Path, *, force: bool = False) -> None:
+        """Write the time series as CSV in the Battery Data Format. `force` replaces a file that is there."""
+        write_bdf(self.series, Path(path), force)
 
     def _reader(self, name: str) -> "pyvista.PVDReader":
         import pyvista
