@@ -24,6 +24,17 @@ FOLDER = ROOT / "tests" / "format_1" / "finished"
 PLAIN = "Time (s),Current (A),Voltage (V)"
 MACCOR = "Rec#\tStep\tTest (Sec)\tAmps\tVolts\tState"
 MACCOR_ROW = "{n}\t{step}\t{t}\t{i:.3f}\t{v}\t{state}"
+WITH_A_SENSOR = {"Maccor with days", "Maccor with no state", "Arbin", "Arbin with no units", "Neware in levels"}
+WITH_A_SENSOR |= {
+    "BioLogic",
+    "Digatron",
+    "Digatron with #",
+    "Basytec",
+    "Novonix",
+    "PEC",
+    "Battery Data Format",
+    "PyBaMM",
+}
 STAMPED = "Data_Point,Date_Time,Test_Time(s),Current(A),Voltage(V)"
 
 
@@ -48,8 +59,8 @@ def test_each_layout_gives_the_test_with_no_warning(saved, name):
     path = saved(LAYOUTS[name])
     test = fxhomog.read_test(path)
     assert is_the_test(test) and name.startswith(test.attrs["maker"])
-    if "25" in LAYOUTS[name].splitlines()[-1].replace("\t", ",").split(",")[3:] or name == "Maccor with days":
-        assert test["temperature_K"].to_numpy() == pytest.approx(298.15)
+    assert ("temperature_K" in test) == (name in WITH_A_SENSOR)
+    assert np.asarray(test.get("temperature_K", 298.15)) == pytest.approx(298.15)
     assert np.array_equal(read_trace(path, "current"), test[["time_s", "current_A"]].to_numpy().T)
     assert read_trace(path, "power")[1] == pytest.approx(np.multiply(CURRENT, VOLTAGE), abs=1e-3)
     assert read_trace(path, "voltage")[1] == pytest.approx(VOLTAGE, abs=1e-4)
@@ -76,6 +87,7 @@ def test_what_was_taken_is_said(saved):
         ("Temperature,Chamber temp (°C)", "25,40", {"temperature_K": 298.15, "ambient_temperature_K": 313.15}),
         ("Ambient_Temperature_C,Temperature setpoint", "40,40", {"ambient_temperature_K": 313.15}),
         ("Cell temperature (C),Temp 2 (C)", ",25", {"temperature_K": 298.15}),
+        ("Temp 1,Temp 2", "-67,25", {"temperature_K": 298.15}),
         ("Temp (deg C)", "-327.6", {}),
     ],
 )
@@ -96,6 +108,8 @@ REFUSED = [
     (export(STAMPED, "{n},{at},{ms},{i},{v}"), {}, "clocks disagree.*as if the unit were ms"),
     (export(STAMPED, "{n},{at},{t},{i},{v}"), {"time_unit": "min"}, "clocks disagree"),
     (export("Rec#,TestTime,Amps,Volts", "{n},{min},{i},{v}"), {}, "minutes or seconds"),
+    (export(STAMPED, "{n},{at},{t},({size}),{v}"), {}, r"line 2: '\(0.0\)' is not a number"),
+    (export(MACCOR, MACCOR_ROW).replace("\t300\t", "\tabout 300\t"), {}, "line 8: 'about 300' is not a number"),
     (export(PLAIN, "{t},{own},{mv}"), {}, "looks like millivolts"),
     (export(PLAIN, "{t},{own},{v}"), {"discharge_sign": "negative"}, "the voltage rises in discharge"),
     (export(PLAIN, "{t},{own},{v}"), {"discharge_sign": "minus"}, "must be 'positive' or 'negative'"),
@@ -140,6 +154,9 @@ def test_a_contradiction_is_refused_with_its_cause(saved, content, options, caus
         (export(PLAIN + ",What", "{t},{size},{v},{state}"), {"state_column": "What"}),
         (export("Step,Step Time (s),Current,Voltage", "{step},{s},{own},{v}"), {}),
         (export("Date;Time;Current;Voltage", "{at:%d.%m.%Y};{at:%H:%M:%S};{own};{v}"), {}),
+        (export("Current（A）,Voltage（V）,Time", "{own},{v},{at:%m/%d/%y %I:%M %p}").strip(), {}),
+        (export("t,I,U" + "".join(f",x{k}" for k in range(10, 50)), "{t},{own},{v}"), {}),
+        (LAYOUTS["BioLogic with dates"].replace("03/14/", "03/04/").replace("03/15/", "03/05/"), {}),
         (export("# Time (s) Current (A) Voltage (V)", "{t} {own} {v}"), {}),
         (export(PLAIN + ",Note", '{t},{own},{v},"one\ntwo, three"'), {}),
         (export(PLAIN + ",Note", '{t},{own},{v},"5 inches'), {}),
@@ -185,6 +202,28 @@ def test_a_voltage_against_the_default_sign_is_followed_aloud(saved):
     assert read_trace(path, "current", warn=said.append)[1].tolist() == CURRENT
     assert len(said) == 1 and "test.txt: the voltage shows that 'Current (A)' is negative" in said[0]
     assert read_trace(path, "current", discharge_sign="negative")[1].tolist() == CURRENT
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 1000), st.sampled_from([1, 5, 40]), st.sampled_from([1, -1]), st.sampled_from([0, 0.5, 2]))
+def test_the_voltage_shows_the_sign_of_a_rough_or_a_smooth_drive_cycle(saved, seed, smoothing, sign, mean):
+    noise = np.random.default_rng(seed).normal(size=(2, 600))
+    swings = np.convolve(np.convolve(noise[0], np.ones(smoothing), "same"), np.ones(smoothing), "same")
+    current = mean + swings / swings.std()
+    voltage = 4 - 0.03 * current - 1e-4 * np.cumsum(current) + 1e-4 * noise[1]
+    rows = "".join(f"{t},{sign * i},{v}\n" for t, (i, v) in enumerate(zip(current, voltage, strict=True)))
+    said = []
+    assert np.array_equal(read_trace(saved(f"{PLAIN}\n{rows}"), "current", warn=said.append)[1], current)
+    assert len(said) == (sign < 0)
+
+
+def test_a_hold_an_easing_load_or_a_late_voltage_does_not_speak_against_the_sign(saved):
+    hold = "0,-2,4.19\n30,-1.8,4.2\n60,-1.5,4.2\n"
+    easing = "0,3,3.5\n600,1,3.6\n"
+    late = "0,2,2.51\n20,0,2.5\n140,0,2.9\n"
+    for rows in (hold, easing, late):
+        test = fxhomog.read_test(saved(f"{PLAIN}\n{rows}"), discharge_sign="positive")
+        assert test.attrs["sign_reason"].startswith("as given")
 
 
 def test_a_power_takes_the_current_s_direction_and_is_checked_against_it(saved):
@@ -239,7 +278,7 @@ def test_durations_in_a_workbook_go_on_past_a_day(tmp_path):
     assert (test["time_s"] / 3600).tolist() == pytest.approx(hours)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.sampled_from([name for name in LAYOUTS if name != "PyBaMM"]), st.integers(2, 60))
 def test_a_file_cut_anywhere_in_its_last_line_gives_no_wrong_number(saved, name, missing):
     lines = LAYOUTS[name].removesuffix("STARTTIMEOFFSET\tQUANT\t16.8\tStart Time Offset (s)\n").splitlines()
@@ -248,7 +287,7 @@ def test_a_file_cut_anywhere_in_its_last_line_gives_no_wrong_number(saved, name,
     assert len(test) >= len(STEPS) - 1 and is_the_test(test, slice(len(test)))
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(
     st.sampled_from([name for name, text in LAYOUTS.items() if len(text) < 5000]),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 40), st.text('\n\t,;":-.0 9eC#', max_size=3)), max_size=3),

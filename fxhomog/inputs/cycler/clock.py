@@ -11,6 +11,7 @@ from fxhomog.inputs.cycler.table import Table, Taken
 from fxhomog.inputs.cycler.wall_clock import UNITS, WallClock, agrees, wall_clock
 
 CLOCK_FORMAT = "h:m:s"
+WEEK = 7 * 86400.0
 # Version 0.1 knew these titles, in this order, and checkpoints hold a hash of what it read.
 FIRST_KNOWN = re.compile(
     r"\W*((test|total|elapsed)[\W_]*time|elapsed) *([\[(/].*)?|(testtime|totaltime|elapsed)[ _,]+\w+"
@@ -32,7 +33,11 @@ def _from_stamps(table: Table, column: Column) -> np.ndarray:
         row = max(int(np.isnan(times).argmax()) for times in readings)
         raise ValueError(f"{table.place(row)}: {cells[row][:40]!r} is not a date and time, or hours:minutes:seconds")
     if (whole[0] != whole[-1]).any():
-        raise ValueError(f"in dates such as {cells[-1]!r} the day may come first or second; write year-month-day")
+        # A cycler logs more often than once a week, and the wrong order leaps by a month at midnight.
+        whole = [times for times in whole if table.is_from_instrument and np.abs(np.diff(times)).max() < WEEK]
+        if len(whole) != 1:
+            raise ValueError(f"in dates such as {cells[-1]!r} the day may come first or second; write year-month-day")
+        table.remarks.note(f"in {column.title!r}, day and month are taken in the order that gives no leap of a month")
     # A clock that begins again needs its own zero.
     may_restart = column is table.columns.chosen.get("step_time") or (np.diff(whole[0]) < 0).any()
     return readings[0] if may_restart and not is_dated(cells[0]) and len(readings) == 1 else whole[0]

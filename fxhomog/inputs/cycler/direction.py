@@ -50,7 +50,7 @@ def _by_states(table: Table, load: Taken, states: States, time: np.ndarray, resp
     sides = [side for side in sides if np.abs(side).max(initial=0) > NOISE * np.abs(values).max()]
     if not sides:
         return None
-    reason = f"as {states.source} says" if "column" in states.source else f"as {states.source} say"
+    reason = f"as {states.source} says"
     if len(sides) == 2 and abs(sum(side.sum() / np.abs(side).sum() for side in sides)) > 2 * (2 * NEARLY_ALL - 1):
         return Direction(_unsigned(table, load, states, time), UNSIGNED, reason)
     votes = values * states.directions
@@ -107,15 +107,18 @@ def direction_of(table: Table, load: Taken, time: np.ndarray, voltage: np.ndarra
         return Direction(SIGNS[sign] * load.values, sign, "no current flows")
     response = response_of(time, load.values, voltage)
     states = states_of(table)
-    direction = states and _by_states(table, load, states, time, response) or _by_custom(table, load, response)
+    stated = _by_states(table, load, states, time, response) if states else None
+    direction = stated or _by_custom(table, load, response)
     check = response_of(time, direction.values, voltage)
     taken = f"{load.title!r} is taken as {direction.sign} in discharge, {direction.reason}"
     if direction.sign == UNSIGNED:
         taken = f"{load.title!r} is given its direction {direction.reason}"
     if check.sign < 0 and check.is_clear:
         raise ValueError(f"{taken}, but then the voltage rises in discharge and falls in charge")
+    if stated and response.goes_both_ways and direction.sign != UNSIGNED:
+        table.remarks.warn(f"{taken}, but then the voltage both rises and falls under one direction")
     if check.sign < 0:
-        table.remarks.warn(f"{taken}, but then the voltage rises a little in discharge, or falls in charge")
+        table.remarks.warn(f"{taken}, but then the voltage seems to rise in discharge, or to fall in charge")
     if check.sign > 0 and "voltage" not in direction.reason:
         return Direction(direction.values, direction.sign, f"{direction.reason}, and the voltage agrees")
     return direction

@@ -135,8 +135,9 @@ def _candidates(sheet: Sheet, request: Request) -> Iterator[Header]:
     clock_word = re.compile(r"[^\W\d]") if request.columns.get("time") is not None else CLOCK_WORD
     barren = set()
     for index, line in enumerate(sheet.lines[:PREAMBLE_LINES]):
-        is_mostly_digits = len(re.findall(r"\d[.,:]?\d", line[:200])) * 12 > len(line[:200])
-        if is_mostly_digits or line in barren or not clock_word.search(line):
+        # Far down, lines of digits are not worth trying as titles.
+        is_far_record = index > 200 and 3 * sum(map(str.isdigit, line[:60])) > len(line[:60])
+        if is_far_record or line in barren or not clock_word.search(line):
             continue
         barren.add(line)
         for delimiter in "\t" if sheet.parts else DELIMITERS:

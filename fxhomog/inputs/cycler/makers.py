@@ -22,6 +22,7 @@ MAKERS = (
     Maker("Landt", ["step_index", "test_time_s", "step_time_s", "current_a", "voltage_v"]),
     Maker("Landt", ["index|record", "testtime(/.*)?", "voltage/m?v", "current/.?a"]),
     Maker("Maccor", [r"rec#?|cyc#|cycle [pc]", r"test ?(time.*|\(.*)"]),
+    Maker("Repower", ["step state", "system time", "relative time.*"]),
     Maker("Neware", ["datapoint|record (id|index|number)|数据序号", r"(cur(rent)?|电流) ?\(.*"]),
     Maker("Neware", [r"cumulative time|.*\(h:min:s\.ms\)|d?chg\. cap\..*", r"cur(rent)? ?\(.*"]),
     Maker("Arbin", ["data[ _]point", "test[ _]time.*"]),

@@ -27,8 +27,10 @@ DEGREES = ("c", "°c", "degc", "celsius", "k", "kelvin", "f", "°f", "degf", "fa
 NAMES_THAT_ARE_UNITS = ("amps", "mamps", "volts", "mvolts", "watts")
 
 WITH_A_LAST_WORD = re.compile(r"(.+?)(?:[ _,]+(?:in|decimal))?[ _,]+([^\s_,]+)", re.IGNORECASE)
-AMBIENT = "amb|chamber|env|^evtemp|oven|station|room|^air|umgebung|kammer|环境"
-NO_CELL = f"{AMBIENT}|circuit|cpu|board|set|target|limit|max|min|rise|delta|diff|rate|dt|cool|plate|heatsink"
+AMBIENT = "amb|chamber|env|^evtemp|^warmtemp|oven|station|room|^air|umgebung|kammer|环境"
+NO_CELL = (
+    f"{AMBIENT}|circuit|cpu|board|set|target|limit|max|(?<!ter)min|rise|delta|diff|rate|dtdt|^dt|cool|plate|heatsink"
+)
 TEMPERATURE = r"(?=.*(temp(?!s$|o$|late)|温度))"
 
 
@@ -54,7 +56,7 @@ ROLES = {
     "stamp": Role(
         [
             "date(and)?time|timestamp",
-            "dpt(time)?|(real|absolute|system|sys|unix)time|datetimeisostring|zeitstempel|绝对时间|记录时间",
+            "dpt(time)?|(real|absolute|system|sys|unix)time|datetimeisostring|datestamp|zeitstempel|绝对时间|记录时间",
             "date|datum|日期",
         ],
         TIME_UNITS,
@@ -80,7 +82,7 @@ ROLES = {
     "temperature": Role(
         [
             f"(?!.*({NO_CELL})){TEMPERATURE}.*(cell|surf|batt).*|t(cell|surf|surface|batt)",
-            rf"(?!.*({NO_CELL})){TEMPERATURE}.*|t\d*|auxt\d*",
+            rf"(?!.*({NO_CELL})){TEMPERATURE}.*|t\d*|(aux|mtv)t\d*",
         ],
         DEGREES,
     ),
@@ -123,7 +125,7 @@ def name_and_unit(title: str, role: str = "state") -> tuple[str, str]:
 
 def _column(index: int, title: str, role: str, units_row: Sequence[str]) -> Column:
     name, unit = name_and_unit(title[:200], role)
-    below = "".join(units_row[index : index + 1]).strip("[]() ")
+    below = "".join(units_row[index : index + 1]).strip("[]() -")
     implied = title if name in NAMES_THAT_ARE_UNITS else ""
     return Column(index, title, name, unit or below or implied)
 

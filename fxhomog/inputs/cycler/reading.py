@@ -1,5 +1,6 @@
 """A file as we understand it, with an account of what was taken."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from fxhomog.inputs.remarks import Remarks
 SI_UNITS = {"time": "s", "current": "A", "voltage": "V", "power": "W", "temperature": "K", "ambient_temperature": "K"}
 HIGHEST_VOLTAGE = 1000.0  # above any vehicle's pack, and below any cell's millivolts
 POWER_MISMATCH = 0.2
+MOST_UNREAD = 0.01  # of the rows
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,11 @@ def _electrical(table: Table, quantity: str) -> Taken | None:
         # A load must not be made up where a user's own file has a slip.
         if is_needed and request.quantity in ("current", "power") and not table.is_from_instrument:
             raise ValueError(flaw)
+        # Many cells with digits are no gaps, but numbers in a form that we do not know, such as (1.5) or 3.7 V.
+        cells = table.cells(column)
+        unread = [int(row) for row in np.flatnonzero(missing) if re.search(r"^[^#]*\d", cells[row])]
+        if is_needed and len(unread) > max(1, MOST_UNREAD * len(cells)):
+            raise ValueError(table.flaw(column, unread[0]))
         if missing.all() and quantity == request.quantity:
             raise ValueError(flaw)
         (table.remarks.warn if is_needed else table.remarks.note)(f"{flaw}; {missing.sum()} row(s) have no {quantity}")

@@ -113,7 +113,9 @@ class RecordReader:
         first = next((place for place, cell in enumerate(cells) if cell), 0)
         has_value = any(NUMERIC.match(cell_at(cells, self.places[column])) for column in self.needed)
         is_labelled = bool(WORD.match(cells[first])) and not WORD.match(cell_at(self.header.first_record, first))
-        if not (WORD.match(time) or is_labelled or not (time or has_value) or follows_text and not has_value):
+        is_worded = bool(WORD.match(time)) and not (has_value and re.search(r"\d", time))
+        is_bare = not has_value and (follows_text or not time)
+        if not (is_worded or is_labelled or is_bare):
             return False
         if has_value and not self.lenient:
             self.remarks.warn(f"{self.sheet.place(index)} is taken for a summary, and left out: {cells[first]!r}")
@@ -156,7 +158,7 @@ class RecordReader:
         shapes = {len(cell_at(cells, end).lstrip("+-0123456789")) for cells in above}
         is_clipped = len(above) == ROWS_TO_SHOW_A_FORMAT and len(shapes) == 1
         is_clipped = is_clipped and len(last[end].lstrip("+-0123456789")) < min(shapes)
-        is_broken = not re.search(r"[\d.]$", last[end])
+        is_broken = bool(re.fullmatch(r"[+-]?([\d.,]+[eE][+-]?)?", last[end]))
         is_lost = is_open and (is_short or is_broken or is_clipped and self.lenient)
         whole = end if is_lost else end + 1
         place = self.sheet.place(lines[-1])

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 SPELLINGS = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
+SPELLINGS |= dict(zip("（）．－：", "().-:", strict=True))  # as East Asian keyboards type them
 LINES_IN_A_CELL = 20
 COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)")  # but not a spreadsheet's error, such as #DIV/0!
 NUMERIC = re.compile(r"[+-]?[.,:]?\d")
@@ -78,6 +79,9 @@ def split(line: str, delimiter: str) -> list[str]:
     """A line's cells, which may still have spaces around them."""
     if '"' not in line:
         return line.split(None if delimiter == " " else delimiter)
+    pieces = line.split('"')
+    if delimiter != " " and len(pieces) % 2 and delimiter not in "".join(pieces[1::2]):
+        return "".join(pieces).split(delimiter)  # several times as quick as the csv module
     try:
         cells = next(csv.reader((line.strip(" "),), delimiter=delimiter, skipinitialspace=True))
     except csv.Error:

@@ -55,4 +55,4 @@ def states_of(table: Table) -> States | None:
         cells = table.records.summaries[first]
         if not table.maker or table.maker.name != "Gamry":  # its lines between tables are settings
             directions[first:end] = np.sign(sum(_direction(cell.lower()) for cell in cells))
-    return States("the steps' summaries", directions) if directions.any() else None
+    return States("each step's summary", directions) if directions.any() else None

@@ -10,6 +10,7 @@ from fxhomog.inputs.remarks import listed
 
 FREEZING = 273.15
 COLDEST, HOTTEST = 180.0, 1300.0  # K; an open thermocouple reads beyond these
+USUAL = (FREEZING - 45, FREEZING + 150)
 SMALLEST_KELVIN = 200.0
 # Whatever a code page has made of the degree sign may stand before the letter.
 SCALES = {
@@ -24,10 +25,10 @@ def _scale(unit: str) -> str | None:
     return next((scale for scale, pattern in SCALES.items() if re.fullmatch(pattern, plain)), None)
 
 
-def _kelvin(table: Table, column: Column, given: str | None) -> Taken | None:
+def _kelvin(table: Table, column: Column, given: str | None, has_rivals: bool) -> Taken | None:
     values = table.numbers(column)
     known = values[np.isfinite(values)]
-    # Cyclers write zeros for a sensor that they do not have, and a real one is never exactly constant.
+    # Cyclers write zeros for a sensor that they do not have.
     if not known.size or (table.is_from_instrument and not known.any()):
         return None
     scale = _scale(given or column.unit) or ("K" if np.median(known) > SMALLEST_KELVIN else "°C")
@@ -35,14 +36,17 @@ def _kelvin(table: Table, column: Column, given: str | None) -> Taken | None:
     is_possible = (kelvin > COLDEST) & (kelvin < HOTTEST)
     if 2 * is_possible.sum() < known.size:
         return None
-    if scale == "°C" and np.median(known) > SMALLEST_KELVIN:
-        table.remarks.warn(
-            f"{column.title!r} is about {np.median(known):.0f} °C; if that is kelvin, give temperature_unit"
-        )
+    if not USUAL[0] < (middle := np.median(kelvin[is_possible])) < USUAL[1]:
+        if has_rivals:
+            return None
+        cause = f"{column.title!r} is about {middle - FREEZING:.0f} °C"
+        table.remarks.warn(f"{cause}; check its unit, and that the sensor was connected")
     if not _scale(given or column.unit):
         table.remarks.note(f"{column.title!r} has no known unit, and by its size is taken in {scale}")
     if not is_possible.all():
-        table.remarks.note(f"{column.title!r} has no possible value in {(~is_possible).sum()} row(s), which stay empty")
+        table.remarks.note(
+            f"{column.title!r} has no value, or an impossible one, in {(~is_possible).sum()} row(s), which stay empty"
+        )
     return Taken(np.where(is_possible, kelvin, np.nan), column.title, scale)
 
 
@@ -52,14 +56,14 @@ def temperature_of(table: Table, role: str) -> Taken | None:
     if given and not _scale(given):
         raise ValueError(f"temperature_unit is {given!r}, but must be 'C', 'F' or 'K'")
     candidates = table.columns.candidates[role]
-    for place, column in enumerate(candidates):
-        if taken := _kelvin(table, column, given):
-            if others := [repr(other.title) for other in candidates[place + 1 :]]:
-                table.remarks.note(f"{role}_column may also be {listed(others)}")
+    for column in candidates:
+        if taken := _kelvin(table, column, given, has_rivals=len(candidates) > 1):
+            if others := [repr(other.title) for other in candidates if other is not column]:
+                table.remarks.note(f"{role}_column may name another: {listed(others)}")
             return taken
         if table.request.needs(role):
             raise ValueError(f"the column {column.title!r} holds no possible temperatures")
     if candidates:
         titles = listed(repr(column.title) for column in candidates)
-        table.remarks.note(f"{titles}: left out, since the values are empty, all zero or no possible temperatures")
+        table.remarks.note(f"{titles}: left out, since the values are empty, all zero or no likely temperatures")
     return None
