@@ -21,7 +21,8 @@ def compare(name, cases, describe, fields=(), extensions=None):
         for label, result in zip(cases, results, strict=True):
             print(f"{label}: {describe(result)}")
         for k in range(1 if SMALL else len(folders)):
-            print(*fxhomog.plot(*folders[k:], *folders[:k], fields=fields), sep="\n")
+            is_3d = "geometry" in list(cases.values())[k] or "battery" in list(cases.values())[k]
+            print(*fxhomog.plot(*folders[k:], *folders[:k], fields=fields if is_3d else ()), sep="\n")
 
 
 def heat(result):

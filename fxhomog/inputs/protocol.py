@@ -8,7 +8,6 @@ from typing import cast
 import numpy as np
 
 from fxhomog.inputs.step import CHARGE, DISCHARGE, Condition, Held, Step
-from fxhomog.inputs.step_units import SECONDS as SECONDS
 from fxhomog.inputs.step_units import condition, quantity, seconds
 
 EXAMPLE = 'steps read like "Discharge at 1C for 1 hour or until 3 V", "Hold at 4.2 V until C/20" or "Rest for 5 min"'

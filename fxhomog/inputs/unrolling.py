@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -129,8 +130,8 @@ class Unrolling:
             from fxhomog.inputs.trace import read_trace
 
             column = getattr(item, f"{quantity}_column")
-            trace = read_trace(source, quantity, item.time_column, column)
-            trace[1] *= -1 if item.discharge_sign == "negative" else 1
+            options = {"discharge_sign": item.discharge_sign, "sheet": item.sheet}
+            trace = read_trace(source, quantity, item.time_column, column, **options, warn=partial(self.warn, key))
             name = source.name
         else:
             trace = _from_lists(item, source)
