@@ -138,6 +138,7 @@ VALUES = {
     "diffusivity_activation_energy": 3e4,
     "conductivity_activation_energy": 3e4,
     "reaction_rate_constant_activation_energy": 6e4,
+    "exchange_current_density": "2 * (c / 1000) ** 0.3 * x * (1 - x)",
     "transfer_coefficient": 0.3,
     "particle": "resolved",
     "double_layer_capacitance": 0.2,

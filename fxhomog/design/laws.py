@@ -10,6 +10,8 @@ from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.parameters import Electrolyte, Material, Population
 
+type Values = np.ndarray | float
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -50,6 +52,7 @@ PARTICLE_LAWS = {
     "entropic_change": Quantity("V/K", usual=(0.0, 2e-3), slip="mV/K"),
     "reaction_rate_constant": Quantity("mol/(m² s)", 0, 1e3, (1e-9, 0.05), "A/m², or is defined otherwise than in BPX"),
 }
+EXCHANGE_CURRENT = Quantity("A/m²", 0, 1e8, (1e-4, 2e3), "A/cm², or for c in mol/L")
 FACTOR = Quantity("", 0)
 FACTORS = ("conductivity_factor", "thermal_conductivity_factor")
 USUAL_ACTIVATION_ENERGY = (1e3, 2e5)  # J/mol
@@ -70,21 +73,24 @@ class GivenLaw:
     def warn(self, job: Job, cause: str) -> None:
         job.warn(self.law.origin[1], cause, self.law.origin[0])
 
-    def values(self, x: np.ndarray, temperature: np.ndarray | float) -> np.ndarray:
-        """Without the Arrhenius factor. A law of the temperature alone ignores x."""
-        x, temperature = np.broadcast_arrays(x, temperature)
-        return self.law(temperature) if self.law.variables == ("T",) else self.law(x, temperature)
+    def _point(self, x: np.ndarray, temperature: Values, salt: Values) -> dict[str, np.ndarray]:
+        arrays = dict(zip("xcT", np.broadcast_arrays(x, salt, temperature), strict=True))
+        return {name: arrays[name] for name in self.law.variables}
 
-    def fault(self, x: np.ndarray, temperature: np.ndarray | float) -> str:
+    def values(self, x: np.ndarray, temperature: Values, salt: Values = np.nan) -> np.ndarray:
+        """Without the Arrhenius factor. A law ignores what is not among its variables."""
+        return self.law(*self._point(x, temperature, salt).values())
+
+    def fault(self, x: np.ndarray, temperature: Values, salt: Values = np.nan) -> str:
         """What is wrong at the first of these points where the law is invalid, or nothing."""
-        values = self.values(x, temperature)
+        values = self.values(x, temperature, salt)
         if not len(wrong := np.flatnonzero(~self.quantity.allows(values))):
             return ""
-        place = {name: np.broadcast_to(at, values.shape).flat[wrong[0]] for name, at in (("x", x), ("T", temperature))}
+        place = {name: at.flat[wrong[0]] for name, at in self._point(x, temperature, salt).items()}
         where = " and ".join(f"{name} = {value:.5g}" for name, value in place.items() if name in self.law.used)
         cause = f"is {values.flat[wrong[0]]:g}{' at ' if where else ''}{where}, and must be {self.quantity.demand}"
         if self.law.ends and not self.law.ends[0] <= place[self.law.variables[0]] <= self.law.ends[1]:
-            cause += f"; its table runs from {self.law.ends[0]:g} to {self.law.ends[1]:g}, and goes on linearly"
+            cause += f"; its table runs from {self.law.ends[0]:g} to {self.law.ends[1]:g}, and is extrapolated"
         return cause
 
 
@@ -120,15 +126,23 @@ def laws_of(holder: Electrolyte | Population | Material) -> list[GivenLaw]:
     if isinstance(holder, Electrolyte):
         return [GivenLaw(law, ELECTROLYTE_LAWS[key]) for key, law in holder.given.items()]
     if isinstance(holder, Population):
-        return [GivenLaw(getattr(holder, key), quantity) for key, quantity in PARTICLE_LAWS.items()]
+        found = {key: GivenLaw(getattr(holder, key), quantity) for key, quantity in PARTICLE_LAWS.items()}
+        if holder.exchange_current_density:
+            found["reaction_rate_constant"] = GivenLaw(holder.exchange_current_density, EXCHANGE_CURRENT)
+        return list(found.values())
     return [GivenLaw(law, FACTOR) for key in FACTORS if (law := getattr(holder, key))]
 
 
+def initial_salt(job: Job) -> float:
+    """In mol/m³."""
+    return job.case.electrolyte.initial_concentration or job.parameters.electrolyte.concentration
+
+
 def _check(job: Job, given: GivenLaw, x: np.ndarray) -> None:
-    if cause := given.fault(x, job.temperature):
+    if cause := given.fault(x, job.temperature, initial_salt(job)):
         raise given.error(cause)
     quantity = given.quantity
-    size = float(np.median(np.abs(given.values(x, job.temperature))))
+    size = float(np.median(np.abs(given.values(x, job.temperature, initial_salt(job)))))
     if not quantity.usual[0] <= size <= quantity.usual[1]:
         given.warn(
             job, f"is about {size:.3g} {quantity.unit}, which is unusual; check that it is not in {quantity.slip}"
@@ -186,5 +200,5 @@ def check_reached(job: Job, population: Population) -> None:
     """Check what a new balance has moved: all laws at the start, and the potential between the new limits."""
     for given in laws_of(population):
         x = working_range(population) if given.law is population.ocp else np.array([population.start])
-        if cause := given.fault(x, job.temperature):
+        if cause := given.fault(x, job.temperature, initial_salt(job)):
             raise given.error(f"{cause}; this design's balance takes it there")

@@ -11,7 +11,7 @@ from fxhomog.design.populations import resolve_populations, shaped
 from fxhomog.homogenisation.properties import EffectiveProperties, turned
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law, make_law
-from fxhomog.inputs.layers import AMOUNT_RULES, TRANSPORT_RULES
+from fxhomog.inputs.layers import RIVAL_KEYS, TRANSPORT_RULES
 from fxhomog.inputs.parameters import Grading, Material, Resolved
 from fxhomog.inputs.schema import given_keys
 from fxhomog.inputs.unit_cell import UnitCell
@@ -172,6 +172,12 @@ def file_layers(job: Job) -> dict[str, Material]:
     return found
 
 
+def _over(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Both tables' keys. One of `own` also hides its rivals."""
+    hidden = [key for rules in RIVAL_KEYS if own.keys() & rules for key in rules]
+    return {key: value for key, value in inherited.items() if key not in hidden} | own
+
+
 def layer_tables(job: Job) -> Iterator[tuple[str, str, dict[str, Any]]]:
     """For each layer or sublayer from the negative collector on: its layer, its own name, and the keys that apply."""
     for name in job.parameters.layers:
@@ -180,10 +186,7 @@ def layer_tables(job: Job) -> Iterator[tuple[str, str, dict[str, Any]]]:
         if not sublayers:
             yield name, name, table
         for number, sublayer in reversed(sublayers) if name == "positive" else sublayers:
-            own = given_keys(sublayer)
-            hidden = [key for rules in (TRANSPORT_RULES, AMOUNT_RULES) if own.keys() & rules for key in rules]
-            inherited = {key: value for key, value in table.items() if key not in hidden}
-            yield name, f"{name}.sublayers[{number}]", inherited | own
+            yield name, f"{name}.sublayers[{number}]", _over(table, given_keys(sublayer))
 
 
 def layers(job: Job, homogenise: Homogenise) -> list[Material]:

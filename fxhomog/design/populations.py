@@ -54,10 +54,26 @@ def _sized(populations: Populations, table: dict[str, Any]) -> Populations:
     return populations
 
 
+def _exchange_current(job: Job, prefix: str, old: Population, table: dict[str, Any]) -> Law | None:
+    """The law in force, if any. It shares the rate constant's key for the activation energy."""
+    key = "exchange_current_density"
+    law = old.exchange_current_density
+    if "reaction_rate_constant" in table and law:
+        if law.origin[0] != job.source:
+            cause = "puts BPX's exchange current in the place of the parameter set's own law"
+            job.warn(f"{prefix}.reaction_rate_constant", f"{cause}; {key} keeps another form")
+        return None
+    if law is None and key not in table:
+        return None
+    law = laws.override(job, prefix, table, key, law or old.reaction_rate_constant)
+    return replace(law, activation_energy=table.get("reaction_rate_constant_activation_energy", law.activation_energy))
+
+
 def _chemistry(job: Job, prefix: str, side: str, old: Population, table: dict[str, Any]) -> Population:
     values = {field: table[key] for key, field in NUMBERS.items() if key in table}
     for key in laws.PARTICLE_LAWS:
         values[key] = laws.override(job, prefix, table, key, getattr(old, key))
+    values["exchange_current_density"] = _exchange_current(job, prefix, old, table)
     low = table.get("minimum_stoichiometry", min(old.empty, old.full))
     high = table.get("maximum_stoichiometry", max(old.empty, old.full))
     if low >= high:

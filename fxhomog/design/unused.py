@@ -11,7 +11,7 @@ from fxhomog.design.description import Design
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
-from fxhomog.inputs.layers import AMOUNT_RULES, TRANSPORT_RULES
+from fxhomog.inputs.layers import AMOUNT_RULES, RIVAL_KEYS
 from fxhomog.inputs.schema import given_keys
 
 type Unused = Iterator[tuple[str, str]]  # keys, each with the reason
@@ -113,7 +113,7 @@ def _hidden_by_parts(job: Job) -> Unused:
             if (layer, key) == (side, empty) and ".sublayers" in dotted:
                 yield dotted, f"the empty state follows from the whole electrode's {side}.{empty}"
         for key in (key for key in table if key not in OF_A_WHOLE_ELECTRODE):
-            rivals = next((rules for rules in (TRANSPORT_RULES, AMOUNT_RULES) if key in rules), (key,))
+            rivals = next((rules for rules in RIVAL_KEYS if key in rules), (key,))
             if sublayers and all(sublayer.keys() & rivals for sublayer in sublayers):
                 yield f"{side}.{key}", "every sublayer has its own"
             if all(material.keys() & rivals for material in own):

@@ -3,6 +3,7 @@
 import ast
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
 
@@ -25,18 +26,42 @@ OPERATORS: dict[type, np.ufunc] = {
 }
 
 
-class Expression:
-    """A formula in the given variables. Anything else raises ValueError."""
+type Curve = Callable[[Any], Any]
 
-    def __init__(self, text: str, variables: Sequence[str]) -> None:
+
+@dataclass(frozen=True)
+class LookUp:
+    """A named table, at an expression."""
+
+    name: str
+    table: Curve
+    argument: "Expression"
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        return self.table(self.argument(values))
+
+
+type Leaf = float | str | LookUp
+
+
+class Expression:
+    """A formula in the given variables, which may call `tables` by their names. Anything else raises ValueError."""
+
+    def __init__(
+        self, text: str | ast.expr, variables: Sequence[str], tables: Mapping[str, Curve] | None = None
+    ) -> None:
         self._variables = variables
-        self._program: list[float | str | np.ufunc] = []  # in prefix order
-        pending = [self._parse(text)]
+        self._tables = tables or {}
+        self._program: list[Leaf | np.ufunc] = []  # in prefix order
+        pending = [self._parse(text) if isinstance(text, str) else text]
         while pending:
             item, operands = self._translate(pending.pop())
             self._program.append(item)
             pending += operands
-        self.used = frozenset(item for item in self._program if isinstance(item, str))
+        self.look_ups = [item for item in self._program if isinstance(item, LookUp)]
+        named = frozenset(item for item in self._program if isinstance(item, str))
+        self.used: frozenset[str] = named.union(*(look_up.argument.used for look_up in self.look_ups))
+        self.operations = sum(isinstance(item, np.ufunc) for item in self._program)
 
     @staticmethod
     def _parse(text: str) -> ast.expr:
@@ -53,7 +78,7 @@ class Expression:
             cause = getattr(error, "msg", "it is too complex")
             raise ValueError(f"{text[:60]!r} is not an expression: {cause}") from None
 
-    def _translate(self, node: ast.expr) -> tuple[float | str | np.ufunc, list[ast.expr]]:
+    def _translate(self, node: ast.expr) -> tuple[Leaf | np.ufunc, list[ast.expr]]:
         match node:
             case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
                 return (float(number) if number < 1e308 else np.inf), []
@@ -73,18 +98,26 @@ class Expression:
                 if len(arguments) != FUNCTIONS[name].nin:
                     raise ValueError(f"{name} takes {FUNCTIONS[name].nin} argument(s), not {len(arguments)}")
                 return FUNCTIONS[name], list(arguments)
+            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in self._tables:
+                return LookUp(name, self._tables[name], Expression(argument, self._variables, self._tables)), []
             case ast.Tuple():
                 raise ValueError("a comma is not allowed here; write decimals with a point")
         raise ValueError(f"an expression may hold only numbers, + - * / **, pi and {', '.join(FUNCTIONS)}")
 
-    def __call__(self, values: Mapping[str, Any]) -> Any:
-        stack: list[Any] = []
+    def fold[T](self, leaf: Callable[[Leaf], T], apply: Callable[[np.ufunc, list[T]], T]) -> T:
+        """The formula in another arithmetic, which gives a value to each leaf and applies each operation."""
+        stack: list[T] = []
         for item in reversed(self._program):
-            if isinstance(item, float):
-                stack.append(item)
-            elif isinstance(item, str):
-                stack.append(values[item])
+            if isinstance(item, np.ufunc):
+                stack[-item.nin :] = [apply(item, stack[-item.nin :])]
             else:
-                function: Callable[..., Any] = item
-                stack[-item.nin :] = [function(*stack[-item.nin :])]
+                stack.append(leaf(item))
         return stack[0]
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        def value(leaf: Leaf) -> Any:
+            if isinstance(leaf, LookUp):
+                return leaf(values)
+            return values[leaf] if isinstance(leaf, str) else leaf
+
+        return self.fold(value, lambda operation, operands: operation(*operands))

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -11,7 +11,9 @@ import numpy as np
 
 from fxhomog.constants import GAS_CONSTANT
 from fxhomog.errors import InputError
-from fxhomog.inputs.expression import Expression
+from fxhomog.inputs import limits
+from fxhomog.inputs.expression import FUNCTIONS, Expression
+from fxhomog.inputs.tabulated import Tabulated
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,11 @@ class Law:
             values = np.asarray(self.function(dict(zip(self.variables, arrays, strict=False))), dtype=float)
         return np.broadcast_to(values, np.broadcast_shapes(*(array.shape for array in arrays)))
 
+    @property
+    def is_written(self) -> bool:
+        """Whether its source gives it back, as a callable's name does not."""
+        return isinstance(self.source, float | dict) or isinstance(self.function, Expression)
+
     def arrhenius(self, temperature: float, reference: float) -> float:
         """The factor as a number, for estimates that are made before the equations are written."""
         return np.exp(self.activation_energy / GAS_CONSTANT * (1 / reference - 1 / temperature))
@@ -47,29 +54,46 @@ class Law:
         return hashlib.sha256(self(samples, *others).astype(np.float32).tobytes()).hexdigest()
 
 
-def _table(table: Mapping[str, Any], variables: tuple[str, ...]) -> Law:
-    if set(table) != {"x", "y"}:
-        raise ValueError("a table has the two lists x and y")
-    try:
-        x, y = (np.array(table[key], dtype=float) for key in "xy")
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError("a table's x and y must be lists of numbers") from None
-    if x.ndim != 1 or x.shape != y.shape or len(x) < 2 or not np.isfinite([x, y]).all():
-        raise ValueError("a table's x and y must be equally long lists of two or more finite numbers")
-    source = {"x": x.tolist(), "y": y.tolist()}
-    if x[0] > x[-1]:
-        x, y = x[::-1], y[::-1]
-    if (wrong := np.flatnonzero(np.diff(x) <= 0)).size:
-        raise ValueError(f"the table is not sorted: x = {x[wrong[0]]:g} stands next to x = {x[wrong[0] + 1]:g}")
-    # A material's table goes on linearly, as in PyBaMM. A ramp in time or in space ends where its table does.
-    is_material = not {"y", "t"} & set(variables)
-    first_slope, last_slope = (np.diff(y) / np.diff(x))[[0, -1]] * is_material
+def _table(content: Mapping[str, Any], variables: tuple[str, ...]) -> Law:
+    # A material's table goes on, as in PyBaMM. A ramp in time or in space ends where its table does.
+    table = Tabulated(content, goes_on=not {"y", "t"} & set(variables))
+    first = variables[0]
+    return Law(variables, frozenset([first]), lambda values: table(values[first]), table.source, ends=table.ends)
 
-    def interpolate(values: Mapping[str, Any]) -> np.ndarray:
-        at = values[variables[0]]
-        return np.interp(at, x, y) + first_slope * np.minimum(at - x[0], 0) + last_slope * np.maximum(at - x[-1], 0)
 
-    return Law(variables, frozenset(variables[:1]), interpolate, source, ends=(float(x[0]), float(x[-1])))
+def _shared_ends(expression: Expression, tables: Mapping[str, Tabulated], first: str) -> tuple[float, float] | None:
+    """Where the first variable stays within all the tables that are read at a linear function of it."""
+    ranges = []
+    for look_up in (look_up for look_up in expression.look_ups if look_up.argument.used == {first}):
+        with np.errstate(all="ignore"):
+            start, middle, end = look_up.argument({first: np.arange(3.0)})
+        if (
+            np.isfinite([start, middle, end]).all()
+            and start != end
+            and np.isclose(middle - start, end - middle, atol=0)
+        ):
+            ranges.append(sorted((at - start) / (middle - start) for at in tables[look_up.name].ends))
+    if not ranges:
+        return None
+    return float(max(low for low, _ in ranges)), float(min(high for _, high in ranges))
+
+
+def _with_tables(content: Mapping[str, Any], variables: tuple[str, ...]) -> Law:
+    text, named = content["expression"], content.get("tables")
+    if len(content) != 2 or not isinstance(text, str) or not isinstance(named, Mapping):
+        raise ValueError("an expression with tables has the text `expression`, and `tables` by their names")
+    tables = {}
+    for name, table in named.items():
+        if not str(name).isidentifier() or name in (*FUNCTIONS, *variables, "pi"):
+            raise ValueError(f"a table cannot be named {name!r}")
+        try:
+            tables[name] = Tabulated(table, goes_on=True)
+        except ValueError as error:
+            raise ValueError(f"tables.{name}: {error}") from None
+    expression = Expression(text, variables, tables)
+    source = {"expression": text, "tables": {name: table.source for name, table in tables.items()}}
+    ends = _shared_ends(expression, tables, variables[0])
+    return Law(variables, expression.used, expression, source, ends=ends)
 
 
 def _callable(function: Callable[..., Any], variables: tuple[str, ...]) -> Law:
@@ -126,7 +150,44 @@ def make_law(value: Any, *variables: str) -> Law:
         expression = Expression(value, variables)
         return Law(variables, expression.used, expression, value)
     if isinstance(value, Mapping):
-        return _table(value, variables)
+        return _with_tables(value, variables) if "expression" in value else _table(value, variables)
     if callable(value):
         return _callable(value, variables)
     raise ValueError(f"must be a number, an expression in {', '.join(variables)}, or a table of x and y")
+
+
+def scaled(law: Law, factor: float) -> Law:
+    """A multiple of a law, with a source that says so."""
+    source = law.source
+    if factor == 1:
+        return law
+    if not law.is_written:
+        return replace(law, function=lambda values: factor * law.function(values))
+    if isinstance(source, float):
+        source = factor * source
+    elif isinstance(source, str):
+        source = f"{factor!r} * ({source})"
+    elif "expression" in source:
+        source = source | {"expression": f"{factor!r} * ({source['expression']})"}
+    else:
+        source = source | {"y": [factor * value for value in source["y"]]}
+    return replace(make_law(source, *law.variables), activation_energy=law.activation_energy, origin=law.origin)
+
+
+def formula_law(value: Any, *variables: str) -> Law:
+    """A law of more variables than the solver's tables have. `physics/formula.py` writes it into the equations."""
+    law = make_law(value, *variables)
+    if not isinstance(law.function, Expression):
+        if len(law.used) > 1:
+            raise ValueError(
+                f"a callable may take only {variables[0]} here; write an expression, which may call tables"
+            )
+        return law
+    if law.function.operations > limits.FORMULA_OPERATIONS:
+        raise ValueError(f"the expression has more than the limit of {limits.FORMULA_OPERATIONS} operations")
+    for look_up in law.function.look_ups:
+        if len(others := sorted(look_up.argument.used - {"T"})) > 1:
+            raise ValueError(
+                f"the table {look_up.name} may depend on T and one more variable, not {' and '.join(others)}"
+            )
+    return law

@@ -20,6 +20,7 @@ from fxhomog.inputs.quantities import (
     PlaceLaw,
     Positive,
     StoichiometryLaw,
+    SurfaceLaw,
     TemperatureLaw,
     Tensor,
     Triple,
@@ -32,6 +33,8 @@ from fxhomog.inputs.unit_cell import Axes, UnitCell
 
 TRANSPORT_RULES = ("bruggeman", "transport_efficiency", "tortuosity")
 AMOUNT_RULES = ("active_fraction", "surface_area_per_volume")
+KINETIC_RULES = ("exchange_current_density", "reaction_rate_constant")
+RIVAL_KEYS = (TRANSPORT_RULES, AMOUNT_RULES, KINETIC_RULES)  # of each, one key is in force
 
 
 def _unit_cell(value: Any, info: ValidationInfo) -> Any:
@@ -93,12 +96,14 @@ class ActiveMaterial(Table):
     entropic_change: StoichiometryLaw | None = None
     reaction_rate_constant: MaterialLaw | None = None
     reaction_rate_constant_activation_energy: ActivationEnergy | None = None
+    exchange_current_density: SurfaceLaw | None = None
     transfer_coefficient: OpenFraction | None = None
     double_layer_capacitance: Annotated[NonNegative, Field(le=1e3)] | None = None
 
     @model_validator(mode="after")
-    def _one_amount(self) -> Self:
+    def _one_of_each(self) -> Self:
         self.at_most_one_of(*AMOUNT_RULES)
+        self.at_most_one_of(*KINETIC_RULES)
         return self
 
 

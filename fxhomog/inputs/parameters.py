@@ -15,6 +15,7 @@ class Population:
     """One kind of active particle. Its laws take the stoichiometry and the temperature.
 
     `surface_area` is the part of the particles' surface that reacts, and `coverage` its share of the whole.
+    An `exchange_current_density`, of x, the salt c and T, takes the place of the rate constant.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Population:
     ocp: Law
     entropic_change: Law
     reaction_rate_constant: Law
+    exchange_current_density: Law | None = None
     transfer_coefficient: float = 0.5
     double_layer_capacitance: float = 0.0
     coverage: float = 1.0

@@ -16,7 +16,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from fxhomog.inputs.law import Law, make_law
+from fxhomog.inputs.law import Law, formula_law, make_law
 
 
 def nearest(name: str, known: Iterable[str]) -> str:
@@ -119,10 +119,10 @@ def existing_path(value: Any, info: ValidationInfo) -> Path:
         raise ValueError(f"{folder / text} does not exist{hint}") from None
 
 
-def law(*variables: str) -> tuple[Any, ...]:
+def law(*variables: str, make: Callable[..., Law] = make_law) -> tuple[Any, ...]:
     """Annotations for a Law in these variables."""
     schema = {"type": ["number", "string", "object"]}
-    validator = PlainValidator(lambda value: make_law(value, *variables))
+    validator = PlainValidator(lambda value: make(value, *variables))
     return validator, PlainSerializer(lambda value: value.source), WithJsonSchema(schema)
 
 
@@ -161,6 +161,7 @@ Tensor = Annotated[
     WithJsonSchema({"type": ["number", "array"]}),
 ]
 MaterialLaw = Annotated[Law, *law("x", "T")]
+SurfaceLaw = Annotated[Law, *law("x", "c", "T", make=formula_law)]
 StoichiometryLaw = Annotated[Law, *law("x")]
 TemperatureLaw = Annotated[Law, *law("T")]
 PlaceLaw = Annotated[Law, *law("x", "y", "z")]

@@ -16,7 +16,8 @@ from fxhomog.numerics.pointwise import Derivative, Expression, Pointwise, jacobi
 from fxhomog.physics import intercalation
 from fxhomog.physics.butler_volmer import AsymmetricButlerVolmer, ButlerVolmer
 from fxhomog.physics.double_layer import DoubleLayer
-from fxhomog.physics.laws import Laws
+from fxhomog.physics.formula import Variable, asinh, formula
+from fxhomog.physics.laws import SALT_SPAN, Laws
 from fxhomog.physics.mechanism import Kinetics, Mechanism, OnSurface, Site, State
 
 # What the cell gets from a site, per area: with its derivatives by the SURROUNDINGS, and without.
@@ -26,6 +27,7 @@ SURROUNDINGS = ("stoichiometry", "potential_difference", "concentration", "tempe
 STEP_ERROR = 1e-4  # of a state's scale, as the default tolerance is of a volt
 # A kinetic law is evaluated up to this overpotential, well before its exponentials overflow. No solution lies beyond.
 LARGEST_OVERPOTENTIAL = 2.0  # V
+LEAST_EXCHANGE_CURRENT = 1e-30  # A/m²; it stands in for Newton's iterates where a law is not positive
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,6 @@ def built_in_mechanisms(side: str, population: Population) -> list[Mechanism]:
     return [DoubleLayer(side, capacitance)] if capacitance else []
 
 
-def _asinh(x: Expression) -> Expression:
-    """UFL has none. The sign is taken out to avoid cancellation, in a way that keeps the slope at zero."""
-    sign = ufl.conditional(ufl.ge(x, 0), 1.0, -1.0)
-    return sign * ufl.ln(sign * x + ufl.sqrt(1 + x * x))
-
-
 def _sinh_argument(rate: Expression) -> Expression | None:
     """x, if the rate is written as 2 sinh(x)."""
     match rate.ufl_operands if isinstance(rate, ufl.classes.Product) else ():
@@ -77,9 +73,9 @@ def _imbalance(site: Site, ratio: Expression, rate: Callable[[Expression], Expre
     """
     volts, overpotential = 2 * site.thermal_voltage, site.overpotential
     if (argument := _sinh_argument(rate(overpotential))) is not None:
-        return volts * (_asinh(ratio / 2) - argument)
+        return volts * (asinh(ratio / 2) - argument)
     bounded = ufl.max_value(ufl.min_value(overpotential, LARGEST_OVERPOTENTIAL), -LARGEST_OVERPOTENTIAL)
-    return volts * (_asinh(ratio / 2) - _asinh(rate(bounded) / 2)) - (overpotential - bounded)
+    return volts * (asinh(ratio / 2) - asinh(rate(bounded) / 2)) - (overpotential - bounded)
 
 
 def _scalar(part: OnSurface, method: str, *arguments: Any) -> Any:
@@ -137,6 +133,12 @@ class SurfaceEquations:
             rate_constant=laws.activated(population.reaction_rate_constant, s),
             **self._around,
         )
+        if law := population.exchange_current_density:
+            salt = Variable(site.concentration, SALT_SPAN * chemistry.initial_concentration)
+            given = formula(laws, law, {"x": Variable(s, 1.0), "c": salt}) * laws.activation(law)
+            exchange = ufl.conditional(ufl.gt(given, LEAST_EXCHANGE_CURRENT), given, LEAST_EXCHANGE_CURRENT)
+            equivalent = exchange / site.exchange_current_per_rate_constant
+            site = replace(site, exchange_current_density=exchange, rate_constant=equivalent)
         return site, entropic
 
     def _state_equations(self, mechanisms: Sequence[Mechanism], site: Site) -> list[Expression]:

@@ -24,6 +24,8 @@ class AsymmetricButlerVolmer(Kinetics):
     transfer_coefficient: float
 
     def exchange_current(self, site: Site) -> Expression:
+        if site.exchange_current_density is not None:
+            return site.exchange_current_density
         beta, s = self.transfer_coefficient, site.stoichiometry
         reactants = site.concentration / site.initial_concentration * (1 - s)
         return FARADAY * site.rate_constant * reactants ** (1 - beta) * s**beta

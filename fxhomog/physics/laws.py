@@ -36,8 +36,13 @@ class Laws:
         table = tabulate(sampled, span, of_temperature="T" in law.used, root=span > 1, positive=positive)
         return self.function.look_up(table, x, self.temperature)
 
-    def activated(self, law: Law, x: Expression, span: float = 1.0) -> Expression:
-        """A rate: it is positive, and has an Arrhenius factor."""
+    def activation(self, law: Law) -> Expression:
+        """A law's Arrhenius factor."""
         energy = self.function.parameter(law.activation_energy)
         reference = self.function.parameter(self.reference_temperature)
-        return self.plain(law, x, span, positive=True) * arrhenius(energy, self.temperature, reference)
+        return arrhenius(energy, self.temperature, reference)
+
+    def activated(self, law: Law, x: Expression, span: float = 1.0) -> Expression:
+        """A rate: it is positive, and has an Arrhenius factor."""
+        factor = self.activation(law)
+        return self.plain(law, x, span, positive=True) * factor

@@ -27,11 +27,18 @@ class Site:
     temperature: Expression
     rate_constant: Expression  # of the intercalation, with its Arrhenius factor
     intercalation_current: Expression = None  # unknown to the kinetics, and to a current that the particle feeds
+    exchange_current_density: Expression = None  # the case's own law; `rate_constant` then gives the same
 
     @property
     def overpotential(self) -> Expression:
         """Of the intercalation."""
         return self.potential_difference - self.open_circuit_potential
+
+    @property
+    def exchange_current_per_rate_constant(self) -> Expression:
+        """As BPX defines the rate constant."""
+        s = self.stoichiometry
+        return FARADAY * ufl.sqrt(self.concentration / self.initial_concentration * s * (1 - s))
 
     @property
     def thermal_voltage(self) -> Expression:
@@ -104,9 +111,10 @@ class Kinetics(OnSurface):
     """The law of the intercalation current, which is `exchange_current` times `rate`."""
 
     def exchange_current(self, site: Site) -> Expression:
-        """In A/m², and positive. This is BPX's."""
-        s = site.stoichiometry
-        return FARADAY * site.rate_constant * ufl.sqrt(site.concentration / site.initial_concentration * s * (1 - s))
+        """In A/m², and positive. This is the case's own law, or else BPX's."""
+        if site.exchange_current_density is not None:
+            return site.exchange_current_density
+        return site.rate_constant * site.exchange_current_per_rate_constant
 
     def rate(self, site: Site, overpotential: Expression) -> Expression:
         """It rises with the overpotential, and is zero where that is."""

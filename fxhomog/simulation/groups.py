@@ -33,8 +33,12 @@ def _pairs(job: Job, pitch: float) -> float:
 def _exchange_current(job: Job, population: Population) -> float:
     """Its scale, in A/m², at half filling and the initial temperature."""
     cell = job.parameters
-    law = population.reaction_rate_constant
-    rate_constant = float(law(0.5, job.temperature)) * law.arrhenius(job.temperature, cell.reference_temperature)
+    if law := population.exchange_current_density:
+        rate_constant = float(law(0.5, cell.electrolyte.concentration, job.temperature)) / (0.5 * FARADAY)
+    else:
+        law = population.reaction_rate_constant
+        rate_constant = float(law(0.5, job.temperature))
+    rate_constant *= law.arrhenius(job.temperature, cell.reference_temperature)
     salt_ratio = cell.electrolyte.concentration / population.maximum_concentration
     return FARADAY * rate_constant * salt_ratio**population.transfer_coefficient
 

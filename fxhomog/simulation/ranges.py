@@ -31,12 +31,17 @@ class Watched:
     high: np.ndarray
 
 
-def _may_fail(given: GivenLaw, span: float) -> bool:
+def _may_fail(given: GivenLaw, span: float, most_salt: float) -> bool:
     """Most laws are valid wherever a run could go, and need no watching."""
     count = 1 if "x" not in given.law.used else 512 if "T" in given.law.used else 8192
     x = span * (np.arange(count) + 0.5)[:, None] / count
     temperatures = TEMPERATURES[::2] if "T" in given.law.used else TEMPERATURES[:1]
-    return given.law.ends is not None or bool(given.fault(x, temperatures))
+    salt: np.ndarray | float = np.nan
+    if "c" in given.law.used:
+        x = np.concatenate([x[:1], x[8::16], x[-1:]])
+        temperatures = temperatures[::10]
+        salt = most_salt * np.linspace(1e-4, 1, 64)[:, None, None] ** 2
+    return given.law.ends is not None or bool(given.fault(x, temperatures, salt))
 
 
 class Ranges:
@@ -71,7 +76,7 @@ class Ranges:
         return lambda state: self.cell.block.of(state)[interface.nodes, STOICHIOMETRY.index, None]
 
     def _watch(self, laws: list[GivenLaw], nodes: np.ndarray, read: Callable, span: float) -> None:
-        if risky := [given for given in laws if _may_fail(given, span)]:
+        if risky := [given for given in laws if _may_fail(given, span, self._most_salt)]:
             self._watched.append(Watched(risky, nodes, read, np.full(2, np.inf), np.full(2, -np.inf)))
 
     def _warn_of_table(self, given: GivenLaw, low: float, high: float) -> None:
@@ -80,7 +85,7 @@ class Ranges:
         first, last = given.law.ends
         if max(first - low, high - last) > BEYOND * (last - first):
             self._warned.add(given.law.origin)
-            given.warn(self.job, f"the run goes beyond its table, {first:g} to {last:g}, where it goes on linearly")
+            given.warn(self.job, f"the run goes beyond its table, {first:g} to {last:g}, where it is extrapolated")
 
     def _check(self, watched: Watched, state: np.ndarray) -> None:
         x = watched.read(state).clip(1e-9)
@@ -92,9 +97,10 @@ class Ranges:
         watched.low, watched.high = low, high
         for given in watched.laws:
             cause = ""
-            if len(given.law.used) == 2:  # not every x has been at every temperature
+            if len(given.law.used) > 1 or "c" in given.law.used:  # not every x has been at every temperature
+                salt = self.cell.block.of(state)[watched.nodes, CONCENTRATION.index, None].clip(1e-9)
                 with together(self.cell.comm):
-                    if here := given.fault(x, temperature):
+                    if here := given.fault(x, temperature, salt):
                         raise given.error(f"{here}; the run has gone there")
             elif has_grown:
                 cause = given.fault(*np.linspace(low, high, 500).T)
