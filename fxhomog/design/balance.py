@@ -162,7 +162,8 @@ def with_stoichiometries(layers: Sequence[Material], **states: tuple[Pair, tuple
     """The layers with a field of each population set. A state is a pair, and the lithium in its two electrodes."""
     found = list(layers)
     for name, (pair, (negative, positive)) in states.items():
-        values = iter(pair.negative.stoichiometries(negative) + pair.positive.stoichiometries(positive))
+        shares = Electrode.first_stoichiometries if name == "start" else Electrode.stoichiometries
+        values = iter(shares(pair.negative, negative) + shares(pair.positive, positive))
         for number, material in enumerate(found):
             changes: list[dict] = [{name: next(values)} for _ in material.populations]
             populations = tuple(replace(p, **change) for p, change in zip(material.populations, changes, strict=True))

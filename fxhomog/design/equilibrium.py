@@ -7,11 +7,10 @@ import numpy as np
 
 from fxhomog.constants import FARADAY
 from fxhomog.inputs.parameters import Material, Population
+from fxhomog.numerics.falling import GRID, CommonLevel, held_falling
 from fxhomog.physics.intercalation import at_temperature, end_barrier
 
-# Stoichiometries that crowd towards both ends, where the barrier takes the potential past any cut-off.
-GRID = 1 / (1 + np.exp(-np.linspace(-15, 15, 8001)))
-TILT = 1e-9  # V over the whole range; it makes a flat curve invertible
+SAME_LITHIUM = 1e-6  # of an electrode's capacity
 
 
 @dataclass(frozen=True)
@@ -34,13 +33,9 @@ def stores(layers: Sequence[Material], side: str) -> list[Store]:
 
 
 def _falling_potential(population: Population, warmer: float) -> np.ndarray:
-    """The potential on the grid. A fit may turn back beyond its range, so from the middle on it may only fall."""
+    """The potential on the grid, at whose ends the barrier takes it past any cut-off."""
     potential = at_temperature(population.ocp(GRID), population.entropic_change(GRID), warmer)
-    potential[~np.isfinite(potential)] = np.nan
-    middle = np.searchsorted(GRID, (population.empty + population.full) / 2)
-    potential[middle:] = np.fmin.accumulate(potential[middle:])
-    potential[middle::-1] = np.fmax.accumulate(potential[middle::-1])
-    return potential + end_barrier(GRID) - TILT * GRID
+    return held_falling(potential, (population.empty + population.full) / 2) + end_barrier(GRID)
 
 
 class Electrode:
@@ -52,14 +47,19 @@ class Electrode:
         self.empty = sum(member.capacity * member.population.empty for member in members)
         self.full = sum(member.capacity * member.population.full for member in members)
         curves = [_falling_potential(member.population, warmer) for member in members]
-        self._potentials = np.unique(np.concatenate(curves))[::-1]
-        self._stoichiometries = np.array([np.interp(-self._potentials, -curve, GRID) for curve in curves])
-        self._lithium = np.array([member.capacity for member in members]) @ self._stoichiometries
-        self.least, self.most = self._lithium[[0, -1]]
+        self._common = CommonLevel(curves, [member.capacity for member in members])
+        self.least, self.most = self._common.totals[[0, -1]]
 
     def potential(self, lithium: np.ndarray | float) -> np.ndarray:
-        return np.interp(lithium, self._lithium, self._potentials)
+        return self._common.level(lithium)
 
     def stoichiometries(self, lithium: float) -> list[float]:
         """Each member's, when all are at one potential."""
-        return [float(np.interp(lithium, self._lithium, row)) for row in self._stoichiometries]
+        return self._common.places(lithium)
+
+    def first_stoichiometries(self, lithium: float) -> list[float]:
+        """The parameter set's own, which need not be at one potential, if they hold this lithium."""
+        given = sum(member.capacity * member.population.start for member in self.members)
+        if abs(given - lithium) < SAME_LITHIUM * self.capacity:
+            return [member.population.start for member in self.members]
+        return self.stoichiometries(lithium)

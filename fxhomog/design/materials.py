@@ -9,9 +9,10 @@ import numpy as np
 from fxhomog.design import laws
 from fxhomog.design.populations import resolve_populations, shaped
 from fxhomog.homogenisation.properties import EffectiveProperties, turned
+from fxhomog.inputs.bpx_additions import GRADED_KEYS
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law, make_law
-from fxhomog.inputs.layers import RIVAL_KEYS, TRANSPORT_RULES
+from fxhomog.inputs.layers import AMOUNT_RULES, RIVAL_KEYS, TRANSPORT_RULES
 from fxhomog.inputs.parameters import Grading, Material, Resolved
 from fxhomog.inputs.schema import given_keys
 from fxhomog.inputs.unit_cell import UnitCell
@@ -133,9 +134,9 @@ def _material(job: Job, base: Material, table: dict[str, Any], homogenise: Homog
     elif "orientation" in table and "microstructure" not in table:
         raise job.error(f"{base.name}.orientation", "turns the layer's microstructure, and there is none")
     values = {field: table[key] for key, field in KEYS.items() if key in table}
-    values |= {
-        key: replace(table[key], origin=(job.source, f"{base.name}.{key}")) for key in table.keys() & laws.FACTORS
-    }
+    for key in table.keys() & laws.FACTORS:
+        is_the_file_s = any(table[key].origin)
+        values[key] = table[key] if is_the_file_s else replace(table[key], origin=(job.source, f"{base.name}.{key}"))
     material = _with_transport(job, replace(material, **values), table)
     laws.check_factors(job, material)
     return _with_particles(job, material, table) if material.populations else material
@@ -178,15 +179,25 @@ def _over(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in inherited.items() if key not in hidden} | own
 
 
+def _with_file_s_keys(job: Job, layer: str, table: dict[str, Any]) -> dict[str, Any]:
+    """The parameter file's gradings and factors apply where the case says nothing else."""
+    hidden = set(GRADED_KEYS) if "microstructure" in table else set()
+    for material in table.get("materials", {}).values():
+        hidden |= given_keys(material).keys() & {"particle_radius"}
+        hidden |= set(AMOUNT_RULES) if given_keys(material).keys() & AMOUNT_RULES else set()
+    in_file = job.parameters.layer_keys.get(layer, {})
+    return _over({key: value for key, value in in_file.items() if key not in hidden}, table)
+
+
 def layer_tables(job: Job) -> Iterator[tuple[str, str, dict[str, Any]]]:
     """For each layer or sublayer from the negative collector on: its layer, its own name, and the keys that apply."""
     for name in job.parameters.layers:
         table = given_keys(getattr(job.case, name))
         sublayers = list(enumerate(table.get("sublayers", ()), 1))
         if not sublayers:
-            yield name, name, table
+            yield name, name, _with_file_s_keys(job, name, table)
         for number, sublayer in reversed(sublayers) if name == "positive" else sublayers:
-            yield name, f"{name}.sublayers[{number}]", _over(table, given_keys(sublayer))
+            yield name, f"{name}.sublayers[{number}]", _with_file_s_keys(job, name, _over(table, given_keys(sublayer)))
 
 
 def layers(job: Job, homogenise: Homogenise) -> list[Material]:

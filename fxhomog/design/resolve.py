@@ -106,6 +106,10 @@ def _started(job: Job, layers: Sequence[Material], pair: Pair, found: Balance) -
         soc = balance.soc_at_voltage(job, at_start, found, initial.voltage)
         negative = found.at(soc)[0]
         lithium = (negative, found.inventory - negative)
+    least, most = pair.room(found.inventory)
+    if not 0 <= soc <= 1 and not least <= lithium[0] <= most:
+        cause = f"the parameter set starts at {soc:.4g}, for which this design's electrodes have no room"
+        raise job.error("initial.soc", f"{cause}; give one from 0 to 1")
     voltage = float(at_start.voltage(*lithium))
     if job.case.design.upper_cutoff and voltage > job.parameters.upper_cutoff + 0.005:
         cause = f"the cell starts above it, at {voltage:.3f} V, because a cut-off does not move the state of charge"

@@ -172,6 +172,8 @@ def warn_of_unused_keys(design: Design) -> None:
             if key not in seen:
                 job.warn(key, f"is ignored, because {reason}")
             seen.add(key)
+    if job.case.thermal.model != "isothermal":
+        job.warnings.extend(remark for remark in job.parameters.remarks_on_heat if remark not in job.warnings)
     cooling.warn_of_bare_layers(job, design.layers)
     if job.case.design.volume and job.case.thermal.model == "battery":
         job.warn(

@@ -43,7 +43,7 @@ class Law:
         """Whether its source gives it back, as a callable's name does not."""
         return isinstance(self.source, float | dict) or isinstance(self.function, Expression)
 
-    def arrhenius(self, temperature: float, reference: float) -> float:
+    def arrhenius(self, temperature: Any, reference: float) -> Any:
         """The factor as a number, for estimates that are made before the equations are written."""
         return np.exp(self.activation_energy / GAS_CONSTANT * (1 / reference - 1 / temperature))
 

@@ -1,6 +1,7 @@
 """A cell's materials, as the solvers take them."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,7 @@ class Electrolyte:
     conductivity: Law
     transference_number: Law
     chi: Law
+    thermodynamic_factor: Law | None = None  # of a file; the design makes `chi` from it
     given: dict[str, Law] = field(default_factory=dict)
 
 
@@ -107,7 +109,10 @@ class Material:
 
 @dataclass(frozen=True)
 class Parameters:
-    """The content of a BPX file. What it leaves out is None, or zero in a Material."""
+    """The content of a BPX file. What it leaves out is None, or zero in a Material.
+
+    `layer_keys` has its gradings and its temperature factors, by layer, as a case would give them.
+    """
 
     title: str
     area: float  # of all the electrode pairs together
@@ -128,6 +133,9 @@ class Parameters:
     electrolyte: Electrolyte
     layers: dict[str, Material]
     is_version_0: bool = False
+    layer_keys: dict[str, dict[str, Any]] = field(default_factory=dict)
+    is_isothermal_at_ambient: bool = False  # as in PyBaMM, where only a thermal model has an initial temperature
+    remarks_on_heat: list[str] = field(default_factory=list)  # warnings for runs that are not isothermal
 
     @property
     def heat_capacity(self) -> float | None:

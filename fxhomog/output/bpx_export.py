@@ -1,6 +1,6 @@
-"""A design as a BPX 1 file, for other simulators. What BPX cannot hold gets a warning."""
+"""A design as a BPX 1 file, for other simulators. What the standard cannot hold gets a warning."""
 
-import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,18 +8,21 @@ import numpy as np
 from fxhomog.design.description import Design
 from fxhomog.design.materials import layer_tables
 from fxhomog.geometry.grading import layer_of
+from fxhomog.inputs.bpx_additions import GRADED_KEYS
 from fxhomog.inputs.bpx_file import END_VOLTAGES, LAYERS, PAIRS, THERMAL_CONDUCTIVITY, bpx_content
+from fxhomog.inputs.bpx_writing import SALT, STOICHIOMETRIES, Place, only_here, seal
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.law import Law
+from fxhomog.inputs.law import Law, scaled
+from fxhomog.inputs.layers import AMOUNT_RULES, KINETIC_RULES, TRANSPORT_RULES
 from fxhomog.inputs.parameters import Material, Population
 from fxhomog.inputs.schema import given_keys
 
-BPX_NAMES = {"x", "exp", "tanh", "cosh"}  # all that an expression of the standard may name
-STOICHIOMETRIES = np.linspace(1e-6, 1 - 1e-6, 2001)  # of a table that stands for another kind of law
+# A case with any of these has made the parameter set's grading its own.
+SHAPING_KEYS = (*GRADED_KEYS, *TRANSPORT_RULES, *AMOUNT_RULES, "microstructure", "materials")
 NOT_IN_BPX = {
     "layer": ("diffusivity_anisotropy", "particle_tolerance", "holes", "grooves"),
     "material": ("transfer_coefficient", "double_layer_capacitance"),
-    "electrolyte": ("thermodynamic_factor", "thermal_conductivity", "volumetric_heat_capacity"),
+    "electrolyte": ("thermal_conductivity", "volumetric_heat_capacity"),
     "thermal": ("surface_temperature", "heat_flux", "temperature_limit"),
     "terminals": ("current_density",),
 }
@@ -54,91 +57,94 @@ def warn_of_what_is_left_out(job: Job) -> None:
         _left_out(job, "model")
 
 
-def _law(job: Job, law: Law, x: np.ndarray) -> Any:
-    """A number, an expression or a table, as BPX has them."""
-    if "T" in law.used:
-        job.warn(law.origin[1], f"is written at {job.temperature:g} K: a BPX law cannot depend on T")
-    if "x" not in law.used:
-        return float(law(x[0], job.temperature))
-    if isinstance(law.source, dict):
-        order = np.argsort(law.source["x"])
-        return {key: np.array(values)[order].tolist() for key, values in law.source.items()}
-    is_plain = isinstance(law.source, str) and law.source.isascii() and "_" not in law.source
-    if is_plain and set(re.findall(r"(?<![\d.])[A-Za-z]\w*|[<\n]", law.source)) <= BPX_NAMES:
-        return law.source
-    values = law(x, job.temperature)
-    return {"x": x[np.isfinite(values)].tolist(), "y": values[np.isfinite(values)].tolist()}
+def _put(job: Job, place: Place, key: str, law: Law, x: np.ndarray) -> None:
+    if cause := place.put(key, law, x, job.temperature, job.parameters.reference_temperature):
+        job.warn(law.origin[1], cause, law.origin[0])
 
 
-def _number(job: Job, law: Law, x: np.ndarray) -> float:
-    """For the laws of which BPX holds one value."""
-    middle = float(np.median(x))
-    if law.used:
-        where = f"x = {middle:.4g} and {job.temperature:g} K"
-        job.warn(law.origin[1], f"is written as its value at {where}, because BPX holds a number")
-    return float(law(middle, job.temperature))
-
-
-def _put(section: dict[str, Any], key: str, value: Any, law: Law) -> None:
-    section[key] = value
-    energy = key.split(" [")[0] + " activation energy [J.mol-1]"
-    if law.activation_energy or energy in section:
-        section[energy] = law.activation_energy
-
-
-def _write_population(job: Job, section: dict[str, Any], population: Population) -> None:
+def _write_population(design: Design, place: Place, population: Population) -> None:
+    job = design.job
     low, high = sorted((population.empty, population.full))
-    section |= {
+    place.standard |= {
         "Particle radius [m]": population.radius,
         "Surface area per unit volume [m-1]": population.surface_area / population.coverage,
         "Maximum concentration [mol.m-3]": population.maximum_concentration,
         "Minimum stoichiometry": low,
         "Maximum stoichiometry": high,
     }
-    diffusivity, rate = population.diffusivity, population.reaction_rate_constant
-    _put(section, "Diffusivity [m2.s-1]", _law(job, diffusivity, STOICHIOMETRIES), diffusivity)
+    if "initial_stoichiometry" in place.added:
+        place.added["initial_stoichiometry"] = population.start
+    _put(job, place, "diffusivity", population.diffusivity, STOICHIOMETRIES)
     # In BPX the whole surface reacts. The same current then comes from a slower reaction.
-    slower = _number(job, rate, np.array([low, high])) * population.coverage
-    _put(section, "Reaction rate constant [mol.m-2.s-1]", slower, rate)
-    for key, law in (("OCP [V]", population.ocp), ("Entropic change coefficient [V.K-1]", population.entropic_change)):
-        if law.origin[0] == job.source:
-            section[key] = _law(job, law, STOICHIOMETRIES)
+    place.drop(*KINETIC_RULES)
+    key = "exchange_current_density" if population.exchange_current_density else "reaction_rate_constant"
+    slower = scaled(getattr(population, key), population.coverage)
+    _put(job, replace(place, salt=design.electrolyte.concentration), key, slower, np.array([low, high]))
+    for key in ("ocp", "entropic_change"):
+        if (law := getattr(population, key)).origin[0] == job.source:
+            _put(job, place, key, law, STOICHIOMETRIES)
 
 
-def _along_x(job: Job, tensor: np.ndarray, factor: Law | None) -> float:
-    if factor and factor.used:
-        job.warn(factor.origin[1], f"is written at {job.temperature:g} K, because BPX holds a number")
-    return float(tensor[0, 0] * (factor(job.temperature) if factor else 1.0))
+def _along_x(job: Job, place: Place, key: str, material: Material, tensor: np.ndarray) -> float:
+    """A conductivity at the initial temperature. The rest of its factor, under `key`, goes into the additions."""
+    place.drop(key)
+    if (factor := getattr(material, key)) is None:
+        return float(tensor[0, 0])
+    at_start = float(factor(job.temperature))
+    if factor.used:
+        cause = place.stand_in(key, scaled(factor, 1 / at_start), f"its value at {job.temperature:g} K")
+        job.warn(factor.origin[1], cause, factor.origin[0])
+    return float(tensor[0, 0]) * at_start
 
 
-def _write_layer(job: Job, main: dict[str, Any], material: Material, base: Material) -> None:
-    title, own = LAYERS[material.name], given_keys(getattr(job.case, material.name))
+def _is_graded(material: Material) -> bool:
+    return bool(
+        material.grading.active_fraction or material.grading.radius or (material.porosity and material.porosity.used)
+    )
+
+
+def _write_layer(design: Design, data: dict[str, Any], material: Material) -> None:
+    job, title = design.job, LAYERS[material.name]
+    base = job.parameters.layers[material.name]
+    own = given_keys(getattr(job.case, material.name))
+    place = Place.of(data, material.name)
     extra = {}
     if base.K.any() or own.keys() & {"thermal_conductivity", "thermal_conductivity_factor", "microstructure"}:
-        extra["thermal conductivity [W.m-1.K-1]"] = _along_x(job, material.K, material.thermal_conductivity_factor)
+        key = "thermal_conductivity_factor"
+        extra["thermal conductivity [W.m-1.K-1]"] = _along_x(job, place, key, material, material.K)
     if base.heat_capacity or own.keys() & {"volumetric_heat_capacity", "microstructure"}:
         extra["volumetric heat capacity [J.K-1.m-3]"] = material.heat_capacity
     if material.porosity is None and own:
         extra["thickness [m]"] = material.thickness
-        extra["conductivity [S.m-1]"] = _along_x(job, material.S, material.conductivity_factor)
-    main["User-defined"] |= {f"{title} {key}": value for key, value in extra.items()}
+        extra["conductivity [S.m-1]"] = _along_x(job, place, "conductivity_factor", material, material.S)
+    data["Parameterisation"]["User-defined"] |= {f"{title} {key}": value for key, value in extra.items()}
     if material.porosity is None:
         return
-    section, porosity = main[title], float(material.porosity(0, 0, 0))
-    section |= {"Thickness [m]": material.thickness, "Porosity": porosity}
-    section["Transport efficiency"] = float(material.B[0, 0] * porosity**material.bruggeman)
+    place.standard["Thickness [m]"] = material.thickness
+    if _is_graded(material):  # as the parameter set has it
+        job.warn(material.name, f"is graded: {only_here('a uniform layer')}")
+    else:
+        place.drop(*GRADED_KEYS)
+    if not material.porosity.used:
+        porosity = float(material.porosity(0, 0, 0))
+        place.standard["Porosity"] = porosity
+        place.standard["Transport efficiency"] = float(material.B[0, 0] * porosity**material.bruggeman)
     for population in material.populations:
-        section["Conductivity [S.m-1]"] = _along_x(job, material.S, material.conductivity_factor)
-        _write_population(job, section["Particle"][population.name] if section.get("Particle") else section, population)
+        place.standard["Conductivity [S.m-1]"] = _along_x(job, place, "conductivity_factor", material, material.S)
+        _write_population(
+            design, place.material(population.name) if place.standard.get("Particle") else place, population
+        )
 
 
-def _write_electrolyte(design: Design, section: dict[str, Any]) -> None:
+def _write_electrolyte(design: Design, place: Place) -> None:
     job, liquid = design.job, design.electrolyte
-    concentrations = np.linspace(1e-3, 5, 1001) * liquid.concentration
-    section.pop("Initial concentration [mol.m-3]", None)
-    section["Cation transference number"] = _number(job, liquid.transference_number, np.array([liquid.concentration]))
-    for key, law in (("Diffusivity [m2.s-1]", liquid.diffusivity), ("Conductivity [S.m-1]", liquid.conductivity)):
-        _put(section, key, _law(job, law, concentrations), law)
+    place.standard.pop("Initial concentration [mol.m-3]", None)
+    _put(job, place, "transference_number", liquid.transference_number, np.array([liquid.concentration]))
+    for key in ("diffusivity", "conductivity"):
+        _put(job, place, key, getattr(liquid, key), SALT * liquid.concentration)
+    place.drop("thermodynamic_factor")
+    if factor := liquid.given.get("thermodynamic_factor"):
+        _put(job, place, "thermodynamic_factor", factor, SALT * liquid.concentration)
 
 
 def _write_cell(design: Design, main: dict[str, Any]) -> None:
@@ -166,17 +172,18 @@ def _write_cell(design: Design, main: dict[str, Any]) -> None:
     main["User-defined"] |= dict(zip(END_VOLTAGES, design.rating.voltages, strict=True))
 
 
-def _state(design: Design, old: dict[str, Any]) -> dict[str, Any]:
+def _write_state(design: Design, data: dict[str, Any]) -> None:
     """An aged state is left out: the layers and the limits already have it."""
     job, given = design.job, design.job.case.thermal.heat_transfer_coefficient
-    soc = float(np.clip(design.soc, 0, 1))
-    if abs(soc - design.soc) > 1e-4:
-        job.warn("initial.voltage", f"is a state of charge of {design.soc:.4g}, and BPX holds only 0 to 1")
-    start = {
-        "Initial state-of-charge": soc,
-        "Initial temperature [K]": job.temperature,
-        "Initial electrolyte concentration [mol.m-3]": design.electrolyte.concentration,
-    }
+    data["State"] = {"Initial conditions": (data.get("State") or {}).get("Initial conditions") or {}}
+    start = Place.of(data, "initial")
+    if cause := start.put_soc(design.soc):
+        job.warn("initial.voltage" if job.case.initial.voltage else "initial.soc", cause)
+    if job.case.initial.temperature or job.case.thermal.ambient_temperature:
+        start.drop("isothermal_at_ambient")
+    if "isothermal_at_ambient" not in start.added:
+        start.standard["Initial temperature [K]"] = job.temperature
+    start.standard["Initial electrolyte concentration [mol.m-3]"] = design.electrolyte.concentration
     surroundings = {"Ambient temperature [K]": float(job.ambient(0.0))}
     if job.ambient.used:
         job.warn("thermal.ambient_temperature", "is written as its value at time 0, because BPX holds a number")
@@ -185,14 +192,15 @@ def _state(design: Design, old: dict[str, Any]) -> dict[str, Any]:
         surroundings["Heat transfer coefficient [W.m-2.K-1]"] = coefficient
     if isinstance(given, dict):
         _left_out(job, "thermal.heat_transfer_coefficient")
-    return {"Initial conditions": (old.get("Initial conditions") or {}) | start, "Thermal environment": surroundings}
+    data["State"]["Thermal environment"] = surroundings
 
 
 def check_uniform(design: Design) -> None:
-    """Refuse layers that BPX cannot describe."""
+    """Refuse layers that BPX cannot describe. A parameter set's own grading is passed on, if nothing changes it."""
     for material in design.layers:
-        graded = material.grading.active_fraction or material.grading.radius
-        if "." in material.name or graded or (material.porosity and material.porosity.used):
+        own = given_keys(getattr(design.job.case, layer_of(material)))
+        is_changed = own.keys() & SHAPING_KEYS or any(population.lost for population in material.populations)
+        if "." in material.name or (_is_graded(material) and is_changed):
             cause = "BPX holds only uniform layers, with no sublayers and no grading"
             raise design.job.error(layer_of(material), cause)
 
@@ -204,10 +212,11 @@ def as_bpx(design: Design) -> dict[str, Any]:
     main, header = data["Parameterisation"], data["Header"]
     main["User-defined"] = main.get("User-defined") or {}
     _write_cell(design, main)
-    _write_electrolyte(design, main["Electrolyte"])
+    _write_electrolyte(design, Place.of(data, "electrolyte"))
     for material in (material for material in design.layers if material.name in LAYERS):
-        _write_layer(job, main, material, job.parameters.layers[material.name])
-    data["State"] = _state(design, data.get("State") or {})
+        _write_layer(design, data, material)
+    _write_state(design, data)
+    seal(data)
     if job.parameters.is_version_0:
         header["BPX"] = "1.0.0"
     header["Description"] = f"{(header.get('Description') or '').removesuffix(ADDED).strip()} {ADDED}".strip()
