@@ -56,7 +56,10 @@ class Job:
     @property
     def temperature(self) -> float:
         """At time 0."""
-        given = self.case.initial.temperature or self.parameters.initial_temperature
+        given = self.case.initial.temperature
+        if self.parameters.is_isothermal_at_ambient and self.case.thermal.model == "isothermal":
+            given = given or self.parameters.ambient_temperature
+        given = given or self.parameters.initial_temperature
         if self.parameters.is_version_0 and not self.format_1:  # as the standard's own converter has it
             given = given or self.parameters.ambient_temperature
         return given or self.parameters.reference_temperature
