@@ -87,6 +87,17 @@ CARRIED = [
     {"positive": {"ocp": {"x": [1, 0.5, 0], "y": [3.3, 3.9, 4.6]}, "entropic_change": "-2e-4 * x"}},
     {"parameters": blended()},
 ]
+BEYOND_BPX = {
+    "initial": {"voltage": 4.21, "temperature": 285.0},
+    "electrolyte": {
+        "thermodynamic_factor": "1 + x / 1000",
+        "transference_number": {"x": [0, 4000], "y": [0.4, 0.1]},
+        "conductivity": "x / 1000 * (T / 300) ** 5",
+        "conductivity_activation_energy": 5e3,
+    },
+    "negative": {"exchange_current_density": "3 * (c / 1000) ** 0.2 * x * (1 - x)", "diffusivity": "1e-16 * (T - 200)"},
+    "positive": {"reaction_rate_constant": "1e-4 * x", "conductivity_factor": "0.1 * (T / 300) ** 20"},
+}
 
 
 def exported(content, folder):
@@ -108,6 +119,18 @@ def test_an_export_read_back_is_the_same_cell(tmp_path, seed):
     assert second["current_A"] == pytest.approx(first["current_A"]) and "carried" not in said
     for key in ("capacity_Ah", "energy_Wh_per_kg", "lithium_Ah"):
         assert second.summary["design"][key] == pytest.approx(first.summary["design"][key], rel=1e-4)
+
+
+def test_an_export_carries_what_bpx_lacks_and_tells_of_an_idle_edit(tmp_path):
+    content = case("Discharge at 2C for 5 minutes", thermal=LUMPED, **BEYOND_BPX)
+    file, said = exported(content, tmp_path)
+    first, second = fxhomog.run(content), fxhomog.run(case(content["protocol"], parameters=file, thermal=LUMPED))
+    assert gap(first, second) < 5e-5 and not second.summary["warnings"]
+    assert said.count("only fxhomog reads it") == 8
+    data = json.loads(file.read_text())
+    data["Parameterisation"]["Negative electrode"]["Diffusivity [m2.s-1]"] *= 2
+    [warning] = fxhomog.check(case(parameters=data))["warnings"]
+    assert "Negative electrode > Diffusivity [m2.s-1]: has been edited, to no effect" in warning
 
 
 def test_an_export_is_balanced_as_pybamm_reads_it(tmp_path):

@@ -171,12 +171,16 @@ def test_the_links_give_what_dolfinx_assembles_from_the_weak_form(structure):
 
 FACTORS = {"conductivity_factor": "300 / T", "thermal_conductivity_factor": "(T / 300) ** 2"}
 BUSY = FACTORS | {"double_layer_capacitance": 5.0, "transfer_coefficient": 0.35, "entropic_change": "1e-4 * sin(9 * x)"}
+EXCHANGE = {
+    "expression": "k(c / 1000) * (c / 900) ** 0.3 * tanh(4 * x) * (1 - x) * (T / 300) ** 4",
+    "tables": {"k": {"x": [0, 1, 2, 8], "y": [1, 2, 4, 5], "interpolation": "pchip"}},
+}
 JACOBIANS = {
     "pouch": case(
         geometry=POUCH | {"overhang": 0.002},
         mesh=plan(3),
         thermal={"model": "cell"},
-        negative=BUSY,
+        negative=BUSY | {"exchange_current_density": EXCHANGE},
         positive=BUSY | {"conductivity": 0.2 * TILTED},
         parameters="ecker-2015",
     ),

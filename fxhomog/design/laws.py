@@ -53,6 +53,7 @@ PARTICLE_LAWS = {
     "reaction_rate_constant": Quantity("mol/(m² s)", 0, 1e3, (1e-9, 0.05), "A/m², or is defined otherwise than in BPX"),
 }
 EXCHANGE_CURRENT = Quantity("A/m²", 0, 1e8, (1e-4, 2e3), "A/cm², or for c in mol/L")
+ENERGY_OF = {"exchange_current_density": "reaction_rate_constant"}  # laws that share another's activation energy
 FACTOR = Quantity("", 0)
 FACTORS = ("conductivity_factor", "thermal_conductivity_factor")
 USUAL_ACTIVATION_ENERGY = (1e3, 2e5)  # J/mol
@@ -114,10 +115,13 @@ def override(job: Job, prefix: str, table: dict[str, Any], key: str, old: Law) -
     if (new := table.get(key)) is not None:
         kept = 0.0 if "T" in new.used else old.activation_energy
         law = replace(new, activation_energy=kept, origin=(job.source, f"{prefix}.{key}"))
-    if (energy := table.get(f"{key}_activation_energy")) is None:
+    energy_key = f"{ENERGY_OF.get(key, key)}_activation_energy"
+    if (energy := table.get(energy_key)) is None:
         return law
     if _is_unusual(energy):
-        job.warn(f"{prefix}.{key}_activation_energy", UNUSUAL_ENERGY.format(energy))
+        job.warn(f"{prefix}.{energy_key}", UNUSUAL_ENERGY.format(energy))
+    if "T" in law.used and law.origin[0] != job.source:
+        job.warn(f"{prefix}.{energy_key}", "comes on top of the parameter set's law, which depends on T already")
     return replace(law, activation_energy=energy)
 
 

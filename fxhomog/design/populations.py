@@ -55,7 +55,7 @@ def _sized(populations: Populations, table: dict[str, Any]) -> Populations:
 
 
 def _exchange_current(job: Job, prefix: str, old: Population, table: dict[str, Any]) -> Law | None:
-    """The law in force, if any. It shares the rate constant's key for the activation energy."""
+    """The law in force, if any."""
     key = "exchange_current_density"
     law = old.exchange_current_density
     if "reaction_rate_constant" in table and law:
@@ -65,8 +65,7 @@ def _exchange_current(job: Job, prefix: str, old: Population, table: dict[str, A
         return None
     if law is None and key not in table:
         return None
-    law = laws.override(job, prefix, table, key, law or old.reaction_rate_constant)
-    return replace(law, activation_energy=table.get("reaction_rate_constant_activation_energy", law.activation_energy))
+    return laws.override(job, prefix, table, key, law or old.reaction_rate_constant)
 
 
 def _chemistry(job: Job, prefix: str, side: str, old: Population, table: dict[str, Any]) -> Population:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fxhomog.inputs.bpx_section import Section, energy_key
+from fxhomog.inputs.bpx_section import Section, energy_key, positive
 from fxhomog.inputs.law import Law, formula_law, make_law
 
 ADDITIONS = "fxhomog"
@@ -127,5 +127,5 @@ class Additions:
             keys += ["active_fraction", "particle_radius"]
         found: dict[str, Any] = {key: self.own_law(key) for key in keys}
         if is_porous:
-            found["bruggeman"] = self.number("bruggeman", float)
+            found["bruggeman"] = self.number("bruggeman", lambda value: value and positive(value))
         return {key: value for key, value in found.items() if value is not None}

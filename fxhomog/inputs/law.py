@@ -185,6 +185,8 @@ def formula_law(value: Any, *variables: str) -> Law:
         return law
     if law.function.operations > limits.FORMULA_OPERATIONS:
         raise ValueError(f"the expression has more than the limit of {limits.FORMULA_OPERATIONS} operations")
+    if law.function.fold(lambda _: 0, lambda _, depths: 1 + max(depths)) > limits.FORMULA_DEPTH:
+        raise ValueError(f"the expression chains more than {limits.FORMULA_DEPTH} operations; group them in brackets")
     for look_up in law.function.look_ups:
         if len(others := sorted(look_up.argument.used - {"T"})) > 1:
             raise ValueError(

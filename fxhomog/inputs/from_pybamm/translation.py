@@ -109,4 +109,4 @@ class Translation:
             return Text(PATTERNS[kind].format(*(operand.bracketed(ATOM) for operand in operands)))
         if kind.lower() in FUNCTIONS.keys() - {"min", "max"}:
             return Text(f"{kind.lower()}({operands[0].text})")
-        raise ValueError(f"it uses {node.name!r}, which fxhomog's expressions lack; give it as an Interpolant")
+        raise ValueError(f"it uses {kind}, which fxhomog's expressions lack; give it as an Interpolant")
