@@ -97,10 +97,10 @@ def test_a_user_s_own_set_runs_as_in_pybamm_and_so_does_its_export(tmp_path):
 
 
 def test_own_kinetics_and_lumped_heat_match_and_pybamm_reads_the_export(tmp_path):
-    values = changed({"Initial temperature [K]": 290.0}, "ORegan2022")
+    values = changed({"Initial temperature [K]": 290.0, DIFFUSIVITY: 1e-14}, "ORegan2022")
     result = ours(values, 5, 300, thermal={"model": "lumped"})
     voltage, temperature = peer(values, 5, 300, thermal="lumped")
-    assert result["voltage_V"] == pytest.approx(voltage, abs=1.5e-3)
+    assert result["voltage_V"] == pytest.approx(voltage, abs=6e-4)
     assert result["temperature_K"] == pytest.approx(temperature, abs=0.1)
     assert "heat capacity is held" in " ".join(result.summary["warnings"]) and "heat capacity" not in said(values)
     with pytest.warns(UserWarning, match="exchange_current_density: is beyond standard BPX"):
@@ -135,6 +135,16 @@ def test_a_composite_starts_where_pybamm_s_does_though_that_is_no_equilibrium():
 def test_a_function_is_translated(function, expected):
     [material] = read_bpx(from_pybamm.as_bpx(changed({DIFFUSIVITY: function})))[0].layers["negative"].populations
     assert material.diffusivity([0.1, 0.5, 0.9], 300) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_a_sharp_diffusivity_gets_more_polynomials_or_a_warning():
+    data = from_pybamm.as_bpx("pybamm:ORegan2022")
+    counts = [
+        fxhomog.check(case(parameters=data, mesh=mesh))["unknowns"] for mesh in ({}, {"particle": 32}, {"particle": 12})
+    ]
+    assert counts[0] == counts[1] > counts[2] and "sharply" not in said(data)
+    del data["Parameterisation"]["User-defined"]["fxhomog"]["mesh"]
+    assert "Negative electrode > Diffusivity [m2.s-1]: varies so sharply" in said(data)
 
 
 def test_data_become_a_table():

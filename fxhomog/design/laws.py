@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fxhomog.errors import InputError, bad_input
+from fxhomog.inputs import sharpness
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.parameters import Electrolyte, Material, Population
@@ -198,6 +199,16 @@ def check_population(job: Job, population: Population) -> None:
             raise given.error(f"{cause} {x[-1]:.3g}; x must be a fraction, not a percentage or a concentration")
         _check(job, given, x)
     _check_ocp(job, GivenLaw(population.ocp, PARTICLE_LAWS["ocp"]), x)
+
+
+def warn_of_sharp_diffusivity(job: Job, population: Population) -> None:
+    """For a spherical particle whose number of polynomials nobody has chosen."""
+    mesh, law = job.case.mesh, population.diffusivity
+    if "particle" in mesh.model_fields_set or mesh.particle >= sharpness.POLYNOMIALS:
+        return
+    if sharpness.is_sharp(law, (population.empty, population.full), job.temperature):
+        cause = f"varies so sharply that {mesh.particle} polynomials in a particle may be off by several mV"
+        job.warn(law.origin[1], f"{cause}; set mesh.particle = {sharpness.POLYNOMIALS}", law.origin[0])
 
 
 def check_reached(job: Job, population: Population) -> None:

@@ -163,5 +163,7 @@ def resolve(comm: MPI.Comm, job: Job, homogenise: materials.Homogenise) -> Desig
         cell = replace(job.parameters, area=size.area, capacity=nominal, volume=size.volume)
         cell = replace(cell, surface_area=size.surface_area, electrolyte=electrolyte)
         design = Design(for_cell(job, cell), layers, electrolyte, size, rating, soc, voltage, own)
+        for population in (population for layer in layers if not layer.resolved for population in layer.populations):
+            laws.warn_of_sharp_diffusivity(job, population)
         warn_of_unused_keys(design)
     return design

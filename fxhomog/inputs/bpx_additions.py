@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fxhomog.inputs import limits
 from fxhomog.inputs.bpx_section import Section, energy_key, positive
 from fxhomog.inputs.law import Law, formula_law, make_law
 
@@ -113,6 +114,13 @@ class Additions:
         """The added law, or else the standard's."""
         standard = self.standard.law(STANDARD_FIELDS[key], default)
         return self.own_law(key) or standard
+
+    def polynomials(self) -> int | None:
+        """The file's default for `mesh.particle`."""
+        count = self.added["mesh"].optional("particle")
+        if count is not None and count not in range(1, limits.POLYNOMIALS + 1):
+            raise self.added["mesh"].error("particle", f"must be a whole number from 1 to {limits.POLYNOMIALS}")
+        return int(count) if count else None
 
     def layer_keys(self, layer: str) -> dict[str, Any]:
         """A layer's gradings and temperature factors."""

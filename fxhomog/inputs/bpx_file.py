@@ -171,6 +171,7 @@ def read_bpx(source: ParameterSource) -> tuple[Parameters, list[str]]:
         layers={name: _layer(name, main, state, conductivity, of_layers[name]) for name in LAYERS},
         layer_keys={name: more.layer_keys(name) for name, more in of_layers.items()},
         is_isothermal_at_ambient=bool(of_start.number("isothermal_at_ambient", float)),
+        polynomials=additions.polynomials(),
         remarks_on_heat=additions.remarks("remarks_on_heat"),
         is_version_0=str(data["Header"].get("BPX")).startswith("0"),
     )

@@ -5,6 +5,7 @@ EXPRESSION_LENGTH = 20_000
 EXPRESSION_NESTING = 50
 FORMULA_OPERATIONS = 200  # in an expression that is differentiated and compiled
 FORMULA_DEPTH = 50  # of its operations within each other, as the terms of a sum are; the generator recurses
+POLYNOMIALS = 40  # in a spherical particle
 STEPS = 100_000
 OUTPUT_ROWS = 20_000_000
 OUTPUT_FRAMES = 100_000

@@ -135,6 +135,7 @@ class Parameters:
     is_version_0: bool = False
     layer_keys: dict[str, dict[str, Any]] = field(default_factory=dict)
     is_isothermal_at_ambient: bool = False  # as in PyBaMM, where only a thermal model has an initial temperature
+    polynomials: int | None = None  # in a particle, if its diffusivity needs more than the default
     remarks_on_heat: list[str] = field(default_factory=list)  # warnings for runs that are not isothermal
 
     @property

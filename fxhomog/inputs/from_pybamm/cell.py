@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fxhomog.inputs import sharpness
 from fxhomog.inputs.bpx_additions import TEXT
 from fxhomog.inputs.bpx_file import END_VOLTAGES, LAYERS, PAIRS
 from fxhomog.inputs.bpx_writing import SALT, Place, additions, rounded, seal
@@ -65,6 +66,9 @@ def _write_layers(values: Values, data: dict[str, Any]) -> None:
         for name, cutoff in zip(END_VOLTAGES, CUTOFFS, strict=True)
     )
     Place.of(data, "initial").put_soc(write_limits(stores["negative"], stores["positive"], (empty, full)))
+    materials = stores["negative"] + stores["positive"]
+    if any(sharpness.is_sharp(store.diffusivity, store.limits, values.reference_temperature) for store in materials):
+        additions(data)["mesh"] = {"particle": sharpness.POLYNOMIALS}
 
 
 def converted(parameter_values: Any, title: str) -> dict[str, Any]:

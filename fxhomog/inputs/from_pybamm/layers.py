@@ -140,7 +140,7 @@ class Layer:
             place.added["initial_stoichiometry"] = first / maximum
         self._write_kinetics(place, prefix, maximum)
         sites = (self.faces[1] - self.faces[0]) * area * radius / 3 * maximum
-        return Store(place.standard, self._write_potential(place, prefix), sites, first / maximum)
+        return Store(place.standard, self._write_potential(place, prefix), diffusivity, sites, first / maximum)
 
     def write_materials(self) -> list[Store]:
         """Write an electrode's one material, or the two of a composite."""

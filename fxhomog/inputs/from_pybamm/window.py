@@ -12,6 +12,7 @@ from fxhomog.inputs.bpx_writing import rounded
 from fxhomog.inputs.law import Law
 from fxhomog.numerics.falling import GRID, CommonLevel, held_falling
 
+LIMITS = ("Minimum stoichiometry", "Maximum stoichiometry")
 STEPS = 200_001  # of the lithium in the negative electrode
 
 
@@ -21,8 +22,14 @@ class Store:
 
     section: dict[str, Any]
     ocp: Law
+    diffusivity: Law
     sites: float
     start: float
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Once they are written."""
+        return self.section[LIMITS[0]], self.section[LIMITS[1]]
 
 
 @cache
@@ -40,7 +47,7 @@ def _electrode(stores: Sequence[Store]) -> CommonLevel:
 
 
 def _write(stores: Sequence[Store], electrode: CommonLevel, lithium: Sequence[float]) -> None:
-    for key, total in zip(("Minimum stoichiometry", "Maximum stoichiometry"), sorted(lithium), strict=True):
+    for key, total in zip(LIMITS, sorted(lithium), strict=True):
         for store, stoichiometry in zip(stores, electrode.places(total), strict=True):
             store.section[key] = rounded(stoichiometry)
 
