@@ -182,6 +182,9 @@ def load_job(source: Source, overrides: Mapping[str, Any] | None = None) -> Job:
     parameters, warnings = read_bpx(case.parameters)
     replaced = {key: value for key, value in given_keys(case.design).items() if key in CELL_KEYS}
     parameters = replace(parameters, **replaced)
+    if parameters.polynomials and "particle" not in case.mesh.model_fields_set:
+        keys = dict(case.mesh) | {"particle": parameters.polynomials}
+        case = case.model_copy(update={"mesh": case.mesh.model_construct(case.mesh.model_fields_set, **keys)})
     job = Job(name, case, parameters, [], warnings)
     if parameters.lower_cutoff >= parameters.upper_cutoff:
         cutoffs = f"{parameters.lower_cutoff:g} V and {parameters.upper_cutoff:g} V"
