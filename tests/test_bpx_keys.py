@@ -129,7 +129,7 @@ def test_an_export_carries_what_bpx_lacks_and_tells_of_an_idle_edit(tmp_path):
     assert said.count("only fxhomog reads it") == 8
     data = json.loads(file.read_text())
     data["Parameterisation"]["Negative electrode"]["Diffusivity [m2.s-1]"] *= 2
-    [warning] = fxhomog.check(case(parameters=data))["warnings"]
+    [warning] = fxhomog.check(case(parameters=data, thermal=LUMPED))["warnings"]
     assert "Negative electrode > Diffusivity [m2.s-1]: has been edited, to no effect" in warning
 
 

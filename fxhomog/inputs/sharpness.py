@@ -4,7 +4,7 @@ import numpy as np
 
 from fxhomog.inputs.law import Law
 
-# Of all the rises and falls of ln D. At 5, twelve polynomials are off by 0.2 mV RMS at 1C; at 30, by 4.5 mV.
+# Of all the rises and falls of ln D. At 5, twelve polynomials are off by 0.1 mV RMS at 1C; at 30, by 4.5 mV.
 SHARP = 8.0
 POLYNOMIALS = 32  # that bring the latter within 1 mV
 
