@@ -59,7 +59,10 @@ class Job:
     @property
     def temperature(self) -> float:
         """At time 0."""
-        given = self.case.initial.temperature or self.parameters.initial_temperature
+        given = self.case.initial.temperature
+        if self.parameters.is_isothermal_at_ambient and self.case.thermal.model == "isothermal":
+            given = given or self.parameters.ambient_temperature
+        given = given or self.parameters.initial_temperature
         if self.parameters.is_version_0 and not self.format_1:  # as the standard's own converter has it
             given = given or self.parameters.ambient_temperature
         return given or self.parameters.reference_temperature
@@ -172,6 +175,9 @@ def load_job(source: Source, overrides: Mapping[str, Any] | None = None) -> Job:
     parameters, warnings = read_bpx(case.parameters)
     replaced = {key: value for key, value in given_keys(case.design).items() if key in CELL_KEYS}
     parameters = replace(parameters, **replaced)
+    if parameters.polynomials and "particle" not in case.mesh.model_fields_set:
+        keys = dict(case.mesh) | {"particle": parameters.polynomials}
+        case = case.model_copy(update={"mesh": case.mesh.model_construct(case.mesh.model_fields_set, **keys)})
     job = Job(name, case, parameters, [], warnings)
     if parameters.lower_cutoff >= parameters.upper_cutoff:
         cutoffs = f"{parameters.lower_cutoff:g} V and {parameters.upper_cutoff:g} V"
