@@ -2,7 +2,7 @@
 
 import pytest
 import ufl
-from support import F, blended, case, column, gap
+from support import F, blended, case, gap
 
 import fxhomog
 from fxhomog.inputs.expression import FUNCTIONS, OPERATORS

@@ -72,6 +72,10 @@ class BatteryHeat(Distributed):
         self._corner_share = corner_volume / volumes[self.zone, None]
         self._ring_share = np.bincount(ring, volumes) / self.volume
 
+        tabs = domain.surfaces.get("tabs", np.zeros(domain.nodes.owned))
+        whole = self.comm.allreduce(tabs.sum())
+        self._on_tabs = tabs / whole if whole else None  # the shares of a terminal resistance's heat
+
         self.foils = None
         if isinstance(shape, Cylinder | Prismatic) and shape.foils:
             height = batteries.winding(shape).height
@@ -122,10 +126,15 @@ class BatteryHeat(Distributed):
     def finish(
         self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray
     ) -> Exchanged:
-        watts = self._by_zone(cell.zone, cell.share * cell.work.heat.sum(axis=0))
+        heated = cell.work.heat.sum(axis=0)
+        in_tabs = 0.0
+        if cell.at_terminals is not None and self._on_tabs is not None:
+            heated -= cell.work.heat_of("terminals")
+            in_tabs = self.comm.allreduce(cell.share @ cell.work.heat_of("terminals")) * self._on_tabs
+        watts = self._by_zone(cell.zone, cell.share * heated)
         in_foils = self.foils.heat(cell.group_currents) if self.foils else np.zeros(1)
         watts += (in_foils / self._ring_share)[self.zones.group] * self.zones.share
-        source = self.domain.nodes.summed(self._corners, watts[self.zone, None] * self._corner_share)
+        source = self.domain.nodes.summed(self._corners, watts[self.zone, None] * self._corner_share) + in_tabs
         temperature = self.field(state)
         if not self.heat.solve(time, rate, self.field(base), source, temperature):
             return Exchanged(np.nan)
@@ -152,12 +161,14 @@ class BatteryHeat(Distributed):
                 sums[name] = sums.get(name, 0) + np.array(both)
         return {name: amount / area for name, (amount, area) in sums.items()}
 
-    def fields(self, cell: Cell, state: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    def fields(
+        self, cell: Cell, state: np.ndarray, more: dict[str, np.ndarray]
+    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """Values at the battery's local nodes and on its cells, once the cell is evaluated at this state.
 
-        A passive part has zone -1, and zeros.
+        `more` has further values for each zone. A passive part has zone -1, and zeros.
         """
-        by_zone = self._zone_states(cell, state)
+        by_zone = self._zone_states(cell, state) | more
         mean = self.zones.share @ by_zone["current"]
         is_flowing = abs(mean) > AT_REST * cell.description.capacity
         by_zone["current_share"] = by_zone["current"] / mean if is_flowing else np.zeros(len(self.zones.share))

@@ -34,4 +34,5 @@ class CellDescription:
     current_density: Law | None  # the shape of the current over the terminals, if it is prescribed
     solver: Solver
     source: str  # the case's name, for an error in `solver.petsc`
+    resistance: float = 0.0  # Ω, in series with the whole cell
     terms: Sequence[Term] = ()

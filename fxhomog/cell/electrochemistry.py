@@ -14,6 +14,7 @@ from fxhomog.cell.further_terms import FurtherTerms
 from fxhomog.cell.linear import linear_solver
 from fxhomog.cell.link_equations import FlowLaw
 from fxhomog.cell.newton import Newton
+from fxhomog.cell.pores import Pores
 from fxhomog.cell.sites import sites
 from fxhomog.cell.storage import Storage
 from fxhomog.cell.terminals import CURRENT, VOLTAGE, Circuit, Control, Linearised, Zones
@@ -27,7 +28,7 @@ from fxhomog.numerics.parallel import total
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.interface import Interface, Surroundings
 from fxhomog.particles.population import Particles
-from fxhomog.physics import intercalation, transport
+from fxhomog.physics import balances, intercalation, transport
 from fxhomog.physics.balances import potential_difference
 from fxhomog.physics.fields import (
     CONCENTRATION,
@@ -38,6 +39,7 @@ from fxhomog.physics.fields import (
     Field,
     up_to,
 )
+from fxhomog.physics.hysteresis import starting_ocp
 
 CURRENT_ERROR = 2e-4  # of 1C in a time step, which is 0.1 mV at a typical resistance
 LEAST_PREDICTED_SALT = 0.1  # of the base: a predictor may overshoot below zero
@@ -84,9 +86,12 @@ class Cell:
         self.capacities = self._capacities()
         self.free = self._free()
         self.transports = self._transports()
+        self.pores = self._pores()
         storage = Storage(self.comm, self.fields, self.capacities, cooling, work.u.owned, work.base, self.at.rate)
         self.assembler = Assembler(work, self.free, storage, self.transports, self.interfaces, self.further)
-        self.circuit = Circuit(self.comm, zones, np.repeat(zones.group[self.zone[: nodes.owned]], len(self.fields)))
+        group_of_unknown = np.repeat(zones.group[self.zone[: nodes.owned]], len(self.fields))
+        self.circuit = Circuit(self.comm, zones, group_of_unknown, description.resistance)
+        self.at_terminals = self._at_terminals() if description.resistance else None
         linear = linear_solver(description, self.domain, self.fields, self.free, self.transports, self.assembler.matrix)
         self.newton = Newton(work, linear, description.solver.tolerance, description.capacity)
         self.feed: np.ndarray | None = None
@@ -108,11 +113,18 @@ class Cell:
                 continue
             material = region.material
             here = sites(self.weights, number, material, meshed_area)
+            amount = here.volume / self.weights.volume[number][here.nodes]
+            of_layer = {
+                "surface_area": sum(p.surface_area for p in material.populations) * amount / here.size,
+                "active_fraction": sum(p.volume_fraction for p in material.populations) * amount,
+            }
             for chemistry in region.chemistries:
                 area = chemistry.population.surface_area * here.volume / here.size
                 particles = Particles(
-                    chemistry, here.nodes, area, here.size, self.at, region.basis, bool(material.resolved)
+                    chemistry, here.nodes, area, here.size, self.at, region.basis, bool(material.resolved), number
                 )
+                for key, whole in of_layer.items():
+                    particles.local(key)[:] = whole
                 particles.register(layout, f"{material.name} {chemistry.population.name}", self.domain.keys[here.nodes])
                 self.sides[material.side].append(particles)
 
@@ -167,12 +179,30 @@ class Cell:
             found.append(self.transport(partial(transport.of_heat, factor=factor), links["K"], regions))
         return found
 
+    def _pores(self) -> Pores | None:
+        filling = {one.region for one in self.particles if one.chemistry.uses("filled_pores")}
+        if not filling:
+            return None
+        by_region = {region: [one for one in self.particles if one.region == region] for region in sorted(filling)}
+        salt = self.capacities[:, CONCENTRATION.index]
+        return Pores(self.weights, self.materials, by_region, self.transports[0], salt)
+
+    def _at_terminals(self) -> np.ndarray:
+        """The watts at each owned node for one of the whole cell's terminal resistance: at the tabs, or else evenly."""
+        tabs = [area for name, area in self.domain.surfaces.items() if name.endswith("_tab")]
+        share = self.share[: self.domain.nodes.owned]
+        in_each = [area / whole for area in tabs if (whole := self.comm.allreduce(share @ area))]
+        if not in_each:
+            volume = np.sum(self.weights.volume, axis=0)
+            in_each = [volume / self.comm.allreduce(share @ volume)]
+        return np.mean(in_each, axis=0)
+
     def _rest_potential(self, side: str) -> float:
         warmer = self.description.temperature - self.description.reference_temperature
         potentials = []
         for population in (interface.population for interface in self.sides[side]):
             s = np.array(population.start)
-            potential = intercalation.at_temperature(population.ocp(s), population.entropic_change(s), warmer)
+            potential = intercalation.at_temperature(starting_ocp(population)(s), population.entropic_change(s), warmer)
             potentials.append(potential + intercalation.end_barrier(s))
         return float(np.mean(potentials))
 
@@ -201,6 +231,8 @@ class Cell:
         errors[VOLTAGE] = SOLID_POTENTIAL.error
         errors[CURRENT] = CURRENT_ERROR * self.description.capacity
         self.circuit_block = layout.add("circuit", unknowns[None], error=errors, algebraic=True)
+        if self.pores:
+            self.pores.register(layout, salt)
 
     def set_temperatures(self, by_zone: np.ndarray) -> None:
         """Give each zone its temperature, where that is not one of the fields."""
@@ -233,6 +265,9 @@ class Cell:
         work.time = time
         work.base[:] = self.block.of(base)
         self.at.rate[0] = rate
+        if self.pores:
+            self.pores.take(state)
+            self.pores.set_base(base, work.base[:, CONCENTRATION.index])
         salt = work.u.owned[:, CONCENTRATION.index]
         np.maximum(salt, LEAST_PREDICTED_SALT * np.abs(work.base[:, CONCENTRATION.index]), out=salt)
         # No equation corrects a field where its phase is absent, so the predictor would amplify its round-off.
@@ -252,11 +287,21 @@ class Cell:
         """Assemble the residual of the fields. Returns how many particles failed on this rank."""
         return self.assembler.assemble_residual()
 
+    def heat_terminals(self, current: float) -> None:
+        """Add the terminal resistance's heat to what is assembled. The Jacobian does without it."""
+        if self.at_terminals is None:
+            return
+        watts = self.at_terminals * balances.joule_heat(self.description.resistance, current)
+        self.work.heat_of("terminals")[: len(watts)] = watts
+        if self.cooling:
+            self.work.residual.owned[:, TEMPERATURE.index] -= watts
+
     def residual(self, unknowns: np.ndarray) -> tuple[np.ndarray, float]:
         """Assemble the residual. Returns the circuit's, and the current by which lithium or charge is not conserved."""
         work, residual = self.work, self.work.residual.owned
         work.voltages[:] = unknowns[:VOLTAGE]
         failed = self.assemble()
+        self.heat_terminals(unknowns[CURRENT])
         along_terminals = 0.0
         if self.feed is not None:
             residual += (self.feed * (unknowns[CURRENT] / self.scale)).reshape(residual.shape)
@@ -285,6 +330,8 @@ class Cell:
         self.block.of(state)[:] = self.work.u.owned
         for interface in self.interfaces:
             interface.finish(state)
+        if self.pores:
+            self.pores.finish(state, self.work.u.owned[:, CONCENTRATION.index])
         return True
 
     def negative_lithium(self, state: np.ndarray) -> float:
@@ -297,6 +344,9 @@ class Cell:
 
     def lithium(self, state: np.ndarray) -> float:
         """Moles in the whole cell's particles, mechanisms and electrolyte. Collective."""
-        stored = self.share[: self.domain.nodes.owned] @ (self.capacities * self.block.of(state))
+        amounts = self.capacities * self.block.of(state)
+        if self.pores:
+            amounts[:, CONCENTRATION.index] = self.pores.salt(state)
+        stored = self.share[: self.domain.nodes.owned] @ amounts
         on_sites = sum(self.share[interface.nodes] @ interface.lithium(state) for interface in self.interfaces)
         return self.comm.allreduce(stored[self._lithium_columns].sum() + on_sites)

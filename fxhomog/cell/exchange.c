@@ -19,15 +19,12 @@ double surround(long nodes, long groups, const double u[nodes][WIDTH], const int
 double add_residual(long sites, long nodes, long groups, const int node[sites], const double area[sites],
                     const double results[sites][RESULTS], const double slopes[sites * SLOPES], const int group[nodes],
                     const double share[nodes], double residual[restrict nodes][WIDTH], double currents[restrict groups],
-                    double irreversible[restrict nodes], double reversible[restrict nodes],
-                    double extensions[restrict nodes]) {
+                    double heat[restrict HEATS][nodes]) {
     for (long s = 0; s < sites; s++) {
         const long n = node[s];
         const given_out found = GIVEN(s);
         EACH(f, WIDTH) residual[n][f] += found.residual[f];
-        irreversible[n] += found.irreversible;
-        reversible[n] += found.reversible;
-        extensions[n] += found.extensions;
+        EACH(k, HEATS) heat[k][n] += found.heats[k];
         if (group[n] >= 0) currents[group[n]] -= share[n] * found.residual[SOLID];
     }
     return 0;

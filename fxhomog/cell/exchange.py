@@ -10,12 +10,11 @@ from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.pointwise import Expression, Pointwise, jacobian
 from fxhomog.particles.interface import Interface
-from fxhomog.particles.surface import EXCHANGED, RESULTS, SURROUNDINGS
+from fxhomog.particles.surface import EXCHANGED, HEATS, RESULTS, SURROUNDINGS
 from fxhomog.physics import balances
 from fxhomog.physics.fields import CONCENTRATION, SOLID_POTENTIAL, STOICHIOMETRY, TEMPERATURE, Field
 
 SOURCE = Path(__file__).with_suffix(".c")
-HEATS = {"irreversible": "irreversible", "reversible": "reversible", "extensions": "mechanisms"}  # and their results
 
 
 def _surroundings(u: dict[Field, Expression], terminal: Expression) -> dict[str, Expression]:
@@ -45,9 +44,8 @@ def _header(fields: tuple[Field, ...]) -> Generated:
     given.output("residual", residual)
     given.output("slopes", jacobian(residual, unknowns), len(fields), len(fields))
     given.output("by_voltage", jacobian(residual, [terminal]))
-    for source, name in HEATS.items():
-        given.output(source, area * results[name])
-    sizes = {"RESULTS": len(RESULTS), "SLOPES": len(EXCHANGED) * len(SURROUNDINGS)}
+    given.output("heats", [area * results[source] for source in HEATS])
+    sizes = {"HEATS": len(HEATS), "RESULTS": len(RESULTS), "SLOPES": len(EXCHANGED) * len(SURROUNDINGS)}
     return Generated(seen, given, WIDTH=len(fields), SOLID=SOLID_POTENTIAL.index, **sizes)
 
 
@@ -86,13 +84,12 @@ class Exchange:
             "group": work.group,
             "share": work.share,
         }
-        heats = {source: work.heat_of(source) for source in HEATS}
         self.add_residual = Kernel(
             SOURCE,
             "add_residual",
             self._header,
             **self._sites,
-            **heats,
+            heat=work.heat[: len(HEATS)],
             residual=work.residual.array,
             currents=work.currents,
         )

@@ -1,11 +1,13 @@
 """The cell's fields at one time, in SI units, for writing."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fxhomog.cell.electrochemistry import Cell
+from fxhomog.cell.terminals import CURRENT
 from fxhomog.numerics.bdf import INSTANT
 from fxhomog.physics.fields import CONCENTRATION, ELECTROLYTE_POTENTIAL, SOLID_POTENTIAL, STOICHIOMETRY, Field
 
@@ -32,7 +34,10 @@ def evaluate(cell: Cell, state: np.ndarray, time: float) -> None:
     cell.at.rate[0] = 1 / INSTANT
     for interface in cell.interfaces:
         interface.freeze(state)
+    if cell.pores:
+        cell.pores.take(state)
     cell.assemble()
+    cell.heat_terminals(state[cell.circuit_block.span][CURRENT])
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
@@ -64,8 +69,8 @@ def _mean_stoichiometry(cell: Cell, state: np.ndarray) -> np.ndarray:
         return cell.work.u.owned[:, STOICHIOMETRY.index]
     held, capacity = np.zeros((2, cell.domain.nodes.owned))
     for particles in cell.particles:
-        held[particles.nodes] += particles.capacity * particles.mean(state)
-        capacity[particles.nodes] += particles.capacity
+        held[particles.nodes] += particles.intercalated(state)
+        capacity[particles.nodes] += particles.capacity * particles.material_left(state)
     return _ratio(held, capacity)
 
 
@@ -80,7 +85,7 @@ def _current_density(cell: Cell, field: Field, tensor: str) -> np.ndarray:
     return density
 
 
-def _heat_fields(cell: Cell, has_extensions: bool) -> Fields:
+def _heat_fields(cell: Cell, further: Sequence[str]) -> Fields:
     """Each is per volume of the layers that have it, so it does not dip where they meet one that has none."""
     nodes, materials = cell.domain.nodes, cell.materials
     homes: dict[str, list[Any]] = {
@@ -89,13 +94,13 @@ def _heat_fields(cell: Cell, has_extensions: bool) -> Fields:
         "irreversible": [bool(material.populations) for material in materials],
         "reversible": [bool(material.populations) for material in materials],
     }
-    if has_extensions:
-        homes["extensions"] = [True for _ in materials]
+    for source in further:
+        homes[source] = [True for _ in materials] if source in ("extensions", "terminals") else homes["reversible"]
     watts = {source: nodes.summed(np.arange(nodes.count), cell.work.heat_of(source)) for source in homes}
     return {f"heat_{source}": _ratio(watts[source], cell.volume_of(home)) for source, home in homes.items()}
 
 
-def cell_fields(cell: Cell, state: np.ndarray, has_extensions: bool) -> tuple[Fields, Fields]:
+def cell_fields(cell: Cell, state: np.ndarray, further_heat: Sequence[str]) -> tuple[Fields, Fields]:
     """Values at the local nodes and on the local cells, after `evaluate`. A field is zero where its phase is absent."""
     nodes, work = cell.domain.nodes, cell.work
     u, is_wet = work.u.owned, cell.free[:, CONCENTRATION.index]
@@ -106,9 +111,12 @@ def cell_fields(cell: Cell, state: np.ndarray, has_extensions: bool) -> tuple[Fi
         "temperature": cell.at.temperature[: nodes.owned],
         **_surface_fields(cell, state, cell.volume_of([bool(material.populations) for material in cell.materials])),
         "mean_stoichiometry": _mean_stoichiometry(cell, state),
-        **_heat_fields(cell, has_extensions),
+        **_heat_fields(cell, further_heat),
     }
     ionic = _current_density(cell, ELECTROLYTE_POTENTIAL, "B") * cell.weights.transport_scale[:, None]
+    for region, left in cell.pores.transport_left.items() if cell.pores else ():
+        here = cell.domain.region == region
+        ionic[here] *= left[cell.domain.corners[here]].mean(axis=1, keepdims=True)
     on_cells = {
         "region": cell.domain.region,
         "zone": cell.zone[cell.domain.corners[:, 0]],

@@ -56,9 +56,10 @@ class Zones:
 
 
 class Circuit:
-    """The border's equations. `group` is that of each owned unknown's zone."""
+    """The border's equations. `group` is that of each owned unknown's zone, and `in_series` the ohms outside."""
 
-    def __init__(self, comm: MPI.Comm, zones: Zones, group: np.ndarray) -> None:
+    def __init__(self, comm: MPI.Comm, zones: Zones, group: np.ndarray, in_series: float) -> None:
+        self._in_series = in_series
         self.comm = comm
         self.group = group
         self.count = count = len(zones.resistance)
@@ -82,7 +83,7 @@ class Circuit:
 
     def set_resistance(self, resistance: np.ndarray) -> None:
         """Change `Zones.resistance`, between two time steps."""
-        self.by_measure[: self.count, : self.count] = -resistance
+        self.by_measure[: self.count, : self.count] = -(resistance + self._in_series)
 
     def residual(self, control: Control, time: float, unknowns: np.ndarray, measures: np.ndarray) -> np.ndarray:
         """Of the border's equations. It also sets the control's row of `by_unknown`."""

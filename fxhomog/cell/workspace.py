@@ -6,9 +6,10 @@ import numpy as np
 
 from fxhomog.numerics.nodes import NodalValues, Nodes
 from fxhomog.particles.interface import Surroundings
+from fxhomog.particles.surface import HEATS
 from fxhomog.physics.fields import Field
 
-HEAT_SOURCES = ("ohmic_solid", "ohmic_electrolyte", "irreversible", "reversible", "extensions")
+HEAT_SOURCES = (*HEATS, "ohmic_solid", "ohmic_electrolyte", "terminals")
 
 
 class Workspace:

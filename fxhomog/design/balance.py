@@ -1,5 +1,6 @@
 """One inventory of lithium, and the two states between which it cycles."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,13 @@ class Pair:
     def __init__(self, layers: Sequence[Material], warmer: float = 0.0) -> None:
         self.negative = Electrode(stores(layers, "negative"), warmer)
         self.positive = Electrode(stores(layers, "positive"), warmer)
+
+    def worn(self, negative: Sequence[float], positive: Sequence[float]) -> "Pair":
+        """With these shares of each electrode's populations left."""
+        worn = copy.copy(self)
+        worn.negative = self.negative.worn(negative)
+        worn.positive = self.positive.worn(positive)
+        return worn
 
     @property
     def charged_inventory(self) -> float:

@@ -1,5 +1,6 @@
 """An electrode at rest: how its materials share its lithium, and at what potential."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -42,13 +43,23 @@ class Electrode:
     """Lithium is in A h per m² of cell. `warmer` is how far the temperature lies above the reference."""
 
     def __init__(self, members: Sequence[Store], warmer: float = 0.0) -> None:
+        self._curves = [_falling_potential(member.population, warmer) for member in members]
+        self._take(members)
+
+    def _take(self, members: Sequence[Store]) -> None:
         self.members = members
         self.capacity = sum(member.capacity for member in members)
         self.empty = sum(member.capacity * member.population.empty for member in members)
         self.full = sum(member.capacity * member.population.full for member in members)
-        curves = [_falling_potential(member.population, warmer) for member in members]
-        self._common = CommonLevel(curves, [member.capacity for member in members])
+        self._common = CommonLevel(self._curves, [member.capacity for member in members])
         self.least, self.most = self._common.totals[[0, -1]]
+
+    def worn(self, shares: Sequence[float]) -> "Electrode":
+        """With this share of each member left."""
+        worn = copy.copy(self)
+        members = zip(self.members, shares, strict=True)
+        worn._take([Store(member.population, share * member.capacity) for member, share in members])
+        return worn
 
     def potential(self, lithium: np.ndarray | float) -> np.ndarray:
         return self._common.level(lithium)

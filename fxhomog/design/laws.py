@@ -95,7 +95,8 @@ class GivenLaw:
         return cause
 
 
-def _is_unusual(energy: float) -> bool:
+def is_unusual(energy: float) -> bool:
+    """For an activation energy in J/mol."""
     return bool(energy) and not USUAL_ACTIVATION_ENERGY[0] <= energy <= USUAL_ACTIVATION_ENERGY[1]
 
 
@@ -104,7 +105,7 @@ def warn_of_file_s_energies(job: Job) -> None:
     liquid = job.parameters.electrolyte
     particles = [population for layer in job.parameters.layers.values() for population in layer.populations]
     for law in (liquid.diffusivity, liquid.conductivity, *(given.law for p in particles for given in laws_of(p))):
-        if _is_unusual(law.activation_energy):
+        if is_unusual(law.activation_energy):
             file, key = law.origin
             job.warn(f"{key.split(' [')[0]} activation energy", UNUSUAL_ENERGY.format(law.activation_energy), file)
 
@@ -118,7 +119,7 @@ def override(job: Job, prefix: str, table: dict[str, Any], key: str, old: Law) -
     energy_key = f"{ENERGY_OF.get(key, key)}_activation_energy"
     if (energy := table.get(energy_key)) is None:
         return law
-    if _is_unusual(energy):
+    if is_unusual(energy):
         job.warn(f"{prefix}.{energy_key}", UNUSUAL_ENERGY.format(energy))
     if "T" in law.used and law.origin[0] != job.source:
         job.warn(f"{prefix}.{energy_key}", "comes on top of the parameter set's law, which depends on T already")
@@ -133,7 +134,8 @@ def laws_of(holder: Electrolyte | Population | Material) -> list[GivenLaw]:
         found = {key: GivenLaw(getattr(holder, key), quantity) for key, quantity in PARTICLE_LAWS.items()}
         if holder.exchange_current_density:
             found["reaction_rate_constant"] = GivenLaw(holder.exchange_current_density, EXCHANGE_CURRENT)
-        return list(found.values())
+        branches = (holder.hysteresis.lithiation, holder.hysteresis.delithiation) if holder.hysteresis else ()
+        return [*found.values(), *(GivenLaw(law, PARTICLE_LAWS["ocp"]) for law in branches if law)]
     return [GivenLaw(law, FACTOR) for key in FACTORS if (law := getattr(holder, key))]
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from fxhomog.design import laws
+from fxhomog.design.ageing import with_ageing
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.parameters import Material, Population
@@ -99,7 +100,8 @@ def resolve_populations(job: Job, material: Material, table: dict[str, Any]) -> 
     """With all of the table's keys, checked. The layer's own sizes come last, and so hold for the blend as a whole."""
     populations: Populations = ()
     for population in with_chemistry(job, material, table):
-        laws.check_population(job, population)
+        laws.check_population(job, replace(population, hysteresis=None))
+        population = with_ageing(job, material, population)
         populations += _sized((population,), given_keys(table.get("materials", {}).get(population.name)))
     return _sized(populations, table)
 

@@ -19,6 +19,7 @@ from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.schema import given_keys
 from fxhomog.inputs.shapes import BatteryMesh, CellMesh
 from fxhomog.numerics.parallel import on_root, together
+from fxhomog.physics.hysteresis import starting_ocp
 
 if TYPE_CHECKING:
     from fxhomog.geometry.imported import OwnMesh
@@ -67,7 +68,7 @@ def _reference(job: Job) -> Pair:
         layer = job.parameters.layers[side]
         kinds = populations.with_chemistry(job, layer, given_keys(getattr(job.case, side)))
         for population in kinds:
-            laws.check_population(job, population)
+            laws.check_population(job, replace(population, hysteresis=None))
         electrodes.append(replace(layer, populations=kinds))
     return Pair(electrodes)
 
@@ -96,10 +97,15 @@ def _rating(job: Job, pair: Pair, found: Balance, area: float) -> Rating:
     )
 
 
+def _on_first_branches(layers: Sequence[Material]) -> list[Material]:
+    return [replace(m, populations=tuple(replace(p, ocp=starting_ocp(p)) for p in m.populations)) for m in layers]
+
+
 def _started(job: Job, layers: Sequence[Material], pair: Pair, found: Balance) -> tuple[list[Material], float, float]:
     """The layers with their limits and their first stoichiometries; the state of charge; and the voltage."""
     warmer = job.temperature - job.parameters.reference_temperature
-    initial, at_start = job.case.initial, Pair(layers, warmer) if warmer else pair
+    has_branches = any(population.hysteresis for material in layers for population in material.populations)
+    initial, at_start = job.case.initial, Pair(_on_first_branches(layers), warmer) if warmer or has_branches else pair
     soc = job.parameters.soc if initial.soc is None else initial.soc
     lithium = found.at(soc)
     if initial.voltage:

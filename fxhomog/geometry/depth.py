@@ -81,8 +81,9 @@ def opening(structure: Holes | Grooves) -> float:
 def _salt_resistivity(job: Job) -> np.ndarray:
     """(1 − t⁺) / (F c_e D) at the start."""
     liquid = job.parameters.electrolyte
-    state = (liquid.concentration, job.temperature)
-    factor = liquid.diffusivity.arrhenius(job.temperature, job.parameters.reference_temperature)
+    temperature = job.mesh_temperature or job.temperature
+    state = (liquid.concentration, temperature)
+    factor = liquid.diffusivity.arrhenius(temperature, job.parameters.reference_temperature)
     diffusivity = liquid.diffusivity(*state) * factor
     return (1 - liquid.transference_number(*state)) / (FARADAY * liquid.concentration * diffusivity)
 

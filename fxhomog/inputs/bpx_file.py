@@ -13,7 +13,7 @@ from fxhomog.inputs.bpx_additions import ADDITIONS, Additions
 from fxhomog.inputs.bpx_section import Section, positive
 from fxhomog.inputs.bpx_validation import validate
 from fxhomog.inputs.law import Law, make_law, mean_law
-from fxhomog.inputs.parameters import Electrolyte, Material, Parameters, Population
+from fxhomog.inputs.parameters import Branches, Electrolyte, Material, Parameters, Population
 from fxhomog.inputs.text import read_json
 
 LAYERS = {
@@ -31,8 +31,28 @@ END_VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 1
 type ParameterSource = Path | Mapping[str, Any]
 
 
+def _branches(section: Section, side: str, name: str, user: Section, start: Section) -> Branches | None:
+    """The two branches stand beside the OCP, or in BPX 0.x under User-defined."""
+    for home, pattern in ((section, "OCP ({}) [V]"), (user, LAYERS[side] + " {} OCP [V]")):
+        keys = [pattern.format(way) for way in ("lithiation", "delithiation")]
+        if all(home.data.get(key) is not None for key in keys):
+            break
+    else:
+        return None
+    decay = section.optional("OCP hysteresis decay constant", lambda value: value and positive(value))
+    key = f"Initial hysteresis state: {LAYERS[side]}"
+    holder, key = (start[key], name) if isinstance(start.data.get(key), dict) else (start, key)
+    return Branches(home.law(keys[0]), home.law(keys[1]), decay, holder.optional(key, _hysteresis_state) or 0.0)
+
+
+def _hysteresis_state(value: float) -> float:
+    if abs(value) > 1:
+        raise ValueError(f"must lie between -1, on the lithiation branch, and 1; it is {value:g}")
+    return value
+
+
 def _ocp(more: Additions, side: str, user: Section) -> Law:
-    """Files with hysteresis may put 0 for the OCP. Its two branches then stand beside it, or under User-defined."""
+    """Files with hysteresis may put 0 for the OCP. It is then the mean of the branches."""
     section = more.standard
     ocp = more.law("ocp")
     if ocp.used or ocp(0) != 0:
@@ -41,8 +61,9 @@ def _ocp(more: Additions, side: str, user: Section) -> Law:
         keys = [pattern.format(way) for way in ("lithiation", "delithiation")]
         if branches := [home.law(key) for key in keys if home.data.get(key) is not None]:
             names = " and ".join(branch.origin[1] for branch in branches)
-            more.notes.append(f"{section.file}: hysteresis is not modelled; the OCP is the mean of {names}")
-            return replace(mean_law(branches), origin=(section.file, names))
+            if len(branches) == 1:
+                more.notes.append(f"{section.file}: hysteresis is not modelled with one branch; the OCP is {names}")
+            return replace(mean_law(branches), origin=(section.file, f"the mean of {names}"))
     return ocp
 
 
@@ -101,7 +122,10 @@ def _layer(name: str, main: Section, state: Section, conductivity: float, more: 
         return layer
     kinds = {key: more.material(key) for key in section["Particle"].data} or {name: more}
     populations = tuple(
-        _population(key, kind, _ocp(kind, name, user), name, _lost_material(state, name, key))
+        replace(
+            _population(key, kind, _ocp(kind, name, user), name, _lost_material(state, name, key)),
+            hysteresis=_branches(kind.standard, name, key, user, state["Initial conditions"]),
+        )
         for key, kind in kinds.items()
     )
     return replace(layer, S=np.eye(3) * section.number("Conductivity [S.m-1]"), populations=populations)

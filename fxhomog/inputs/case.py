@@ -6,10 +6,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     AfterValidator,
     Field,
+    PlainValidator,
+    WithJsonSchema,
     model_validator,
 )
 
 from fxhomog.inputs import shapes
+from fxhomog.inputs.ageing import Life
 from fxhomog.inputs.layers import Collector, Electrode, ElectrolyteOverrides, Separator
 from fxhomog.inputs.parameter_source import ParameterFile
 from fxhomog.inputs.protocol_tables import Protocol
@@ -26,9 +29,17 @@ from fxhomog.inputs.quantities import (
     TerminalLaw,
     TimeLaw,
     Triple,
+    existing_path,
     fraction,
 )
 from fxhomog.inputs.schema import KeyProblem, Table
+
+# As text, so that a checkpoint's identity is the folder's name and not its content.
+Folder = Annotated[
+    str,
+    PlainValidator(lambda value, info: str(existing_path(value, info).resolve())),
+    WithJsonSchema({"type": "string"}),
+]
 
 
 class Design(Table):
@@ -61,15 +72,21 @@ class Design(Table):
 
 
 class Initial(Table):
-    """The state at time 0. `voltage` is the open-circuit voltage, in the place of `soc`."""
+    """The state at time 0. `voltage` is the open-circuit voltage, in the place of `soc`.
+
+    `checkpoint` is the folder of an earlier run of the same cell, from whose last state this one starts.
+    """
 
     soc: Fraction | None = None
     voltage: Positive | None = None
+    checkpoint: Folder | None = None
     temperature: Temperature | None = None
 
     @model_validator(mode="after")
     def _one_state(self) -> Self:
         self.at_most_one_of("voltage", "soc")
+        if self.checkpoint and (self.soc is not None or self.voltage):
+            raise KeyProblem("checkpoint", 'has its own state of charge; begin with a step "... until 80% SOC" instead')
         return self
 
 
@@ -97,6 +114,7 @@ class Thermal(Table):
     surface_temperature: dict[str, Temperature] = {}
     heat_flux: dict[str, Number] = {}
     temperature_limit: Temperature | None = None
+    heat_of_mixing: Annotated[bool, Field(strict=True)] = False
 
     @model_validator(mode="after")
     def _surfaces_exist(self) -> Self:
@@ -107,9 +125,10 @@ class Thermal(Table):
 
 
 class Terminals(Table):
-    """How the current is spread over each terminal. Without it, a terminal is one equipotential surface."""
+    """A `resistance` in series with the whole cell, and how the current is spread if a terminal is no equipotential."""
 
     current_density: TerminalLaw | None = None
+    resistance: NonNegative = 0.0
 
 
 class Output(Table):
@@ -156,6 +175,8 @@ class Case(Table):
     separator: Separator = Field(default_factory=Separator)
     positive: Electrode = Field(default_factory=Electrode)
     positive_collector: Collector | None = None
+    ageing: Literal["okane-2022"] | None = None
+    life: Life = Field(default_factory=Life)
     terminals: Terminals = Field(default_factory=Terminals)
     thermal: Thermal = Field(default_factory=Thermal)
     battery: (
@@ -183,6 +204,12 @@ class Case(Table):
             raise KeyProblem("terminals.current_density", "applies to a single cell, not to a battery or a stack")
         if self.model == "pore-scale" and (self.geometry != shapes.ThroughCell() or in_battery):
             raise KeyProblem("model", "the pore-scale model is one through-cell column, without battery heat")
+        if self.model == "pore-scale" and self.thermal.heat_of_mixing:
+            raise KeyProblem("thermal.heat_of_mixing", "the pore-scale model does not have it")
+        layers = {f".sublayers[{k}]": sublayer for k, sublayer in enumerate(self.positive.sublayers, 1)}
+        for name, layer in {"": self.positive, **layers}.items():
+            if wrong := [key for key in ("sei", "plating") if getattr(layer, key) is not None]:
+                raise KeyProblem(f"positive{name}.{wrong[0]}", "belongs to the negative electrode")
         for side, electrode in (("negative", self.negative), ("positive", self.positive)):
             if (electrode.holes or electrode.grooves) and kind != "box":
                 raise KeyProblem(f"{side}.{'holes' if electrode.holes else 'grooves'}", 'needs geometry.kind = "box"')

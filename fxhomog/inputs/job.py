@@ -37,7 +37,8 @@ class Job:
 
     `format_1` is set when a run that began with checkpoints of that version is resumed. It then keeps the mesh, the
     lithium and the cooling that it began with. `mesh_load` is set when a later run is resumed: the currents that its
-    default mesh was made for, since its protocol may have changed.
+    default mesh was made for, since its protocol may have changed. A run that starts from another one's checkpoint
+    has that run's, and its `mesh_temperature` too.
     """
 
     source: str
@@ -47,6 +48,7 @@ class Job:
     warnings: list[str]
     format_1: bool = False
     mesh_load: tuple[float, float] | None = None
+    mesh_temperature: float | None = None
 
     def error(self, key: str, cause: str) -> InputError:
         return bad_input(self.source, key, cause)

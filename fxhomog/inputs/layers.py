@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
+from fxhomog.inputs.ageing import ActiveLoss, Hysteresis, Plating, Sei
 from fxhomog.inputs.quantities import (
     ActivationEnergy,
     Fraction,
@@ -99,6 +100,8 @@ class ActiveMaterial(Table):
     exchange_current_density: SurfaceLaw | None = None
     transfer_coefficient: OpenFraction | None = None
     double_layer_capacitance: Annotated[NonNegative, Field(le=1e3)] | None = None
+    hysteresis: Hysteresis | Literal[False] | None = None
+    active_loss: ActiveLoss | Literal[False] | None = None
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
@@ -115,6 +118,8 @@ class Sublayer(ActiveMaterial, Separator, Collector):
     particle: Literal["sphere", "resolved"] | None = None
     particle_tolerance: Annotated[NonNegative, Field(le=0.5)] | None = None
     diffusivity_anisotropy: Tensor | None = None
+    sei: Sei | Literal[False] | None = None
+    plating: Plating | Literal[False] | None = None
     materials: dict[str, ActiveMaterial] | None = None
 
 

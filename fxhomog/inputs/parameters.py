@@ -12,6 +12,16 @@ SIDES = ("negative", "positive")
 
 
 @dataclass(frozen=True)
+class Branches:
+    """The hysteresis of an open-circuit potential. It is modelled once it has all its values."""
+
+    lithiation: Law | None = None
+    delithiation: Law | None = None
+    decay: float | None = None
+    initial: float = 0.0  # -1 on the lithiation branch, and 1 on the other
+
+
+@dataclass(frozen=True)
 class Population:
     """One kind of active particle. Its laws take the stoichiometry and the temperature.
 
@@ -35,6 +45,8 @@ class Population:
     coverage: float = 1.0
     lost: float = 0.0  # the share of the material that ageing has taken
     start: float = np.nan  # the stoichiometry at time 0
+    hysteresis: Branches | None = None
+    ageing: dict[str, dict[str, Any]] = field(default_factory=dict)  # the keys of each mechanism that is on
 
     @property
     def volume_fraction(self) -> float:
@@ -105,6 +117,7 @@ class Material:
     resolved: Resolved | None = None
     grading: Grading = field(default_factory=Grading)
     volume: float | None = None
+    clogging: Any = None  # a `physics.clogging.Tabulated`, where a film grows in a microstructure
 
 
 @dataclass(frozen=True)

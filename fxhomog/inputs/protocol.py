@@ -14,7 +14,7 @@ from fxhomog.inputs.step_units import condition, quantity, seconds
 EXAMPLE = 'steps read like "Discharge at 1C for 1 hour or until 3 V", "Hold at 4.2 V until C/20" or "Rest for 5 min"'
 LIMITED = 'as in "Charge at 2C limited by 4.2 V, 20 mV margin and 45 °C until 80% SOC"'
 VERBS = {"discharge": DISCHARGE, "charge": CHARGE, "hold": 0}
-ENDS = ("voltage", "current", "temperature", "soc", "charge", "energy", "margin")
+ENDS = ("voltage", "current", "temperature", "soc", "charge", "energy", "margin", "health")
 LIMITS = ("current", "power", "voltage", "temperature", "margin")
 LONGEST_TEXT = 500
 
@@ -97,9 +97,13 @@ def with_ends(step: Step, texts: Sequence[str], capacity: float) -> Step:
     ends = [condition(part, capacity) for text in texts for part in re.split(r",?or(?:until)?", _packed(text))]
     for end in ends:
         if end.kind not in ENDS:
-            raise ValueError("a step ends on a voltage, a current, a temperature, a SOC, Ah, Wh or a margin")
+            raise ValueError("a step ends on a voltage, a current, a temperature, a SOC, a SOH, Ah, Wh or a margin")
         if end.kind in ("charge", "energy") and (end.value <= 0 or end.side):
             raise ValueError(f"the {end.kind} counts from the step's start in either direction: give it with no sign")
+        if end.kind == "health" and step.duration is None and not step.is_sure_to_end:
+            raise ValueError(
+                'the state of health may take years to fall; add "for 3650 days", or as long as you would wait'
+            )
     idle = {end: cause for end in ends if (cause := _why_never(step, end))}
     until = tuple(end for end in ends if end not in idle)
     if step.duration is None and not until and (idle or not step.is_sure_to_end):

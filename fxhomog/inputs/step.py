@@ -26,8 +26,8 @@ class Condition(NamedTuple):
     side: int = 0
 
     def __str__(self) -> str:
-        if self.kind == "soc":
-            return f"{100 * self.value:g}% SOC"
+        if self.kind in ("soc", "health"):
+            return f"{100 * self.value:g}% {'SOC' if self.kind == 'soc' else 'SOH'}"
         if self.kind == "margin":
             return f"{1000 * self.value:g} mV margin"
         units = {"current": "A", "power": "W", "voltage": "V", "resistance": "Ohm", "temperature": "K"}

@@ -48,13 +48,13 @@ def _margin(text: str) -> float:
     return value
 
 
-def _soc(match: re.Match[str]) -> float:
+def _share(match: re.Match[str], name: str) -> float:
     value = _number(match[1])
     if not match[2] and value > 1:
-        raise ValueError(f"write the state of charge as {value:g}% SOC")
-    if not 0 <= (soc := value / 100 if match[2] else value) <= 1:
-        raise ValueError("a state of charge lies between 0% and 100%")
-    return soc
+        raise ValueError(f"write it as {value:g}% {name}")
+    if not 0 <= (share := value / 100 if match[2] else value) <= 1:
+        raise ValueError(f"a {name} lies between 0% and 100%")
+    return share
 
 
 def quantity(text: str, capacity: float) -> Condition:
@@ -66,7 +66,9 @@ def quantity(text: str, capacity: float) -> Condition:
     if match := re.fullmatch(rf"{NUMBER}k", text):
         return Condition("temperature", quantities.temperature(_number(match[1])))
     if match := re.fullmatch(rf"{NUMBER}(%?)(?:soc|stateofcharge)", text) or re.fullmatch(rf"soc=?{NUMBER}(%?)", text):
-        return Condition("soc", _soc(match))
+        return Condition("soc", _share(match, "SOC"))
+    if match := re.fullmatch(rf"{NUMBER}(%?)(?:soh|stateofhealth)", text):
+        return Condition("health", _share(match, "SOH"))
     if match := re.fullmatch(r"(.+v)(?:of)?(?:plating)?margin", text):
         return Condition("margin", _margin(match[1]))
     if (match := re.fullmatch(rf"{NUMBER}(\D+)", text)) and (unit := re.sub("[.·]", "", match[2])) in UNITS:

@@ -5,6 +5,7 @@ a run that dies at any moment leaves one whole checkpoint.
 """
 
 import zipfile
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,15 @@ from typing import Any
 import numpy as np
 
 from fxhomog.constants import CHECKPOINT_VERSION
-from fxhomog.errors import bad_input
+from fxhomog.errors import InputError, bad_input
 from fxhomog.numerics.atomic import atomic_file
 from fxhomog.numerics.bdf import Bdf
 from fxhomog.numerics.parallel import together
-from fxhomog.numerics.state import Block
+from fxhomog.numerics.state import Block, StateLayout
 from fxhomog.output.folder import CHECKPOINT, read_versioned, write_json
 
 STEPPER = ("times", "order", "degree", "step", "steady", "accepted", "rejected")  # its attributes in the index
+DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
 def index_path(folder: Path) -> Path:
@@ -77,9 +79,14 @@ def write_checkpoint(folder: Path, serial: int, stepper: Bdf, facts: dict[str, A
             _remove_other_states(folder, files)
 
 
+def _shared(block: Block, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that a block and a file both have: where in the first, and where in the second."""
+    return np.intersect1d(_keys(block), keys, assume_unique=True, return_indices=True)[1:]
+
+
 def _restore_block(saved: Any, number: int, block: Block, stepper: Bdf, gaps: list[int]) -> int:
     """Copy the rows of a block that one file has for this rank. Returns how many there are."""
-    _, mine, theirs = np.intersect1d(_keys(block), saved[f"keys_{number}"], assume_unique=True, return_indices=True)
+    mine, theirs = _shared(block, saved[f"keys_{number}"])
     if len(mine):
         for age in range(len(stepper.times)):
             rows = saved[f"values_{number}_{age}"][theirs]
@@ -103,6 +110,32 @@ def _restore(folder: Path, index: dict[str, Any], stepper: Bdf, gaps: dict[str, 
         raise ValueError("it has another mesh")
 
 
+def _damaged(folder: Path, error: Exception) -> InputError:
+    return bad_input(folder / CHECKPOINT, "", f"is damaged, or does not fit this case: {error}")
+
+
+def latest(
+    folder: Path, index: dict[str, Any], layout: StateLayout, names: Sequence[str]
+) -> tuple[dict[str, np.ndarray], dict[str, int]]:
+    """This rank's rows of these blocks in the newest state, however wide; and how many rows all ranks stored."""
+    found: dict[str, np.ndarray] = {}
+    rows = dict.fromkeys(names, 0)
+    try:
+        for file in index["files"]:
+            with np.load(folder / CHECKPOINT / Path(file).name, allow_pickle=False) as saved:
+                for name in names:
+                    block, number = layout.blocks[name], index["blocks"].index(name)
+                    values = saved[f"values_{number}_0"]
+                    mine, theirs = _shared(block, saved[f"keys_{number}"])
+                    found.setdefault(name, np.full((block.shape[0], *values.shape[1:]), np.nan))[mine] = values[theirs]
+                    rows[name] += len(values)
+        if any(np.isnan(values).any() for values in found.values()):
+            raise ValueError("it has another mesh")
+    except DAMAGE as error:
+        raise _damaged(folder, error) from None
+    return found, rows
+
+
 def restore(folder: Path, index: dict[str, Any], stepper: Bdf, gaps: dict[str, list[int]]) -> None:
     """Fill the stepper's history. Each rank looks through the files for the rows that it now owns.
 
@@ -111,5 +144,5 @@ def restore(folder: Path, index: dict[str, Any], stepper: Bdf, gaps: dict[str, l
     with together(stepper.layout.comm):
         try:
             _restore(folder, index, stepper, gaps)
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise bad_input(folder / CHECKPOINT, "", f"is damaged, or does not fit this case: {error}") from None
+        except DAMAGE as error:
+            raise _damaged(folder, error) from None

@@ -15,14 +15,15 @@ from fxhomog.numerics.atomic import PARTIAL, write_atomically
 
 SUMMARY = "summary.json"
 SERIES = "timeseries.csv"
-CYCLES = "cycles.csv"
+TABLES = ("cycles", "reference_tests")  # each is a CSV file
 EFFECTIVE = "effective.json"
 FIELDS = "fields"
 CHECKPOINT = "checkpoint"
 RESERVE = f".reserve{PARTIAL}"  # frees room for the summary on a full disk
 FRAME = r"(cell|battery|particle_\d+_\d+)"
+TABLE = rf"({'|'.join(TABLES)})\.csv"
 OURS = {
-    ".": rf"{SUMMARY}|{SERIES}|{CYCLES}|{EFFECTIVE}|report\.html|{FRAME}\.pvd|correctors(\.pvt[ui]|_\d+\.vt[ui])",
+    ".": rf"{SUMMARY}|{SERIES}|{TABLE}|{EFFECTIVE}|report\.html|{FRAME}\.pvd|correctors(\.pvt[ui]|_\d+\.vt[ui])",
     FIELDS: rf"{FRAME}_\d+(\.pvtu|_\d+\.vtu)",
     "pictures": r"(curves|states|profiles|particles|unit_cell|(cell|battery|particle)_\w+)\.(png|gif)",
 }

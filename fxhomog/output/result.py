@@ -9,7 +9,7 @@ import numpy as np
 from fxhomog.errors import InputError, bad_input
 from fxhomog.homogenisation.properties import EffectiveProperties, from_dict
 from fxhomog.inputs.quantities import nearest
-from fxhomog.output.folder import CYCLES, EFFECTIVE, SERIES, SUMMARY, read_versioned
+from fxhomog.output.folder import EFFECTIVE, SERIES, SUMMARY, TABLES, read_versioned
 from fxhomog.output.series import read_series
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ class Result:
     summary: dict[str, Any]
     folder: Path | None = None
     cycles: dict[str, np.ndarray] = field(default_factory=dict)  # the columns of cycles.csv
+    reference_tests: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column not in self.series:
@@ -68,8 +69,8 @@ def load_result(folder: str | Path) -> Result:
     if not (folder / SUMMARY).exists():
         raise bad_input(folder, "", f"holds no run: there is no {SUMMARY}")
     summary = read_versioned(folder / SUMMARY)
-    cycles = read_series(folder / CYCLES) if (folder / CYCLES).exists() else {}
-    return Result(read_series(folder / SERIES), summary, folder, cycles)
+    tables = {name: read_series(path) for name in TABLES if (path := folder / f"{name}.csv").exists()}
+    return Result(read_series(folder / SERIES), summary, folder, **tables)
 
 
 def load_properties(folder: str | Path) -> EffectiveProperties:

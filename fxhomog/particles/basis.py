@@ -25,6 +25,7 @@ class Basis:
     surface: np.ndarray  # (patches, modes) its mean over each patch
     patch_areas: np.ndarray  # (patches,) summing to one
     zone_means: np.ndarray  # (zones, modes)
+    zone_volumes: np.ndarray  # (zones,) summing to one
     zone_stiffness: np.ndarray  # (zones, modes, modes) summing to diag(eigenvalues)
 
 
@@ -76,6 +77,7 @@ def sphere(modes: int) -> Shape:
         surface=vectors.sum(axis=0)[None],
         patch_areas=np.ones(1),
         zone_means=mode_values,
+        zone_volumes=weights,
         zone_stiffness=np.einsum("q,qa,qb->qab", weights, mode_slopes, mode_slopes),
     )
     drawn = np.linspace(0, 1, DRAWN_CELLS + 1)

@@ -4,7 +4,9 @@ Given Φ_s − Φ_e, c_e and T at the nodes, it returns the current density, its
 cell's matrix never sees its unknowns.
 """
 
+import math
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -13,9 +15,11 @@ import numpy as np
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.state import Block, StateLayout
-from fxhomog.particles.surface import EXCHANGED, RESULTS, STEP_ERROR, SURROUNDINGS, Chemistry, SurfaceEquations
+from fxhomog.particles.surface import EXCHANGED, LOCAL, RESULTS, STEP_ERROR, SURROUNDINGS, Chemistry, SurfaceEquations
+from fxhomog.physics.mechanism import Mechanism
 
 SOURCE = Path(__file__).with_name("surface.c")
+LEAST_MATERIAL = 1e-4  # a prediction may overshoot below zero
 
 
 class Surroundings:
@@ -34,7 +38,10 @@ class Surroundings:
 
 
 class Interface:
-    """The surface `area` at each of `nodes`, in patches. Their stoichiometry is `unloaded - response @ flux`."""
+    """The surface `area` at each of `nodes`, in patches. Their stoichiometry is `unloaded - response @ flux`.
+
+    Where material is lost, `area` follows it, and `fresh_area` stays.
+    """
 
     def __init__(
         self, chemistry: Chemistry, nodes: np.ndarray, area: np.ndarray, at: Surroundings, patch_areas: np.ndarray
@@ -42,7 +49,8 @@ class Interface:
         self.chemistry = chemistry
         self.population = chemistry.population
         self.nodes = nodes.astype(np.int32)
-        self.area = area
+        self.area = area.copy()
+        self.fresh_area = area
         self.at = at
         self.patch_areas = patch_areas
         self.equations = SurfaceEquations(chemistry)
@@ -56,8 +64,11 @@ class Interface:
         self.results = np.zeros((sites, len(RESULTS)))
         self.slopes = np.zeros((sites, len(EXCHANGED), len(SURROUNDINGS)))
         self.state_blocks: dict[str, Block] = {}
+        self.written_states = [name for name, state in chemistry.states.items() if state.is_written]
         self._states = np.zeros((sites, patches, len(chemistry.states)))
         self._state_bases = self._states.copy()
+        self._local = np.ones((sites, len(LOCAL)))
+        self.local("mixing_heat")[:] = 0
         self.react = self._kernel()
 
     def _kernel(self) -> Kernel:
@@ -77,6 +88,7 @@ class Interface:
             potential_difference_base=at.potential_difference_base,
             concentration=at.concentration,
             temperature=at.temperature,
+            local=self._local,
             unloaded=self.unloaded,
             response=self.response,
             state_scales=np.array([state.scale for state in self.chemistry.states.values()], dtype=float),
@@ -92,6 +104,10 @@ class Interface:
     def result(self, name: str) -> np.ndarray:
         """One of `RESULTS` at each site, from the last reaction."""
         return self.results[:, RESULTS.index(name)]
+
+    def local(self, name: str) -> np.ndarray:
+        """One of `LOCAL` at each site, as a view that the equations read."""
+        return self._local[:, LOCAL.index(name)]
 
     def register(self, layout: StateLayout, name: str, keys: np.ndarray) -> None:
         """Add the mechanisms' states to the model's. `keys` name the sites. Collective."""
@@ -116,8 +132,8 @@ class Interface:
         Interface.begin(self, state, state)
 
     def mean_states(self, state: np.ndarray) -> dict[str, np.ndarray]:
-        """Each of the mechanisms' states at each site, averaged over its patches."""
-        return {name: block.of(state) @ self.patch_areas for name, block in self.state_blocks.items()}
+        """Each of the mechanisms' states that is written, at each site, averaged over its patches."""
+        return {name: self.state_blocks[name].of(state) @ self.patch_areas for name in self.written_states}
 
     def surface(self, state: np.ndarray) -> np.ndarray:
         """The stoichiometry of each site's patches."""
@@ -127,8 +143,34 @@ class Interface:
         """The current density of all reactions at each site, after one that was frozen at this state."""
         return self.result("current")
 
-    def lithium(self, state: np.ndarray) -> np.ndarray:
-        """The moles at each site."""
+    def mechanisms_at(self, state: np.ndarray) -> list[Mechanism]:
+        """Copies whose states are arrays, with a value for each site and patch."""
         values = {name: block.of(state) for name, block in self.state_blocks.items()}
-        held = sum(mechanism.with_symbols(values).lithium() for mechanism in self.chemistry.mechanisms)
-        return self.area * (np.broadcast_to(held, self.flux.shape) @ self.patch_areas)
+        return [mechanism.with_symbols(values) for mechanism in self.chemistry.mechanisms]
+
+    def _mean(self, on_patches: Any) -> np.ndarray:
+        return on_patches @ self.patch_areas if np.ndim(on_patches) else np.full(len(self.nodes), float(on_patches))
+
+    def material_left(self, state: np.ndarray) -> np.ndarray:
+        """The share of the fresh material at each site."""
+        return self._mean(math.prod(mechanism.remaining_material() for mechanism in self.mechanisms_at(state)))
+
+    def _of_mechanisms(self, method: str, state: np.ndarray) -> np.ndarray:
+        left = np.maximum(self.material_left(state), LEAST_MATERIAL)[:, None]
+        return self._mean(sum(getattr(mechanism, method)(left) for mechanism in self.mechanisms_at(state)))
+
+    def film_thickness(self, state: np.ndarray) -> np.ndarray:
+        """At each site."""
+        return self._of_mechanisms("film_on", state)
+
+    def filled_pores(self, state: np.ndarray) -> np.ndarray:
+        """The volume that the mechanisms' products take at each site."""
+        return self.fresh_area * self._of_mechanisms("filled_pores", state)
+
+    def lithium_beside(self, state: np.ndarray) -> np.ndarray:
+        """The moles at each site that are not in the active material."""
+        return self.fresh_area * self._mean(sum(mechanism.lithium() for mechanism in self.mechanisms_at(state)))
+
+    def lithium(self, state: np.ndarray) -> np.ndarray:
+        """All the moles at each site."""
+        return self.lithium_beside(state)

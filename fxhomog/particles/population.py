@@ -9,10 +9,12 @@ from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.pointwise import Pointwise
-from fxhomog.numerics.state import StateLayout
+from fxhomog.numerics.state import Block, StateLayout
 from fxhomog.particles.basis import Basis
-from fxhomog.particles.interface import Interface, Surroundings
+from fxhomog.particles.interface import LEAST_MATERIAL, Interface, Surroundings
+from fxhomog.particles.mixing import mixing_kernel
 from fxhomog.particles.surface import Chemistry
+from fxhomog.particles.wear import Wear
 from fxhomog.physics.laws import Laws
 
 SOURCE = Path(__file__).with_name("diffusion.c")
@@ -30,7 +32,10 @@ def _diffusivity(chemistry: Chemistry) -> Pointwise:
 
 
 class Particles(Interface):
-    """A particle at each node, whose modes are blocks of the state. `size` scales the population's radius there."""
+    """A particle at each node, whose modes are blocks of the state. `size` scales the population's radius there.
+
+    `capacity` is the fresh particles', in moles at each site, and `region` the one of the mesh that they are in.
+    """
 
     def __init__(
         self,
@@ -41,15 +46,19 @@ class Particles(Interface):
         at: Surroundings,
         basis: Basis,
         is_resolved: bool,
+        region: int,
     ) -> None:
         super().__init__(chemistry, nodes, area, at, basis.patch_areas)
         population = self.population
         self.basis = basis
         self.size = size
+        self.region = region
+        self.wear: Wear | None = None
         depth = population.radius / (3 * population.coverage)  # volume over reacting area
         # A resolved basis has the covered surface in it. A sphere spreads its flux over all of its own.
         length = depth if is_resolved else population.radius / 3
-        self.capacity = area * size * depth * population.maximum_concentration  # mol
+        self.capacity = area * size * depth * population.maximum_concentration
+        self.local("depth")[:] = size * depth
 
         patches, modes = basis.surface.shape
         zones = len(basis.zone_means) if "x" in population.diffusivity.used else 0
@@ -84,6 +93,21 @@ class Particles(Interface):
         self._respond = Kernel(SOURCE, "diffuse", header, finish=False, **arguments)
         self._advance = Kernel(SOURCE, "diffuse", header, finish=True, **arguments)
 
+        self._mixing_heat = np.zeros(len(nodes))
+        self._mixing_block: Block | None = None
+        if chemistry.has_mixing_heat:
+            shared = {name: arguments[name] for name in ("rate", "temperature", "base", "modes", "flux")}
+            charge = FARADAY * population.maximum_concentration * size * depth
+            self._mix = mixing_kernel(
+                at.comm,
+                chemistry,
+                basis,
+                **shared,
+                charge=charge,
+                stoichiometry=self.stoichiometry,
+                heat=self._mixing_heat,
+            )
+
     def register(self, layout: StateLayout, name: str, keys: np.ndarray) -> None:
         """Add uniform particles to the state. Collective."""
         start = self.population.start
@@ -94,10 +118,30 @@ class Particles(Interface):
         self.surface_block = layout.add(f"{name} surface", np.full(self.flux.shape, start), keys, error=error)
         self.flux_block = layout.add(f"{name} current", self.flux, keys)
         super().register(layout, name, keys)
+        if self.chemistry.uses("remaining_material"):
+            self.wear = Wear(layout, name, keys, start)
+        if self.chemistry.has_mixing_heat:
+            # It is part of the state so that a time step can take its predicted value.
+            self._mixing_block = layout.add(f"{name} mixing heat", self._mixing_heat, keys)
+
+    def take(self, state: np.ndarray) -> None:
+        """Give the surface's equations what they take from a predicted state."""
+        if self.chemistry.mechanisms:
+            self.local("mean_stoichiometry")[:] = self.mean(state)
+        if self.wear:
+            self.local("material_left")[:] = left = np.maximum(self.material_left(state), LEAST_MATERIAL)
+            self.area[:] = self.fresh_area * left
+        if self._mixing_block:
+            self.local("mixing_heat")[:] = self._mixing_block.of(state)
 
     def begin(self, base: np.ndarray, predicted: np.ndarray) -> None:
         super().begin(base, predicted)
         self._base[:] = self.block.of(base)
+        self.take(predicted)
+        if self.wear:
+            left, mean = self.local("material_left"), self.local("mean_stoichiometry")
+            shift = self.wear.base_of_mean(base, self.material_left(base), left, mean) - self.mean(base)
+            self._base += np.outer(shift, self.basis.mean)
         self.modes[:] = self.block.of(predicted)
         self.flux[:] = self.flux_block.of(predicted)
         self.at.temperature.take(self.nodes, out=self._temperature)
@@ -109,9 +153,15 @@ class Particles(Interface):
         self.block.of(state)[:] = self.modes
         self.surface_block.of(state)[:] = self.stoichiometry
         self.flux_block.of(state)[:] = self.flux
+        if self.wear:
+            self.wear.finish(state, self.local("material_left"), self.material_left(state), self.mean(state))
+        if self._mixing_block:
+            self._mix()
+            self._mixing_block.of(state)[:] = self._mixing_heat
 
     def freeze(self, state: np.ndarray) -> None:
         super().freeze(state)
+        self.take(state)
         self.unloaded[:] = self.surface(state).clip(INSIDE, 1 - INSIDE)
         self.flux[:] = self.flux_block.of(state)
         self.response.fill(0)
@@ -130,7 +180,27 @@ class Particles(Interface):
 
     def intercalated(self, state: np.ndarray) -> np.ndarray:
         """The moles of lithium in the particles at each site."""
-        return self.capacity * self.mean(state)
+        return self.capacity * (self.wear.held.of(state) if self.wear else self.mean(state))
+
+    def lithium_beside(self, state: np.ndarray) -> np.ndarray:
+        in_mechanisms = super().lithium_beside(state)
+        return in_mechanisms + self.capacity * self.wear.taken.of(state) if self.wear else in_mechanisms
 
     def lithium(self, state: np.ndarray) -> np.ndarray:
-        return super().lithium(state) + self.intercalated(state)
+        return self.lithium_beside(state) + self.intercalated(state)
+
+    def slow_blocks(self) -> list[Block]:
+        """Those that build up from cycle to cycle."""
+        blocks = [self.state_blocks[name] for name, state in self.chemistry.states.items() if state.is_slow]
+        return blocks + ([self.wear.taken] if self.wear else [])
+
+    def make_up_for(self, state: np.ndarray, lithium: np.ndarray) -> np.ndarray:
+        """After the slow blocks have changed, bring each site back to these moles. Returns the stoichiometry's rise."""
+        left = np.maximum(self.material_left(state), LEAST_MATERIAL)
+        held = (lithium - self.lithium_beside(state)) / self.capacity
+        rise = held / left - self.mean(state)
+        self.block.of(state)[:] += np.outer(rise, self.basis.mean)
+        self.surface_block.of(state)[:] += rise[:, None]
+        if self.wear:
+            self.wear.held.of(state)[:] = held
+        return rise

@@ -24,18 +24,20 @@ if TYPE_CHECKING:
 ZONES = 24  # of the volume, each with one diffusivity; a time step's work grows in proportion
 
 
-def _zones(solid: "Solid", reduction: Reduction) -> tuple[np.ndarray, np.ndarray]:
-    """The modes' means and their stiffness in each zone of cells that fill alike."""
+def _zones(solid: "Solid", reduction: Reduction) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The modes' means, the volume and the modes' stiffness in each zone of cells that fill alike."""
     vectors = reduction.modes.vectors
     in_cells = reduction.features[solid.corners].mean(axis=1)
     zone = clusters(in_cells, np.ones(len(in_cells)), ZONES)
     means = []
+    volumes = []
     stiffnesses = []
     for label in range(zone.max() + 1):
         mass, stiffness = solid.matrices(zone == label)
         means.append(mass.sum(axis=0) @ vectors / mass.sum())
+        volumes.append(mass.sum())
         stiffnesses.append(vectors.T @ (stiffness @ vectors))
-    return np.array(means), np.array(stiffnesses)
+    return np.array(means), np.array(volumes) / sum(volumes), np.array(stiffnesses)
 
 
 def _build(particle: Resolved, source: str, zones: bool) -> Shape:
@@ -45,9 +47,10 @@ def _build(particle: Resolved, source: str, zones: bool) -> Shape:
     reduction = FullParticle(solid.mass, solid.stiffness, solid.surface).reduced(particle.tolerance)
     modes = reduction.modes
     if zones:
-        zone_means, zone_stiffness = _zones(solid, reduction)
+        zone_means, zone_volumes, zone_stiffness = _zones(solid, reduction)
     else:
         zone_means = np.zeros((0, len(modes.eigenvalues)))
+        zone_volumes = np.zeros(0)
         zone_stiffness = np.zeros((0, 0, 0))
     areas = modes.loads.sum(axis=1)
     basis = Basis(
@@ -56,6 +59,7 @@ def _build(particle: Resolved, source: str, zones: bool) -> Shape:
         surface=modes.loads @ modes.vectors / areas[:, None],
         patch_areas=areas,
         zone_means=zone_means,
+        zone_volumes=zone_volumes,
         zone_stiffness=zone_stiffness,
     )
     drawn = modes.vectors[solid.node_of_point].astype(np.float32)
@@ -84,9 +88,10 @@ def _write(path: Path, shape: Shape) -> None:
 
 
 def resolved_shape(particle: Resolved, source: str, zones: bool) -> Shape:
-    """The basis of a unit cell's active solid, from the cache if it is there. `zones` serve a varying diffusivity.
+    """The basis of a unit cell's active solid, from the cache if it is there.
 
-    Serial. Raises a ValueError if the solid cannot serve as a particle.
+    `zones` serve a varying diffusivity and the heat of mixing. Serial.
+    Raises a ValueError if the solid cannot serve as a particle.
     """
     key = fingerprint([VERSION, particle, zones, *hidden_content(particle.unit_cell)])
     path = cache_folder() / "particles" / f"{key}.npz"

@@ -143,7 +143,7 @@ INLINE void report(long m, const Patch *patch, const double *areas, const double
 double react(long sites, long patches, long nodes, const double *data, const int node[sites], const double rate[1],
              const double patch_areas[patches], const double potential_difference[nodes],
              const double potential_difference_base[nodes], const double concentration[nodes],
-             const double temperature[nodes], const double unloaded[sites][patches],
+             const double temperature[nodes], const double local[sites][LOCAL], const double unloaded[sites][patches],
              const double response[sites][patches][patches], const double state_scales[STATES],
              const double state_bases[sites][patches][STATES], double states[sites][patches][STATES],
              double flux[sites][patches], double stoichiometry[sites][patches], double results[sites][RESULTS],
@@ -153,7 +153,7 @@ double react(long sites, long patches, long nodes, const double *data, const int
     for (long site = 0; site < sites; site++) {                                                                        \
         const long n = node[site];                                                                                     \
         const surface_in at = {                                                                                        \
-            .rate = rate[0], .concentration = concentration[n], .temperature = temperature[n],                         \
+            .rate = rate[0], .concentration = concentration[n], .temperature = temperature[n], .local = local[site],   \
             .potential_difference = potential_difference[n], .potential_difference_base = potential_difference_base[n]}; \
         const double *answer = response[site][0], *bases = (const double *)state_bases[site];                          \
         if (settle(m, data, at, unloaded[site], answer, state_scales, bases, (double *)states[site], flux[site],       \

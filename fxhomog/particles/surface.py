@@ -14,15 +14,16 @@ from fxhomog.inputs.parameters import Population
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.pointwise import Derivative, Expression, Pointwise, jacobian
 from fxhomog.physics import intercalation
-from fxhomog.physics.butler_volmer import AsymmetricButlerVolmer, ButlerVolmer
-from fxhomog.physics.double_layer import DoubleLayer
-from fxhomog.physics.formula import Variable, asinh, formula
+from fxhomog.physics.formula import asinh, formula
 from fxhomog.physics.laws import SALT_SPAN, Laws
-from fxhomog.physics.mechanism import Kinetics, Mechanism, OnSurface, Site, State
+from fxhomog.physics.mechanism import Kinetics, Mechanism, OnSurface, Site, State, surroundings
 
 # What the cell gets from a site, per area: with its derivatives by the SURROUNDINGS, and without.
 EXCHANGED = ("current", "particle_current", "heat")
-RESULTS = (*EXCHANGED, "irreversible", "reversible", "mechanisms", "overpotential")
+HEATS = ("irreversible", "reversible", "extensions", "ageing", "hysteresis", "mixing")
+RESULTS = (*EXCHANGED, *HEATS, "overpotential")
+# What is known of each site before a time step. All but the last are those of a `Site`.
+LOCAL = ("mean_stoichiometry", "depth", "surface_area", "active_fraction", "material_left", "wetted", "mixing_heat")
 SURROUNDINGS = ("stoichiometry", "potential_difference", "concentration", "temperature")
 STEP_ERROR = 1e-4  # of a state's scale, as the default tolerance is of a volt
 # A kinetic law is evaluated up to this overpotential, well before its exponentials overflow. No solution lies beyond.
@@ -39,22 +40,22 @@ class Chemistry:
     mechanisms: tuple[Mechanism, ...]
     initial_concentration: float
     reference_temperature: float
+    has_mixing_heat: bool = False
+
+    def uses(self, method: str) -> bool:
+        """Whether any of its mechanisms has this method of its own."""
+        return any(mechanism.has_own(method) for mechanism in self.mechanisms)
 
     @property
     def states(self) -> dict[str, State]:
         return {name: state for mechanism in self.mechanisms for name, state in mechanism.states().items()}
 
 
-def built_in_kinetics(side: str, population: Population) -> Kinetics:
-    """The law that a case asks for."""
-    beta = population.transfer_coefficient
-    return ButlerVolmer(side) if beta == 0.5 else AsymmetricButlerVolmer(side, beta)
-
-
-def built_in_mechanisms(side: str, population: Population) -> list[Mechanism]:
-    """Those that a case turns on."""
-    capacitance = population.double_layer_capacitance
-    return [DoubleLayer(side, capacitance)] if capacitance else []
+def equilibrium_potential(laws: Laws, population: Population, s: Expression) -> tuple[Expression, Expression]:
+    """At the temperature of `laws`, and its entropic change."""
+    entropic = laws.plain(population.entropic_change, s)
+    warmer = laws.temperature - laws.function.parameter(laws.reference_temperature)
+    return intercalation.at_temperature(laws.plain(population.ocp, s), entropic, warmer), entropic
 
 
 def _sinh_argument(rate: Expression) -> Expression | None:
@@ -102,12 +103,13 @@ class SurfaceEquations:
         self._flux = function.scalar("flux")
         self._around = {name: function.scalar(name) for name in SURROUNDINGS}
         self._rate = function.scalar("rate")
+        self._local = dict(zip(LOCAL, function.array("local", len(LOCAL)), strict=True))
         count = len(chemistry.states)
         self._states = dict(zip(chemistry.states, function.array("states", count), strict=True))
         self._bases = dict(zip(chemistry.states, function.array("state_bases", count), strict=True))
         self._write()
         names = {f"BY_{name.upper()}": k for k, name in enumerate(("nothing", "flux", *SURROUNDINGS))}
-        sizes = {"STATES": count, "RESULTS": len(RESULTS), "EXCHANGED": len(EXCHANGED)}
+        sizes = {"STATES": count, "RESULTS": len(RESULTS), "EXCHANGED": len(EXCHANGED), "LOCAL": len(LOCAL)}
         self.header = Generated(function, **names, **sizes, COLUMNS=len(names), SURROUNDINGS=len(SURROUNDINGS))
         self.data = function.data
 
@@ -123,19 +125,22 @@ class SurfaceEquations:
         function, chemistry, population = self._function, self.chemistry, self.chemistry.population
         s, drop, T = (self._around[name] for name in ("stoichiometry", "potential_difference", "temperature"))
         laws = Laws(function, T, chemistry.reference_temperature)
-        entropic = laws.plain(population.entropic_change, s)
-        warmer = T - function.parameter(chemistry.reference_temperature)
-        potential = intercalation.at_temperature(laws.plain(population.ocp, s), entropic, warmer)
+        potential, entropic = equilibrium_potential(laws, population, s)
+        # A share that stays at 1 is left out of the code.
+        changes = {"material_left": chemistry.uses("remaining_material"), "wetted": chemistry.uses("filled_pores")}
+        local = {name: self._local[name] for name in LOCAL[:-1] if changes.get(name, True)}
         site = Site(
             potential_difference_rate=self._rate * (drop - function.scalar("potential_difference_base")),
             open_circuit_potential=potential + intercalation.end_barrier(s),
             initial_concentration=function.parameter(chemistry.initial_concentration),
             rate_constant=laws.activated(population.reaction_rate_constant, s),
+            laws=laws,
+            salt_span=SALT_SPAN * chemistry.initial_concentration,
             **self._around,
+            **local,
         )
         if law := population.exchange_current_density:
-            salt = Variable(site.concentration, SALT_SPAN * chemistry.initial_concentration)
-            given = formula(laws, law, {"x": Variable(s, 1.0), "c": salt}) * laws.activation(law)
+            given = formula(laws, law, surroundings(site)) * laws.activation(law)
             exchange = ufl.conditional(ufl.gt(given, LEAST_EXCHANGE_CURRENT), given, LEAST_EXCHANGE_CURRENT)
             equivalent = exchange / site.exchange_current_per_rate_constant
             site = replace(site, exchange_current_density=exchange, rate_constant=equivalent)
@@ -153,25 +158,51 @@ class SurfaceEquations:
                 equations.append((change - rates[name]) / self._function.parameter(state.scale))
         return equations
 
+    def _under_film(self, site: Site, mechanisms: Sequence[Mechanism]) -> tuple[Site, Expression]:
+        """The site with what the mechanisms' states make of it, and the resistance of its film in Ω m²."""
+        films = [(_scalar(m, "film_on", site.material_left), _scalar(m, "film_resistivity")) for m in mechanisms]
+        resistance = sum(thickness * resistivity for thickness, resistivity in films)
+        shift = sum(_scalar(mechanism, "potential_shift", site) for mechanism in mechanisms)
+        changed = replace(
+            site,
+            open_circuit_potential=site.open_circuit_potential + shift,
+            potential_shift=shift,
+            film_thickness=sum(thickness for thickness, _ in films),
+            film_drop=resistance * self._flux / site.wetted,
+        )
+        return changed, resistance
+
     def _write(self) -> None:
+        """The flux and the results are per area of the particle. The mechanisms' are per wetted area."""
         function = self._function
         site, entropic = self._site()
         kinetics = self._bound(self.chemistry.kinetics)
         mechanisms = [self._bound(mechanism) for mechanism in self.chemistry.mechanisms]
+        site, resistance = self._under_film(site, mechanisms)
+        wetted = site.wetted
 
-        current = self._flux - sum(_scalar(m, "current", site) for m in mechanisms if m.feeds_particle)
+        current = self._flux / wetted - sum(_scalar(m, "current", site) for m in mechanisms if m.feeds_particle)
         exchange = _scalar(kinetics, "exchange_current", site)
-        imbalance = _imbalance(site, current / exchange, lambda eta: _scalar(kinetics, "rate", site, eta))
         site = replace(site, intercalation_current=current)
-        results = {
-            "current": self._flux + sum(_scalar(m, "current", site) for m in mechanisms if not m.feeds_particle),
+        beside = sum(_scalar(m, "current", site) for m in mechanisms if not m.feeds_particle)
+        at_particle = replace(site, intercalation_current=None, film_drop=site.film_drop + resistance * beside)
+        imbalance = _imbalance(at_particle, current / exchange, lambda eta: _scalar(kinetics, "rate", at_particle, eta))
+
+        heats = dict.fromkeys(HEATS, ufl.zero())
+        heats["irreversible"] = intercalation.irreversible_heat(current, at_particle.overpotential)
+        heats["reversible"] = intercalation.reversible_heat(current, entropic, site.temperature)
+        heats["ageing"] = intercalation.irreversible_heat(current, at_particle.film_drop)
+        for mechanism in mechanisms:
+            heats[mechanism.heat_source] += _scalar(mechanism, "heat", site)
+        heats = {source: wetted * heat for source, heat in heats.items()}
+        if self.chemistry.has_mixing_heat:
+            heats["mixing"] = self._local["mixing_heat"]
+        results = heats | {
+            "current": self._flux + wetted * beside,
             "particle_current": self._flux,
-            "irreversible": intercalation.irreversible_heat(current, site.overpotential),
-            "reversible": intercalation.reversible_heat(current, entropic, site.temperature),
-            "mechanisms": sum(_scalar(m, "heat", site) for m in mechanisms),
-            "overpotential": site.overpotential,
+            "heat": sum(heats.values()),
+            "overpotential": at_particle.overpotential,
         }
-        results["heat"] = results["irreversible"] + results["reversible"] + results["mechanisms"]
 
         variables, states = [self._flux, *self._around.values()], list(self._states.values())
         systems = {"rows": [imbalance, *(results[name] for name in RESULTS)]}
@@ -180,8 +211,8 @@ class SurfaceEquations:
             entries = [entry for row in rows for entry in (row, *(Derivative(row, by) for by in variables))]
             function.output(name, entries, len(rows), 1 + len(variables))
             function.output(f"{name}_by_states", jacobian(rows, states), len(rows), len(states))
-        function.output("intercalation", current)
-        function.output("exchange", exchange)
+        function.output("intercalation", wetted * current)
+        function.output("exchange", wetted * exchange)
 
     def read_parameters(self) -> bool:
         """Take up the mechanisms' present parameters. Returns whether any has changed."""

@@ -47,6 +47,11 @@ def reaction_sources(current: Expression, particle_current: Expression, heat: Ex
     }
 
 
+def joule_heat(resistance: Any, current: Any) -> Any:
+    """Of a resistance in series with the cell, in watts."""
+    return resistance * current * current
+
+
 def controls(voltage: Expression, current: Expression, value: Expression) -> dict[Mode, Expression]:
     """What each way to hold the terminals makes zero."""
     return {

@@ -4,13 +4,14 @@ Current densities are per reacting area, and positive when lithium leaves the so
 """
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import ufl
 
 from fxhomog.constants import FARADAY
 from fxhomog.numerics.pointwise import Expression
 from fxhomog.physics.extension import Extension
+from fxhomog.physics.formula import Variable
 from fxhomog.physics.laws import thermal_voltage
 
 
@@ -28,11 +29,34 @@ class Site:
     rate_constant: Expression  # of the intercalation, with its Arrhenius factor
     intercalation_current: Expression = None  # unknown to the kinetics, and to a current that the particle feeds
     exchange_current_density: Expression = None  # the case's own law; `rate_constant` then gives the same
+    potential_shift: Expression = 0  # the part of `open_circuit_potential` that mechanisms have added
+    film_thickness: Expression = 0
+    film_drop: Expression = 0  # across the film: of all the current in the kinetics, and else of the particle's
+    # Of the particle, as predicted for the time step.
+    mean_stoichiometry: Expression = None
+    material_left: Expression = 1  # the share of the fresh material
+    wetted: Expression = 1  # the share of its surface that a film leaves open to the pores
+    depth: Expression = None  # its volume over its reacting area
+    # Of the fresh layer at this place, with all its materials.
+    surface_area: Expression = None  # per volume
+    active_fraction: Expression = None
+    laws: Any = None  # gives the values of a case's laws
+    salt_span: float = 1.0  # mol/m³, up to which those are sampled
+
+    @property
+    def potential_under_film(self) -> Expression:
+        """What drives a reaction: Φ_s − Φ_e, less the film's drop."""
+        return self.potential_difference - self.film_drop
 
     @property
     def overpotential(self) -> Expression:
         """Of the intercalation."""
-        return self.potential_difference - self.open_circuit_potential
+        return self.potential_under_film - self.open_circuit_potential
+
+    @property
+    def reacting_share(self) -> Expression:
+        """The reacting area over the fresh one. An amount per fresh area grows by this times its flux."""
+        return self.material_left * self.wetted
 
     @property
     def exchange_current_per_rate_constant(self) -> Expression:
@@ -46,6 +70,12 @@ class Site:
         return thermal_voltage(self.temperature)
 
 
+def surroundings(site: Site) -> dict[str, Variable]:
+    """What any rate of a case may depend on, beside the temperature."""
+    salt = Variable(site.concentration, site.salt_span)
+    return {"x": Variable(site.stoichiometry, 1.0), "c": salt, "phi": Variable(site.potential_difference)}
+
+
 @dataclass(frozen=True)
 class State:
     """Declares a mechanism's local state, as a class attribute. In its methods, the attribute is the state's value.
@@ -56,6 +86,8 @@ class State:
     initial: float
     scale: float
     unit: str = ""  # for pictures
+    is_slow: bool = True  # whether it builds up from cycle to cycle, and so is extrapolated when cycles are skipped
+    is_written: bool = True  # as a column and as a field
 
 
 @dataclass
@@ -72,6 +104,7 @@ class Mechanism(OnSurface):
     """Anything beside the intercalation. Its states are stepped, checkpointed, written and drawn with no more code."""
 
     feeds_particle: ClassVar[bool] = False  # whether the lithium of its current comes out of the particle
+    heat_source: ClassVar[str] = "extensions"  # the column that its heat counts in
 
     def current(self, site: Site) -> Expression:
         """In A/m². It enters the balances of charge and of salt."""
@@ -85,9 +118,35 @@ class Mechanism(OnSurface):
         """In W/m²."""
         return 0
 
-    def lithium(self) -> Expression:
-        """The mol/m² that its states hold, for the balance of lithium. Use only arithmetic: they are arrays here."""
+    def potential_shift(self, site: Site) -> Expression:
+        """The volts that it adds to the open-circuit potential."""
         return 0
+
+    # These take only arithmetic, since the states are arrays in some calls. Amounts are per m² of the fresh surface.
+
+    def lithium(self) -> Expression:
+        """The moles that its states hold, for the balance of lithium."""
+        return 0
+
+    def filled_pores(self, material_left: Expression) -> Expression:
+        """The m³ of the pores that its products have taken."""
+        return 0
+
+    def film_on(self, material_left: Expression) -> Expression:
+        """The thickness of its film."""
+        return 0
+
+    def film_resistivity(self) -> Expression:
+        """In Ω m."""
+        return 0
+
+    def remaining_material(self) -> Expression:
+        """The share of the active material that it has left. The lost part takes its lithium with it."""
+        return 1
+
+    def has_own(self, method: str) -> bool:
+        """Whether it replaces one of these methods."""
+        return getattr(type(self), method) is not getattr(Mechanism, method)
 
     def states(self) -> dict[str, State]:
         """Those of the class and of the instance, in the order of their names."""

@@ -11,6 +11,8 @@ from typing import Any
 
 from mpi4py import MPI
 
+import numpy as np
+
 from fxhomog.constants import CHECKPOINT_VERSION
 from fxhomog.errors import InputError, SolveError
 from fxhomog.geometry.depth import load
@@ -23,10 +25,12 @@ from fxhomog.output.progress import Progress
 from fxhomog.output.rating import headlines
 from fxhomog.output.result import Result
 from fxhomog.simulation import resuming
+from fxhomog.simulation.aged_start import make_up
 from fxhomog.simulation.columns import CURRENT, HOTTEST, VOLTAGE
 from fxhomog.simulation.designing import solved_design
 from fxhomog.simulation.driver import Stuck
 from fxhomog.simulation.failures import describe_failure
+from fxhomog.simulation.life import END_OF_LIFE
 from fxhomog.simulation.simulation import Simulation
 
 FORMAT_1 = (
@@ -79,12 +83,15 @@ class BatchRun(Simulation):
         if folder:
             from_root(comm, lambda: files.check_free(folder, force or resume, ", or continue them with --resume"))
             saved = from_root(comm, lambda: resuming.saved_index(folder)) if resume else None
+        self._make_up = from_root(comm, lambda: make_up(job)) if folder else {}
+        if folder and job.case.initial.checkpoint and Path(job.case.initial.checkpoint) == folder.resolve():
+            raise job.error("initial.checkpoint", "is also the folder for the results, which would replace it")
         self._identify(job, "cell", lambda: resuming.cell_identity(job, extensions), saved)
 
         self._first_version = checkpoint.first_version(saved) if saved else CHECKPOINT_VERSION
         self.is_format_1 = self._first_version == 1
-        mesh_load = saved.get("mesh_load") if saved else None
-        design = solved_design(comm, replace(job, format_1=self.is_format_1, mesh_load=mesh_load))
+        mesh: dict[str, Any] = {key: (saved or {}).get(key) for key in ("mesh_load", "mesh_temperature")}
+        design = solved_design(comm, replace(job, format_1=self.is_format_1, **mesh))
         if self.is_format_1:
             job.warn("", FORMAT_1)
         self._identify(job, "protocol", lambda: resuming.protocol_identity(design.job), saved)
@@ -93,6 +100,8 @@ class BatchRun(Simulation):
         if saved and folder:
             saved = resuming.restore(folder, saved, self._stepper)
             job.warnings.extend(message for message in saved["warnings"] if message not in job.warnings)
+        else:
+            self._start_from_checkpoint()
         self._open_record(started, folder, saved)
         self._checkpointed = self._ready
 
@@ -103,7 +112,7 @@ class BatchRun(Simulation):
             try:
                 self._recorder.summary(self._summary("running"))
                 self.checkpoint()
-                if not self._position.stopped:
+                if not self._position.stopped or self._may_live_on():
                     self._follow_protocol()
                 self._progress.warn(self._job.warnings)
                 self.checkpoint()
@@ -117,7 +126,7 @@ class BatchRun(Simulation):
                 self._failure = describe_failure(self._driver, error, last_step=len(self._job.steps))
                 with suppress(OSError):
                     self._recorder.summary(self._summary("failed"), last=True)
-                    self._recorder.cycles(self._cycles())
+                    self._recorder.tables(self._tables())
                 raise error if isinstance(error, InputError) else SolveError(self._failure["message"]) from None
             result = self.result
             self._recorder.summary(result.summary, last=True)
@@ -131,9 +140,12 @@ class BatchRun(Simulation):
             "warnings": self._job.warnings,
             "first_version": self._first_version,
             "mesh_load": list(load(self._job)),
+            "mesh_temperature": self._job.mesh_temperature or self._job.temperature,
+            "make_up": self._make_up,
+            "zones": self._model.cell.zones.share,
         }
         self._recorder.checkpoint(self._stepper, index)
-        self._recorder.cycles(self._cycles())
+        self._recorder.tables(self._tables())
         self._checkpointed = perf_counter()
 
     def _identify(self, job: Job, part: str, identity: Callable[[], Any], saved: dict[str, Any] | None) -> None:
@@ -144,6 +156,10 @@ class BatchRun(Simulation):
         if saved:
             resuming.check_identity(job, self._folder, saved, self._identity)
 
+    def _may_live_on(self) -> bool:
+        """Whether a run that stopped at its end of life is resumed. The case may now name another."""
+        return self._position.stopped.startswith(END_OF_LIFE)
+
     def _introduce(self) -> None:
         self._progress.warn(self._job.warnings)
         resumed = f", resumed at {self.time:.6g} s" if self.time else ""
@@ -152,7 +168,15 @@ class BatchRun(Simulation):
         self._progress.say(", ".join(f"{label} {value}" for label, value in headlines(self.design)[:HEADLINES]))
 
     def _check_step(self, step: Step) -> None:
-        """The protocol was checked as a whole, and the mesh is made for it."""
+        """The protocol was checked as a whole, and the mesh is made for it unless it is an earlier run's."""
+        if self._job.case.initial.checkpoint:
+            self._loads.see_step(step)
+
+    def _watch_probe(self, state: np.ndarray) -> None:
+        super()._watch_probe(state)
+        if self._progress.due():
+            self._show_progress()
+        self._checkpoint_if_called_for()
 
     def _run_step(self, step: Step) -> dict[str, Any]:
         entry = super()._run_step(step)
@@ -170,9 +194,9 @@ class BatchRun(Simulation):
         self._checkpoint_if_called_for()
 
     def _show_progress(self) -> None:
-        index = self._position.step
         durations = self._driver.durations
-        in_step = min(self.time - self._position.start_time, durations[index])
+        index = min(self._position.step, len(durations) - 1)
+        in_step = min(self.time - self._position.start_time, durations[index]) * self._position.started
         share = (durations[:index].sum() + in_step) / durations.sum()
         values = self._driver.values
         where = f"step {index + 1}/{len(durations)}  {self.time:.6g} s"

@@ -57,7 +57,8 @@ def _particle_shape(comm: MPI.Comm, job: Job, material: Material) -> Shape | Non
 
     def build() -> Shape:
         try:
-            return resolved_shape(particle, job.source, any("x" in p.diffusivity.used for p in material.populations))
+            varies = any("x" in population.diffusivity.used for population in material.populations)
+            return resolved_shape(particle, job.source, varies or job.case.thermal.heat_of_mixing)
         except ValueError as error:
             raise job.error(f"{material.name}.particle", str(error)) from None
 
@@ -112,6 +113,7 @@ def _cell_description(job: Job, regions: Sequence[Region], area: float, extensio
         current_density=density and replace(density, origin=(job.source, "terminals.current_density")),
         solver=job.case.solver,
         source=job.source,
+        resistance=job.case.terminals.resistance,
         terms=extensions.terms("cell"),
     )
 
@@ -125,7 +127,7 @@ def _facts(cell: Cell, shapes: Sequence[Shape | None], battery_nodes: int) -> di
         "regions": [material.name for material in cell.materials],
         "unknowns": int(cell.comm.allreduce(unknowns)) + battery_nodes + 1,
     }
-    units = {name: state.unit for interface in cell.interfaces for name, state in interface.chemistry.states.items()}
+    units = {name: one.chemistry.states[name].unit for one in cell.interfaces for name in one.written_states}
     return facts | ({"states": units} if units else {})
 
 

@@ -1,6 +1,8 @@
 """Number the cycles, and keep each one's totals."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +37,29 @@ def count_cycle(position: Position, step: Step) -> None:
         directions.append(step.direction)
 
 
+def opens_cycle(position: Position, step: Step) -> bool:
+    """Whether this step would begin a new cycle."""
+    trial = Position(cycle=position.cycle, cycle_directions=copy.copy(position.cycle_directions))
+    count_cycle(trial, step)
+    return trial.cycle > position.cycle
+
+
+def note_health(position: Position, health: dict[str, float]) -> None:
+    """Keep an ageing cell's present state, also as that at the end of its cycle."""
+    position.health = health
+    if position.cycles and position.cycles[-1]["cycle"] == position.cycle:
+        position.cycles[-1] |= health
+
+
+def note_jump(before: Position, after: Position, skipped: int, is_within_cycle: bool) -> None:
+    """Mark the totals on both sides of skipped cycles. `after` has only those since."""
+    if not after.cycles:
+        return
+    after.cycles[0]["skipped_before"] = skipped
+    if is_within_cycle:
+        before.cycles[-1]["is_cut"] = after.cycles[0]["is_tail"] = True
+
+
 def add_to_cycle(position: Position, times: Sequence[float], values: np.ndarray) -> None:
     """Count the series at these times, which follow those that were counted before."""
     if not position.cycles or position.cycles[-1]["cycle"] != position.cycle:
@@ -57,14 +82,41 @@ def add_to_cycle(position: Position, times: Sequence[float], values: np.ndarray)
 
 
 def _efficiency(totals: dict[str, float], unit: str) -> float:
+    """After a jump the cell makes up for the jump's errors, which outweigh what a cycle loses of its charge."""
     given, taken = totals[f"discharge_{unit}"], totals[f"charge_{unit}"]
+    if unit == "Ah" and "skipped_before" in totals:
+        return np.nan
     return given / taken if min(given, taken) > LEAST_SHARE * max(given, taken, 1e-3) else np.nan
+
+
+def _joined(tail: dict[str, float], head: dict[str, float]) -> dict[str, float]:
+    """The end of one cycle and the start of the next, which lie between two jumps, as one."""
+    joined = head | {key: tail[key] + head[key] for key in (*FLOWS, "duration_s")}
+    joined |= {key: tail[key] for key in ("start_s", "start_soc", "skipped_before")}
+    joined["temperature_max_K"] = max(tail["temperature_max_K"], head["temperature_max_K"])
+    joined["plating_margin_min_V"] = min(tail["plating_margin_min_V"], head["plating_margin_min_V"])
+    return joined
+
+
+def _whole_cycles(cycles: Sequence[dict[str, float]]) -> Iterator[dict[str, float]]:
+    for earlier, totals in zip([{}, *cycles], cycles, strict=False):
+        if "is_cut" in totals and "is_tail" in earlier:
+            yield _joined(earlier, totals)
+        elif not totals.keys() & {"is_cut", "is_tail"}:
+            yield totals
+
+
+def as_table(rows: Sequence[dict[str, Any]], columns: Sequence[str]) -> dict[str, np.ndarray]:
+    """Rows by column. What a row lacks is not a number."""
+    return {
+        name: np.array([row.get(name, np.nan) for row in rows], int if name == "cycle" else float) for name in columns
+    }
 
 
 def cycle_table(position: Position) -> dict[str, np.ndarray]:
     """The columns of cycles.csv. The last cycle may still be under way."""
     rows = [
         totals | {"coulombic_efficiency": _efficiency(totals, "Ah"), "energy_efficiency": _efficiency(totals, "Wh")}
-        for totals in position.cycles
+        for totals in _whole_cycles(position.cycles)
     ]
-    return {name: np.array([row[name] for row in rows], dtype=int if name == "cycle" else float) for name in COLUMNS}
+    return as_table(rows, (*COLUMNS, *position.health))

@@ -15,6 +15,7 @@ from fxhomog.inputs.parameters import SIDES
 from fxhomog.inputs.shapes import ThroughCell
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import Machine, machine, together
+from fxhomog.simulation.aged_start import on_earlier_mesh
 from fxhomog.simulation.preflight import estimate, preflight
 
 
@@ -22,6 +23,7 @@ def checked_design(
     comm: MPI.Comm, job: Job, homogenise: materials.Homogenise, available: Machine
 ) -> tuple[Design, dict[str, Any]]:
     """The design, and the estimate of its run's size. What needs no microstructure is checked first."""
+    job = on_earlier_mesh(comm, job)
     as_meshed: dict[int, UnitCell] = {}
     with together(comm):
         if job.case.model == "pore-scale":

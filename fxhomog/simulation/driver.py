@@ -11,9 +11,10 @@ from fxhomog.inputs.step import Step
 from fxhomog.inputs.unrolling import no_direction
 from fxhomog.numerics.bdf import FIRST_STEP, INSTANT, Bdf, Solve
 from fxhomog.simulation.columns import CAPACITY, CURRENT, ENERGY, VOLTAGE
-from fxhomog.simulation.cycles import count_cycle
+from fxhomog.simulation.cycles import count_cycle, note_health
 from fxhomog.simulation.ends import GAVE_UP, LASTED, TRICKLE, End, ends, first_reached
 from fxhomog.simulation.governor import Governor
+from fxhomog.simulation.health import Health
 from fxhomog.simulation.logbook import Logbook
 from fxhomog.simulation.pieces import control_in, pieces_of
 from fxhomog.simulation.position import Position
@@ -41,7 +42,10 @@ class Stuck(Exception):
 class Driver:
     """`between_steps` is called after each time step, when the position and the files agree."""
 
-    def __init__(self, job: Job, model: Model, recorder: Recorder, stepper: Bdf, position: Position) -> None:
+    def __init__(
+        self, job: Job, model: Model, recorder: Recorder, stepper: Bdf, position: Position, health: Health | None
+    ) -> None:
+        self.health = health
         self.job = job
         self.model = model
         self.recorder = recorder
@@ -75,7 +79,7 @@ class Driver:
             count = len(self.job.steps)
             if count <= MOST_FRAMED_STEPS or end.stops_run or position.step + 1 == count:
                 self.logbook.write_present_frame()
-        self._warn(remarks_at_end(self.job, end.reason, self.values))
+        self._warn(remarks_at_end(self.job, self.model, end.reason, self.stepper.state))
         return self._close(end.reason, end.stops_run)
 
     def hold(self, step: Step, has_new_parameters: bool) -> None:
@@ -121,6 +125,14 @@ class Driver:
         self.logbook.write_present_row()
         self.logbook.write_present_frame()
 
+    def note_health(self) -> None:
+        """Work out an ageing cell's balance for its present state. The next step counts its SOC by that. Collective."""
+        if self.health is None:
+            return
+        self.model.update_ageing(self.stepper.state)
+        self.position.window = list(self.health.window(self.values))
+        note_health(self.position, self.health.facts(self.values))
+
     def entries(self) -> list[dict[str, Any]]:
         """The steps so far, for the summary, with the one that `hold` has left open."""
         if self._held:
@@ -159,6 +171,8 @@ class Driver:
         if self._governor:
             self.control = REST
         self.model.set_ambient(step.ambient)
+        if self.position.window:
+            self.model.set_window(*self.position.window)
         return pieces_of(self.job, step)
 
     def _begin(self, step: Step, pieces: np.ndarray) -> End | None:
@@ -237,12 +251,13 @@ class Driver:
         position.started = False
         position.stopped = reason if stops_run else ""
         self._held = None
+        self.note_health()
         return entry
 
     # Time steps.
 
     def _watched(self, step: Step) -> list[End]:
-        return ends(self.job, step, np.array(self.position.start_values))
+        return ends(self.job, step, np.array(self.position.start_values), self.model, self.health)
 
     def _time_step(self, stop: float, kink: float, period: float, watched: list[End]) -> tuple[float, End | None]:
         """Take one. Returns the first end that it crosses and when, or else the time that it reaches."""

@@ -8,6 +8,8 @@ import numpy as np
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.step import CHARGE, DISCHARGE, FALLS, RISES, Condition, Step
 from fxhomog.simulation.columns import CAPACITY, CURRENT, ENERGY, HOTTEST, MARGIN, SOC, VOLTAGE
+from fxhomog.simulation.health import Health
+from fxhomog.simulation.system import Model
 
 HIGHEST_TEMPERATURE = 500.0  # K; no material law means anything beyond
 SETTLING = 0.05  # K; a rest that starts at the limit or above it may go on, unless the cell gets this much hotter
@@ -16,6 +18,7 @@ SAME_VOLTAGE = 1e-12  # V
 SAME_SOC = 1e-6  # a step that starts this near to its end has reached it
 LASTED = "lasted its time"
 GAVE_UP = "gave up after"
+CLOGGED = "stopped at clogged pores"
 PASSED = {"charge": CAPACITY, "energy": ENERGY}
 LEVELS = {"voltage": VOLTAGE, "temperature": HOTTEST, "margin": MARGIN, "soc": SOC}
 
@@ -90,10 +93,23 @@ def _cutoff(name: str, cutoff: float, direction: int, trickle: float) -> End:
     return End(f"stopped at the {name} cut-off, {cutoff:g} V", distance, stops_run=True)
 
 
-def ends(job: Job, step: Step, start: np.ndarray) -> list[End]:
+def _of_health(job: Job, end: Condition, health: Health | None) -> End:
+    if health is None:
+        raise job.error("protocol", "an end on the state of health needs a cell that ages")
+    return End(f"reached {end}", lambda values: health.state_of_health(values) - end.value)
+
+
+def _clogging(model: Model) -> list[End]:
+    if not (pores := model.cell.pores):
+        return []
+    index = model.names.index("pores_left_min")
+    return [End(f"{CLOGGED}, {pores.clogged:.0%} of their volume", lambda v: v[index] - pores.clogged, stops_run=True)]
+
+
+def ends(job: Job, step: Step, start: np.ndarray, model: Model, health: Health | None) -> list[End]:
     """All that can end a step which begins with the values `start`. Its own come first, so that they win a tie."""
-    found = [_own_end(step, end, start) for end in step.until]
-    found.append(_temperature_limit(job, step, start))
+    found = [_of_health(job, end, health) if end.kind == "health" else _own_end(step, end, start) for end in step.until]
+    found += [_temperature_limit(job, step, start), *_clogging(model)]
     if any(bound.kind == "voltage" for bound in step.bounds):
         return found
     cell = job.parameters

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from fxhomog.cell.ageing import FIELDS
 from fxhomog.cell.fields import NAMES
 from fxhomog.errors import bad_input
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material, Population
 from fxhomog.inputs.quantities import nearest
-from fxhomog.particles.surface import Chemistry, built_in_kinetics, built_in_mechanisms
+from fxhomog.particles.built_in import built_in_kinetics, built_in_mechanisms
+from fxhomog.particles.surface import Chemistry
 from fxhomog.physics.mechanism import Kinetics, Mechanism, OnSurface
 from fxhomog.physics.term import Term
 from fxhomog.simulation.extension_slips import check_rate, warn_of_misspellings
@@ -28,7 +30,7 @@ def _check_place(job: Job, part: OnSurface) -> None:
 
 def _check_states(mechanism: Mechanism) -> None:
     for name, state in mechanism.states().items():
-        if name in NAMES or name.startswith("heat_") or not (name.isidentifier() and name.isascii()):
+        if name in (*NAMES, *FIELDS) or name.startswith("heat_") or not (name.isidentifier() and name.isascii()):
             raise mechanism.error(f"the state {name!r} needs a plain name that no other field has")
         if not (math.isfinite(state.initial) and 0 < state.scale < math.inf):
             raise mechanism.error(f"the state {name} needs a finite initial value and a positive scale")
@@ -90,5 +92,10 @@ class Extensions:
             names |= mechanism.states().keys()
         kinetics = laws[0] if laws else built_in_kinetics(side, population)
         return Chemistry(
-            population, kinetics, tuple(mechanisms), cell.electrolyte.concentration, cell.reference_temperature
+            population,
+            kinetics,
+            tuple(mechanisms),
+            cell.electrolyte.concentration,
+            cell.reference_temperature,
+            self.job.case.thermal.heat_of_mixing,
         )

@@ -13,6 +13,7 @@ from fxhomog.simulation.driver import Driver, Stuck
 from fxhomog.simulation.system import Model
 
 EXHAUSTED = 1e-5  # a surface this near to full or empty can take no current
+NARROW = 3  # times the share of the pores at which they are clogged
 DRY = 1e-3  # of the initial salt
 
 
@@ -46,6 +47,11 @@ def _diagnose(model: Model, state: np.ndarray, step: Step, is_starting: bool) ->
     cell, points = model.cell, model.cell.domain.points
     is_wet = cell.free[:, CONCENTRATION.index]
     lack, driest = place_of_largest(cell.comm, -cell.block.of(state)[is_wet, CONCENTRATION.index], points[is_wet])
+    if cell.pores and (narrowest := cell.pores.narrowest(state))[0] < NARROW * cell.pores.clogged:
+        cause = f"the pores are nearly clogged, with {narrowest[0]:.1%} of their volume left"
+        return Diagnosis(
+            cause, narrowest[1], "the cell is at the end of its life; life.end_of_life ends the run sooner"
+        )
     for particles in cell.particles:
         offset = np.abs(particles.surface(state) - 0.5).max(axis=1)
         extreme, place = place_of_largest(cell.comm, offset, points[particles.nodes])

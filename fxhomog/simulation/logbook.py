@@ -29,7 +29,7 @@ class Logbook:
     def _rows(self, step_times: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Between two steps, the step is the one that has ended."""
         position = self._position
-        rows = np.empty((len(step_times), len(self._order)))
+        rows = np.empty((len(step_times), len(COUNTERS) + len(self._model.names)))
         first_place = len(COUNTERS) + values.shape[1]
         rows[:, 0] = position.start_time + step_times
         rows[:, 1] = position.step + 1 if position.started else position.step
@@ -57,6 +57,11 @@ class Logbook:
         """Write the fields of the present time."""
         if self._field_period:
             self._recorder.frame(self._stepper.time, self._stepper.state.copy())
+
+    def write_frame_if_due(self, since: float) -> None:
+        """Write the present fields, if a frame fell due after that time."""
+        if self._field_period and self._stepper.time // self._field_period > since // self._field_period:
+            self.write_present_frame()
 
     def skip_past_rows(self, period: float) -> None:
         """Count the periodic rows up to now as written."""

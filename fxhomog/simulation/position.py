@@ -22,3 +22,6 @@ class Position:
     cycle: int = 0
     cycle_directions: list[int] | None = None  # in order, of a cycle that no repeat marks out
     cycles: list[dict[str, float]] = field(default_factory=list)  # the totals of each so far
+    health: dict[str, float] = field(default_factory=dict)  # of an ageing cell, at the end of the last step
+    window: list[float] = field(default_factory=list)  # its negative electrode's A h when empty and when full
+    reference_tests: list[dict[str, float]] = field(default_factory=list)

@@ -26,6 +26,7 @@ from fxhomog.simulation.frames import domain_grid
 from fxhomog.simulation.groups import dimensionless_groups
 from fxhomog.simulation.heat_models import check_lumped
 from fxhomog.simulation.idle_battery_keys import battery_warnings
+from fxhomog.simulation.life import check_life
 
 TERMINALS = ("negative_terminal", "positive_terminal")
 
@@ -54,6 +55,7 @@ def describe(job: Job, available: Machine) -> dict[str, Any]:
     if case.thermal.model == "battery" and isinstance(case.battery, BatteryMesh):
         conditions(job, batteries.read_battery(case.battery).surface_names)
     battery_warnings(job)
+    check_life(job, any(population.ageing for material in design.layers for population in material.populations))
     overview = {
         "title": job.parameters.title,
         "design": design.facts(),

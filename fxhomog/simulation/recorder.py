@@ -105,11 +105,12 @@ class Recorder:
             written = {"series_bytes": self._file.size if self._file else 0, "frame_times": self.frame_times}
             write_checkpoint(self.folder, self._serial, stepper, index | written)
 
-    def cycles(self, table: dict[str, np.ndarray]) -> None:
-        """Write each cycle's totals, if the run counts them."""
+    def tables(self, tables: dict[str, dict[str, np.ndarray]]) -> None:
+        """Write those of `folder.TABLES` that the run has."""
         with together(self.comm):
-            if self.folder and self.comm.rank == 0 and table:
-                write_table(self.folder / files.CYCLES, table)
+            for name, table in tables.items():
+                if self.folder and self.comm.rank == 0 and table:
+                    write_table(self.folder / f"{name}.csv", table)
 
     def summary(self, summary: dict[str, Any], last: bool = False) -> None:
         """Write the summary. The `last` one may use the room that was kept for it."""

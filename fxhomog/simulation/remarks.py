@@ -5,7 +5,7 @@ import numpy as np
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.step import DISCHARGE, Condition, Step
 from fxhomog.simulation.columns import CURRENT, VOLTAGE
-from fxhomog.simulation.ends import GAVE_UP
+from fxhomog.simulation.ends import CLOGGED, GAVE_UP
 from fxhomog.simulation.pieces import NOTABLE_NOISE, noise_left_out
 from fxhomog.simulation.system import Model
 
@@ -40,9 +40,12 @@ def remarks_at_start(
     return remarks
 
 
-def remarks_at_end(job: Job, reason: str, values: np.ndarray) -> list[str]:
-    """For the reason why it ended, and the series there."""
-    remarks = []
+def remarks_at_end(job: Job, model: Model, reason: str, state: np.ndarray) -> list[str]:
+    """For the reason why it ended, and the state there. Collective."""
+    remarks, values = [], state[model.series]
+    if reason.startswith(CLOGGED) and model.cell.pores:
+        place = ", ".join(f"{x:.3g}" for x in model.cell.pores.narrowest(state)[1])
+        remarks.append(f"ends the run, because the side reactions' products have clogged the pores at ({place}) m")
     if reason.startswith(GAVE_UP):
         remarks.append(f"had not ended after{reason.removeprefix(GAVE_UP)}; give it a duration")
     if values[VOLTAGE] < job.parameters.lower_cutoff - FAR_BELOW and not reason.startswith("skipped"):

@@ -17,7 +17,7 @@ from fxhomog.output import folder as files
 from fxhomog.simulation.columns import SINCE_VERSION_3, SMOOTH
 from fxhomog.simulation.extension_facts import as_data
 
-MAY_CHANGE = ("protocol", "solver", "output")  # between a run and its resumption
+MAY_CHANGE = ("protocol", "solver", "output", "life")  # between a run and its resumption
 STEP_HASH_LENGTH = 16  # a protocol may have very many steps
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from mpi4py import MPI
 
+import numpy as np
+
 from fxhomog.cell.linear import unused_options
 from fxhomog.constants import FORMAT_VERSION, VERSION
 from fxhomog.design.description import Design
@@ -23,15 +25,18 @@ from fxhomog.output.folder import plain
 from fxhomog.output.progress import Progress
 from fxhomog.output.result import Result
 from fxhomog.simulation import changes as changing
+from fxhomog.simulation.aged_start import earlier_state
 from fxhomog.simulation.build import build
 from fxhomog.simulation.columns import CURRENT
-from fxhomog.simulation.cycles import cycle_table
+from fxhomog.simulation.cycles import as_table, cycle_table
 from fxhomog.simulation.designing import solved_design
 from fxhomog.simulation.driver import REST, Driver, Stuck
 from fxhomog.simulation.extension_facts import as_data, checked_extensions
 from fxhomog.simulation.extension_watch import ExtensionWatch
 from fxhomog.simulation.failures import describe_failure
 from fxhomog.simulation.frames import Frames
+from fxhomog.simulation.health import Health
+from fxhomog.simulation.life import Life, check_life
 from fxhomog.simulation.mesh_load import LoadWatch, with_mesh_of
 from fxhomog.simulation.position import Position
 from fxhomog.simulation.ranges import Ranges
@@ -44,6 +49,11 @@ TOLERANCE = 1e-4  # V: the solver.tolerance for which the state's errors are wri
 
 def _new_stepper(job: Job, model: Model) -> Bdf:
     return Bdf(model.layout, job.case.solver.tolerance / TOLERANCE)
+
+
+def _health(design: Design, model: Model) -> Health | None:
+    check_life(design.job, bool(model.ageing), any(forms.reads_time for forms in model.forms.values()))
+    return Health(design, model) if model.ageing else None
 
 
 class Simulation:
@@ -69,6 +79,7 @@ class Simulation:
             job = self._source.job()
             self._file_hash = self._source.file_hash(job)
         self._set_up(comm, solved_design(comm, job), extensions, Progress(False, comm.rank == 0))
+        self._start_from_checkpoint()
         self._open_record(started, None, None)
         self._has_protocol = self._source.has_protocol
         with self._moving():
@@ -174,7 +185,7 @@ class Simulation:
     @property
     def result(self) -> Result:
         """All rows so far, with a summary. Collective."""
-        return Result(self._recorder.series, self._summary(self.status), self._recorder.folder, self._cycles())
+        return Result(self._recorder.series, self._summary(self.status), self._recorder.folder, **self._tables())
 
     @property
     def design(self) -> dict[str, Any]:
@@ -221,9 +232,11 @@ class Simulation:
         self._domain(name)
         return self._model.fields(self._stepper.state.copy(), name)
 
-    def _cycles(self) -> dict[str, Any]:
-        """A run that began before cycles were counted has none."""
-        return cycle_table(self._position) if "cycle" in self._recorder.columns else {}
+    def _tables(self) -> dict[str, Any]:
+        """The cycles and the reference tests. A run that began before cycles were counted has none."""
+        tests = self._position.reference_tests
+        cycles = cycle_table(self._position) if "cycle" in self._recorder.columns else {}
+        return {"cycles": cycles, "reference_tests": as_table(tests, list(tests[0]) if tests else ())}
 
     def _summary(self, status: str) -> dict[str, Any]:
         statistics = self._accounts.statistics(self._model)
@@ -233,7 +246,9 @@ class Simulation:
             "rejected_steps": self._stepper.rejected,
         }
         case = self._job.case.model_dump(mode="json", exclude_none=True)
-        case["initial"] = {"soc": self._design.soc, "temperature": self._job.temperature}
+        start = self._job.case.initial.checkpoint
+        case["initial"] = {"checkpoint": start} if start else {"soc": self._design.soc}
+        case["initial"]["temperature"] = self._job.temperature
         if not self._has_protocol:
             del case["protocol"]
         summary = {
@@ -254,6 +269,9 @@ class Simulation:
             "peak_memory_bytes": peak_memory(self.comm),
             "input": case,
         }
+        if self._health:
+            self._model.update_ageing(self._stepper.state)
+            summary["ageing"] = self._health.facts(self._driver.values)
         if self._extensions:
             summary["extensions"] = as_data(self._extensions)
         if self._changes:
@@ -277,6 +295,10 @@ class Simulation:
         self._has_protocol = True
         self._is_complete = False
 
+    def _start_from_checkpoint(self) -> None:
+        if self._job.case.initial.checkpoint:
+            self._stepper.reset(0.0, earlier_state(self._job, self._model))
+
     def _adopt(self, design: Design, model: Model, shapes: list[Any], stepper: Bdf, ranges: Ranges) -> None:
         self._design = design
         self._job = design.job
@@ -285,6 +307,7 @@ class Simulation:
         self._stepper = stepper
         self._ranges = ranges
         self._loads = LoadWatch(design)
+        self._health = _health(design, model)
         self._broken_law: InputError | None = None
 
     def _open_record(self, started: float, folder: Path | None, saved: dict[str, Any] | None) -> None:
@@ -292,8 +315,10 @@ class Simulation:
         self._position = Position(**saved["position"]) if saved else Position()
         self._next_in_protocol = self._position.step
         self._recorder = Recorder(self.comm, folder, self._model.columns, Frames(self._model, self._shapes), saved)
-        self._driver = Driver(self._job, self._model, self._recorder, self._stepper, self._position)
+        self._driver = Driver(self._job, self._model, self._recorder, self._stepper, self._position, self._health)
         self._driver.between_steps = self._between_steps
+        if self._job.case.initial.checkpoint and not saved:
+            self._driver.note_health()
         self._ready = perf_counter()
         self._setup_seconds = self._ready - started
 
@@ -303,10 +328,10 @@ class Simulation:
         stepper = _new_stepper(job, model)
         stepper.accepted = self._stepper.accepted
         stepper.rejected = self._stepper.rejected
-        if self.time > 0:
+        if self.time > 0 or job.case.initial.checkpoint:
             stepper.reset(self.time, changing.carried_state(self._model, model, self._stepper.state))
         state = stepper.state.copy()
-        driver = Driver(job, model, self._recorder, stepper, self._position)
+        driver = Driver(job, model, self._recorder, stepper, self._position, _health(design, model))
         driver.between_steps = self._between_steps
         model.set_ambient(self._driver.step.ambient)
         # The last control may be one that has failed.
@@ -350,15 +375,26 @@ class Simulation:
 
     def _follow_protocol(self) -> None:
         steps = self._job.steps
-        while self._next_in_protocol < len(steps):
+        life = Life(self._driver, self._watch_probe, self._progress.say) if self._health else None
+        self._position.stopped = ""
+        while self._next_in_protocol < len(steps) and not self._position.stopped:
+            done = life.before_step(self._next_in_protocol) if life else 0
+            self._next_in_protocol += done
+            if done or self._position.stopped:
+                continue
             step = steps[self._next_in_protocol]
             self._check_step(step)
             self._next_in_protocol += 1
             self._run_step(step)
-            if self._position.stopped:
-                return
-        self._driver.note_idle_protocol()
-        self._is_complete = True
+        self._is_complete = not self._position.stopped
+        if self._is_complete:
+            self._driver.note_idle_protocol()
+        if life:
+            life.at_end()
+
+    def _watch_probe(self, state: np.ndarray) -> None:
+        """After each time step of a reference test, or of a cycle that checks a jump."""
+        self._ranges.check(state)
 
     def _check_step(self, step: Step) -> None:
         """The case was checked for its own protocol, from time 0, and not for this step at this time."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from fxhomog.battery.thermal import Isothermal
 from fxhomog.cell import terminals
+from fxhomog.cell.ageing import Ageing
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.fields import cell_fields, evaluate
 from fxhomog.cell.forms import Forms
@@ -46,10 +47,28 @@ def energy_balance(generated: float, lost: float, stored: float) -> dict[str, fl
     return {"generated_J": generated, "lost_J": lost, "stored_J": stored, "error": error}
 
 
+def _ages(cell: Cell) -> bool:
+    return any(particles.slow_blocks() for particles in cell.particles)
+
+
+def _further_heat(cell: Cell, has_extensions: bool) -> list[str]:
+    """The sources that only some cells have."""
+    chemistries = [interface.chemistry for interface in cell.interfaces]
+    sources = {mechanism.heat_source for chemistry in chemistries for mechanism in chemistry.mechanisms}
+    has = {
+        "extensions": has_extensions,
+        "ageing": "ageing" in sources or any(chemistry.uses("film_on") for chemistry in chemistries),
+        "hysteresis": "hysteresis" in sources,
+        "mixing": any(chemistry.has_mixing_heat for chemistry in chemistries),
+        "terminals": bool(cell.description.resistance),
+    }
+    return [source for source, is_there in has.items() if is_there]
+
+
 class Model:
     """The series are part of the state, so that rows between two time steps are interpolated at little cost.
 
-    With `has_extensions` there are more of them: the extensions' heat, and the mean of each state in each electrode.
+    Some cells have more of them: further heat, the mean of each state in each electrode, and the amounts of ageing.
     """
 
     def __init__(
@@ -70,13 +89,17 @@ class Model:
         self.has_extensions = has_extensions
         self._plating_points = cell.domain.points[cell.plating_sites]
         states = (
-            (side, name) for side, surfaces in cell.sides.items() for one in surfaces for name in one.state_blocks
+            (side, name) for side, members in cell.sides.items() for one in members for name in one.written_states
         )
         self._states = list(dict.fromkeys(states))
-        more = ["heat_extensions_W"] if has_extensions else []
-        self._names = (*SMOOTH, *more, *(f"{side}_{name}" for side, name in self._states))
+        self.ageing = Ageing(cell, layout.initial) if _ages(cell) else None
+        self._further_heat = _further_heat(cell, has_extensions)
+        more = [f"heat_{source}_W" for source in self._further_heat]
+        more += [f"{side}_{name}" for side, name in self._states]
+        more += self.ageing.columns if self.ageing else ()
+        self._names = (*SMOOTH, *more, *(self.ageing.hidden if self.ageing else ()))
         self.names = (*self._names, *PLACES)  # of the values in `series`, and then in `places`
-        self.columns = (*COLUMNS, *self._names[len(SMOOTH) :])  # of the time series
+        self.columns = (*COLUMNS, *more)  # of the time series
         self.series = layout.add("series", np.zeros((1, len(self._names)))).span
         self.places = layout.add("places", np.zeros((1, len(PLACES)))).span
         # A term may depend on the time, so a state that is written must know its own.
@@ -84,6 +107,16 @@ class Model:
         self._soc_per_mole = FARADAY / (3600 * charge.capacity)
         self._soc_offset = charge.soc - self._soc_per_mole * cell.comm.allreduce(cell.negative_lithium(layout.initial))
         self.has_double_layer = any(one.population.double_layer_capacitance for one in cell.sides["negative"])
+
+    def set_window(self, empty: float, full: float) -> None:
+        """The A h in the negative particles at a state of charge of 0 and of 1, as ageing has moved them."""
+        self._soc_per_mole = FARADAY / (3600 * (full - empty))
+        self._soc_offset = -empty / (full - empty)
+
+    def update_ageing(self, state: np.ndarray) -> None:
+        """Bring the series of ageing up to a state that no time step has led to. Collective."""
+        for name, value in self.ageing.values(state).items() if self.ageing else ():
+            state[self.series.start + self._names.index(name)] = value
 
     def current(self, state: np.ndarray) -> float:
         """At the terminals."""
@@ -129,8 +162,10 @@ class Model:
         self.thermal.begin(self.cell, state)
         evaluate(self.cell, state, state[self._time].sum())
         if name == "cell":
-            return Fields(self.cell.domain, *cell_fields(self.cell, state, self.has_extensions))
-        return Fields(self.domains[name], *self.thermal.fields(self.cell, state))  # type: ignore[attr-defined]
+            at_nodes, on_cells = cell_fields(self.cell, state, self._further_heat)
+            return Fields(self.cell.domain, at_nodes | (self.ageing.at_nodes(state) if self.ageing else {}), on_cells)
+        in_zones = self.ageing.in_zones(state) if self.ageing else {}
+        return Fields(self.domains[name], *self.thermal.fields(self.cell, state, in_zones))  # type: ignore[attr-defined]
 
     def statistics(self) -> dict[str, Any]:
         """The work of the solvers so far."""
@@ -187,6 +222,7 @@ class Model:
             "plating_margin_V": -worst,
             **{f"heat_{source}_W": watts for source, watts in sources.items()},
             **(self._mean_states(state) if self._states else {}),
+            **(self.ageing.values(state) if self.ageing else {}),
         }
         state[self.series] = [values[name] for name in self._names]
         state[self.places] = (*plating_place, *temperatures.hot_spot)

@@ -1,0 +1,91 @@
+"""Start a new case from the last state of another run of the same cell."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fxhomog.errors import InputError
+from fxhomog.inputs.job import Job
+from fxhomog.inputs.layers import ActiveMaterial
+from fxhomog.inputs.parameters import SIDES
+from fxhomog.numerics.parallel import from_root, together
+from fxhomog.output import checkpoint
+from fxhomog.physics.fields import TEMPERATURE
+from fxhomog.simulation.resuming import cell_identity
+from fxhomog.simulation.system import Model
+
+MAY_DIFFER = ("initial", "thermal", "terminals", "ageing", "output.particles", "extensions")
+RATES = ("sei", "plating", "active_loss")
+FRESH_BLOCKS = ("series", "places", "time", "temperature")
+FRESH_ENDINGS = (" mixing heat",)
+
+
+def _without_rates[T: ActiveMaterial](table: T) -> T:
+    changes: dict[str, Any] = {key: None for key in RATES if hasattr(table, key)}
+    if sublayers := getattr(table, "sublayers", ()):
+        changes["sublayers"] = tuple(map(_without_rates, sublayers))
+    if materials := getattr(table, "materials", None):
+        changes["materials"] = {name: _without_rates(own) for name, own in materials.items()}
+    return table.model_copy(update=changes)
+
+
+def make_up(job: Job) -> dict[str, str]:
+    """Hashes of what makes the cell this one, whatever is done with it and however fast it ages."""
+    case = job.case.model_copy(update={side: _without_rates(getattr(job.case, side)) for side in SIDES})
+    return {key: value for key, value in cell_identity(replace(job, case=case), ()).items() if key not in MAY_DIFFER}
+
+
+def _refusal(job: Job, cause: str) -> InputError:
+    return job.error("initial.checkpoint", f"{job.case.initial.checkpoint} {cause}")
+
+
+def _index(job: Job) -> dict[str, Any]:
+    index = checkpoint.read_index(Path(job.case.initial.checkpoint or ""))
+    if index is None:
+        raise _refusal(job, "holds no checkpoint; it must be the folder of a run")
+    if "make_up" not in index or checkpoint.first_version(index) == 1:
+        raise _refusal(job, "was begun by an earlier version of fxhomog, and can only be resumed")
+    ours = make_up(job)
+    if changed := [key for key in ours | index["make_up"] if ours.get(key) != index["make_up"].get(key)]:
+        raise _refusal(job, f"is a run of another cell: its {changed[0]} differs")
+    return index
+
+
+def on_earlier_mesh(comm: MPI.Comm, job: Job) -> Job:
+    """The job with the default mesh of the run that it starts from, if there is one. Collective."""
+    if not job.case.initial.checkpoint or job.mesh_load:
+        return job
+    index = from_root(comm, lambda: _index(job))
+    return replace(job, mesh_load=tuple(index["mesh_load"]), mesh_temperature=index["mesh_temperature"])
+
+
+def _is_carried(name: str) -> bool:
+    return name not in FRESH_BLOCKS and not name.endswith(FRESH_ENDINGS)
+
+
+def earlier_state(job: Job, model: Model) -> np.ndarray:
+    """The model's first state with all but the temperatures and the counters from that run. Collective."""
+    comm, layout = model.layout.comm, model.layout
+    index = from_root(comm, lambda: _index(job))
+    names = [name for name in layout.blocks if _is_carried(name)]
+    if odd := sorted(set(names) ^ set(filter(_is_carried, index["blocks"]))):
+        cause = f"has other mechanisms: only one of the two runs has {odd[0]!r}"
+        raise _refusal(job, f"{cause}; keep them on, if need be with a rate of 0")
+    shares = model.cell.zones.share
+    if len(shares) != len(index["zones"]) or not np.allclose(shares, index["zones"], rtol=1e-9, atol=0):
+        advice = 'they follow the cooling, unless battery.zones is 1 or "elements"'
+        raise _refusal(job, f"has other zones; {advice}")
+    state = layout.initial.copy()
+    with together(comm):
+        stored, rows = checkpoint.latest(Path(job.case.initial.checkpoint or ""), index, layout, names)
+    for name in names:
+        block = layout.blocks[name]
+        if block.keys is not None and comm.allreduce(len(block.keys)) != rows[name]:
+            raise _refusal(job, "has another mesh")
+        columns = slice(TEMPERATURE.index if block is model.cell.block else None)
+        block.of(state)[..., columns] = stored[name][..., columns]
+    return state

@@ -1,0 +1,174 @@
+"""Skip cycles: extrapolate what one cycle adds to the slow states, then run a cycle to see whether that was right.
+
+That cycle runs on a copy. If what it adds is near what was expected, the run takes it over, and the difference corrects
+the jump. Otherwise the jump is made shorter. So whatever ends a life is met by a cycle that is really run.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fxhomog.inputs.step import Step
+from fxhomog.numerics.bdf import lagrange
+from fxhomog.numerics.parallel import largest, total
+from fxhomog.simulation.columns import ENERGY, GENERATED, LOST, SOC
+from fxhomog.simulation.cycles import note_jump
+from fxhomog.simulation.driver import Driver
+from fxhomog.simulation.probe import Probe, Watch
+
+FEWEST = 2  # cycles in a jump; one would cost as much as it saves
+MOST_GROWTH = 2.5  # of a jump, over the last
+# The correction over the jump's change, in tolerances. What is left after it is several times smaller.
+AIMED = 3.0
+ALLOWED = 8.0
+LARGEST_SHIFT = 0.1  # of a particle's stoichiometry in a jump
+LEAST_ROOM = 0.3  # the share of its distance from full or empty that a surface must keep
+AS_FULL = 0.1  # a cycle's start serves for the jumps, unless the cell is this much fuller elsewhere
+COUNTERS = 3  # the time, the energy and the heat follow the slow states in a vector of changes
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Like cycles in a row: the index of their first step, the one past their last, and the steps in each."""
+
+    start: int
+    stop: int
+    period: int
+
+
+def stretches(steps: Sequence[Step]) -> list[Stretch]:
+    """Those of a protocol, in order."""
+    starts = [index for index, step in enumerate(steps) if step.place != "in a cycle"]
+    found: list[Stretch] = []
+    last = None
+    for start, stop in zip(starts, [*starts[1:], len(steps)], strict=False):
+        content = [(step.text, step.ambient, step.duration, step.until, id(step.trace)) for step in steps[start:stop]]
+        if steps[start].place == "free":
+            last = None
+        elif content == last:
+            found[-1] = Stretch(found[-1].start, stop, stop - start)
+        else:
+            found.append(Stretch(start, stop, stop - start))
+            last = content
+    return found
+
+
+class Skipper:
+    """For one stretch. It jumps where the cell is fullest, since the lost lithium leaves the negative particles."""
+
+    def __init__(self, main: Driver, stretch: Stretch, watch: Watch) -> None:
+        self.stretch = stretch
+        self._main = main
+        self._watch = watch
+        model = main.model
+        spans = [block.span for particles in model.cell.particles for block in particles.slow_blocks()]
+        self._slow = np.concatenate([np.arange(span.start, span.stop) for span in spans])
+        self._weights = np.append(model.layout.weights[self._slow], np.zeros(COUNTERS))
+        self._marks: dict[int, tuple[int, np.ndarray]] = {}  # for a place in the cycle: its last index and amounts
+        self._socs: dict[int, float] = {}
+        self._phase: int | None = None
+        self._history: list[tuple[float, np.ndarray]] = []  # cycles' numbers, and what each added
+        self._length = float(FEWEST)
+
+    def _amounts(self, time: float, state: np.ndarray) -> np.ndarray:
+        values = state[self._main.model.series]
+        return np.append(state[self._slow], [time, values[ENERGY], values[GENERATED]])
+
+    def _size(self, change: np.ndarray) -> float:
+        weighted = self._weights * change
+        return float(np.sqrt(total(self._main.model.layout.comm, np.array([weighted @ weighted]))[0]))
+
+    def observe(self, index: int) -> bool:
+        """Call it before each step that is run. Returns whether a jump can be made from here."""
+        main, period = self._main, self.stretch.period
+        place = (index - self.stretch.start) % period
+        if self._phase is None and self._marks:
+            self._socs[place] = main.values[SOC]
+            if len(self._socs) == period:
+                self._phase = max(self._socs, key=lambda at: self._socs[at] + AS_FULL * (at == 0))
+        if self._phase not in (None, place):
+            return False
+        amounts = self._amounts(main.stepper.time, main.stepper.state)
+        earlier, before = self._marks.get(place, (index, amounts))
+        self._marks[place] = (index, amounts)
+        if self._phase == place and index - earlier == period:
+            self._history = [*self._history[-1:], (earlier / period, amounts - before)]
+        return self._phase == place and len(self._history) == 2
+
+    def _age(self, state: np.ndarray, change: np.ndarray) -> bool:
+        """Add to the slow states, with the lithium kept at each site. Returns whether the cell can bear that."""
+        cell = self._main.model.cell
+        lithium = [particles.lithium(state) for particles in cell.particles]
+        surfaces = [particles.surface(state).copy() for particles in cell.particles]
+        state[self._slow] += change[:-COUNTERS]
+        is_sound = True
+        for particles, held, before in zip(cell.particles, lithium, surfaces, strict=True):
+            shift, after = particles.make_up_for(state, held), particles.surface(state)
+            has_room = (after >= LEAST_ROOM * before) & (1 - after >= LEAST_ROOM * (1 - before))
+            is_sound &= bool((np.abs(shift) <= LARGEST_SHIFT).all() and has_room.all())
+            is_sound &= bool((particles.material_left(state) > 0).all())
+        if cell.pores:
+            is_sound &= all((left > cell.pores.clogged).all() for left in cell.pores.left(state).values())
+        return not largest(cell.comm, not is_sound)
+
+    @staticmethod
+    def _sum(history: Sequence[tuple[float, np.ndarray]], first: float, count: int) -> np.ndarray:
+        """What `count` cycles from `first` on add, by the polynomial through the known ones."""
+        weights = lagrange([number for number, _ in history], first + np.arange(count))
+        return np.sum(weights, axis=1) @ np.array([added for _, added in history])
+
+    def _jumped(self, steps: Sequence[Step], change: np.ndarray, count: int) -> Probe | None:
+        probe = Probe(self._main, steps, self._watch)
+        state = probe.stepper.state.copy()
+        if not self._age(state, change):
+            return None
+        seconds, energy, heat = change[-COUNTERS:]
+        state[self._main.model.series][[ENERGY, GENERATED, LOST]] += energy, heat, heat
+        probe.stepper.reset(probe.stepper.time + seconds, state)
+        probe.position.step += count * len(steps)
+        probe.position.cycle += count
+        probe.driver.note_health()
+        return probe
+
+    def _try(self, steps: Sequence[Step], index: int, count: int, least_health: float) -> float:
+        """Jump, and take the cycle after it over if all is well. Returns the error, which is above 1 if not."""
+        main, first = self._main, index / len(steps)
+        expected = self._sum(self._history, first, count)
+        if (probe := self._jumped(steps, expected, count)) is None:
+            return np.inf
+        before = self._amounts(probe.stepper.time, probe.stepper.state)
+        has_run = probe.run(steps)
+        probe.count_work()
+        if not has_run:
+            return np.inf
+        history = [*self._history, (first + count, self._amounts(probe.stepper.time, probe.stepper.state) - before)]
+        correction = self._sum(history, first, count) - expected
+        error = self._size(correction) / (ALLOWED * main.job.case.life.skip_tolerance * self._size(expected) or 1.0)
+        if error > 1:
+            return error
+        if not self._age(probe.stepper.state, correction):
+            return np.inf
+        probe.driver.note_health()
+        if probe.position.health["state_of_health"] < least_health:
+            return np.inf
+        note_jump(main.position, probe.position, count, is_within_cycle=self._phase != 0)
+        probe.hand_over()
+        self._history = history[-2:]
+        self._marks.clear()
+        return error
+
+    def jump(self, steps: Sequence[Step], index: int, most: int, least_health: float) -> int:
+        """Skip up to `most` cycles from `index`, and run the next. Returns how many were skipped, which may be none."""
+        period = self.stretch.period
+        most = min(most, (self.stretch.stop - index) // period - 1)
+        while (count := min(int(self._length), most)) >= FEWEST:
+            error = self._try(steps[index : index + period], index, count, least_health)
+            factor = np.clip(np.sqrt(AIMED / ALLOWED / max(error, 1e-6)), 0.4, MOST_GROWTH)
+            if error <= 1:
+                self._length = max(count * factor, FEWEST if count >= int(self._length) else self._length)
+                return count
+            self._length = count * factor
+        # Try again a few cycles later.
+        self._length = max(self._length, min(self._length + 0.25, FEWEST))
+        return 0
