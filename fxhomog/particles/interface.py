@@ -15,7 +15,16 @@ import numpy as np
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.state import Block, StateLayout
-from fxhomog.particles.surface import EXCHANGED, LOCAL, RESULTS, STEP_ERROR, SURROUNDINGS, Chemistry, SurfaceEquations
+from fxhomog.particles.surface import (
+    EXCHANGED,
+    LOCAL,
+    RESULTS,
+    SIDE_DROP,
+    STEP_ERROR,
+    SURROUNDINGS,
+    Chemistry,
+    SurfaceEquations,
+)
 from fxhomog.physics.mechanism import Mechanism
 
 SOURCE = Path(__file__).with_name("surface.c")
@@ -64,6 +73,7 @@ class Interface:
         self.results = np.zeros((sites, len(RESULTS)))
         self.slopes = np.zeros((sites, len(EXCHANGED), len(SURROUNDINGS)))
         self.state_blocks: dict[str, Block] = {}
+        self._copies = [mechanism.with_symbols({}) for mechanism in chemistry.mechanisms]
         self.written_states = [name for name, state in chemistry.states.items() if state.is_written]
         self._states = np.zeros((sites, patches, len(chemistry.states)))
         self._state_bases = self._states.copy()
@@ -113,7 +123,7 @@ class Interface:
         """Add the mechanisms' states to the model's. `keys` name the sites. Collective."""
         for key, state in self.chemistry.states.items():
             initial = np.full(self.flux.shape, float(state.initial))
-            error = STEP_ERROR * state.scale / np.sqrt(self.patch_areas)
+            error = np.inf if key == SIDE_DROP else STEP_ERROR * state.scale / np.sqrt(self.patch_areas)
             self.state_blocks[key] = layout.add(f"{name} state {key}", initial, keys, error=error)
 
     def begin(self, base: np.ndarray, predicted: np.ndarray) -> None:
@@ -144,20 +154,30 @@ class Interface:
         return self.result("current")
 
     def mechanisms_at(self, state: np.ndarray) -> list[Mechanism]:
-        """Copies whose states are arrays, with a value for each site and patch."""
+        """Copies whose states are arrays, with a value for each site and patch. The next call reuses them."""
         values = {name: block.of(state) for name, block in self.state_blocks.items()}
-        return [mechanism.with_symbols(values) for mechanism in self.chemistry.mechanisms]
+        for copy, mechanism in zip(self._copies, self.chemistry.mechanisms, strict=True):
+            vars(copy).update(vars(mechanism) | values)
+        return self._copies
 
     def _mean(self, on_patches: Any) -> np.ndarray:
-        return on_patches @ self.patch_areas if np.ndim(on_patches) else np.full(len(self.nodes), float(on_patches))
+        if isinstance(on_patches, np.ndarray):
+            return on_patches @ self.patch_areas
+        return np.full(len(self.nodes), float(on_patches))
+
+    def _left(self, mechanisms: list[Mechanism]) -> np.ndarray:
+        return self._mean(
+            math.prod(one.remaining_material() for one in mechanisms if one.has_own("remaining_material"))
+        )
 
     def material_left(self, state: np.ndarray) -> np.ndarray:
         """The share of the fresh material at each site."""
-        return self._mean(math.prod(mechanism.remaining_material() for mechanism in self.mechanisms_at(state)))
+        return self._left(self.mechanisms_at(state))
 
     def _of_mechanisms(self, method: str, state: np.ndarray) -> np.ndarray:
-        left = np.maximum(self.material_left(state), LEAST_MATERIAL)[:, None]
-        return self._mean(sum(getattr(mechanism, method)(left) for mechanism in self.mechanisms_at(state)))
+        mechanisms = self.mechanisms_at(state)
+        left = np.maximum(self._left(mechanisms), LEAST_MATERIAL)[:, None]
+        return self._mean(sum(getattr(one, method)(left) for one in mechanisms if one.has_own(method)))
 
     def film_thickness(self, state: np.ndarray) -> np.ndarray:
         """At each site."""
@@ -169,7 +189,8 @@ class Interface:
 
     def lithium_beside(self, state: np.ndarray) -> np.ndarray:
         """The moles at each site that are not in the active material."""
-        return self.fresh_area * self._mean(sum(mechanism.lithium() for mechanism in self.mechanisms_at(state)))
+        mechanisms = self.mechanisms_at(state)
+        return self.fresh_area * self._mean(sum(one.lithium() for one in mechanisms if one.has_own("lithium")))
 
     def lithium(self, state: np.ndarray) -> np.ndarray:
         """All the moles at each site."""

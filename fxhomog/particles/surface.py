@@ -25,6 +25,7 @@ RESULTS = (*EXCHANGED, *HEATS, "overpotential")
 # What is known of each site before a time step. All but the last are those of a `Site`.
 LOCAL = ("mean_stoichiometry", "depth", "surface_area", "active_fraction", "material_left", "wetted", "mixing_heat")
 SURROUNDINGS = ("stoichiometry", "potential_difference", "concentration", "temperature")
+SIDE_DROP = "side drop"  # no state of a mechanism has a space in its name
 STEP_ERROR = 1e-4  # of a state's scale, as the default tolerance is of a volt
 # A kinetic law is evaluated up to this overpotential, well before its exponentials overflow. No solution lies beyond.
 LARGEST_OVERPOTENTIAL = 2.0  # V
@@ -48,7 +49,11 @@ class Chemistry:
 
     @property
     def states(self) -> dict[str, State]:
-        return {name: state for mechanism in self.mechanisms for name, state in mechanism.states().items()}
+        """The mechanisms', and under a film the drop of their currents, which those depend on in turn."""
+        own = {name: state for mechanism in self.mechanisms for name, state in mechanism.states().items()}
+        return own | (
+            {SIDE_DROP: State(0.0, 1.0, "V", is_slow=False, is_written=False)} if self.uses("film_on") else {}
+        )
 
 
 def equilibrium_potential(laws: Laws, population: Population, s: Expression) -> tuple[Expression, Expression]:
@@ -168,7 +173,7 @@ class SurfaceEquations:
             open_circuit_potential=site.open_circuit_potential + shift,
             potential_shift=shift,
             film_thickness=sum(thickness for thickness, _ in films),
-            film_drop=resistance * self._flux / site.wetted,
+            film_drop=resistance * self._flux / site.wetted + self._states.get(SIDE_DROP, 0),
         )
         return changed, resistance
 
@@ -183,15 +188,14 @@ class SurfaceEquations:
 
         current = self._flux / wetted - sum(_scalar(m, "current", site) for m in mechanisms if m.feeds_particle)
         exchange = _scalar(kinetics, "exchange_current", site)
+        imbalance = _imbalance(site, current / exchange, lambda eta: _scalar(kinetics, "rate", site, eta))
         site = replace(site, intercalation_current=current)
         beside = sum(_scalar(m, "current", site) for m in mechanisms if not m.feeds_particle)
-        at_particle = replace(site, intercalation_current=None, film_drop=site.film_drop + resistance * beside)
-        imbalance = _imbalance(at_particle, current / exchange, lambda eta: _scalar(kinetics, "rate", at_particle, eta))
 
         heats = dict.fromkeys(HEATS, ufl.zero())
-        heats["irreversible"] = intercalation.irreversible_heat(current, at_particle.overpotential)
+        heats["irreversible"] = intercalation.irreversible_heat(current, site.overpotential)
         heats["reversible"] = intercalation.reversible_heat(current, entropic, site.temperature)
-        heats["ageing"] = intercalation.irreversible_heat(current, at_particle.film_drop)
+        heats["ageing"] = intercalation.irreversible_heat(current, site.film_drop)
         for mechanism in mechanisms:
             heats[mechanism.heat_source] += _scalar(mechanism, "heat", site)
         heats = {source: wetted * heat for source, heat in heats.items()}
@@ -201,12 +205,14 @@ class SurfaceEquations:
             "current": self._flux + wetted * beside,
             "particle_current": self._flux,
             "heat": sum(heats.values()),
-            "overpotential": at_particle.overpotential,
+            "overpotential": site.overpotential,
         }
 
         variables, states = [self._flux, *self._around.values()], list(self._states.values())
         systems = {"rows": [imbalance, *(results[name] for name in RESULTS)]}
         systems["states"] = self._state_equations(mechanisms, site)
+        if SIDE_DROP in self._states:
+            systems["states"].append(self._states[SIDE_DROP] - resistance * beside)
         for name, rows in systems.items():
             entries = [entry for row in rows for entry in (row, *(Derivative(row, by) for by in variables))]
             function.output(name, entries, len(rows), 1 + len(variables))

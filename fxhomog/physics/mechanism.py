@@ -31,7 +31,7 @@ class Site:
     exchange_current_density: Expression = None  # the case's own law; `rate_constant` then gives the same
     potential_shift: Expression = 0  # the part of `open_circuit_potential` that mechanisms have added
     film_thickness: Expression = 0
-    film_drop: Expression = 0  # across the film: of all the current in the kinetics, and else of the particle's
+    film_drop: Expression = 0  # of all the current, across the film
     # Of the particle, as predicted for the time step.
     mean_stoichiometry: Expression = None
     material_left: Expression = 1  # the share of the fresh material
