@@ -1,7 +1,7 @@
 """How a unit cell's transport and reacting area change while a film fills its pores.
 
 The film grows evenly from the surface between the active solid and the electrolyte. From that surface's rim it spreads
-over inert solids, and into microporous ones, whose pores it fills. A pore that is sealed off keeps its electrolyte.
+round inert solids, and into microporous ones, whose pores it fills. A pore that is sealed off keeps its electrolyte.
 """
 
 import json
@@ -22,7 +22,7 @@ from fxhomog.homogenisation.phase_values import phase_values
 from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.homogenisation.sampled_image import affordable, sample_image
 from fxhomog.inputs.image import read_phases
-from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, UnitCell
+from fxhomog.inputs.unit_cell import ACTIVE, UnitCell
 from fxhomog.numerics.atomic import write_atomically
 from fxhomog.numerics.parallel import from_root
 
@@ -31,7 +31,7 @@ CACHE_VERSION = 1  # raise it when the same unit cell gives another table or oth
 STAGES = np.array([0.01, 0.04, 0.1, 0.18, 0.28, 0.4, 0.52, 0.64, 0.75, 0.84, 0.91, 0.96, 0.99])
 SMALLEST_STEP = 1e-4  # in `pores_left`; rows that are closer would give an interpolation's slopes only noise
 MISMATCH = 0.15  # between the grid and the fresh unit cell; an image's own staircase explains about as much
-HIDDEN = 0.05  # the share of the film behind inert solids from which a warning is given
+SHELTERED = 0.01  # the share of the connected pores that no film could reach, from which a warning is given
 NEGLIGIBLE = 1e-9  # a tensor's eigenvalue over its largest, below which that direction is blocked
 
 
@@ -135,22 +135,6 @@ def _mismatches(fresh: EffectiveProperties, porosity: float, tensor: np.ndarray,
     return [f"the film's effect is uncertain, as its grid is unlike the fresh unit cell: {'; '.join(unlike)}; {cause}"]
 
 
-def _hidden(sampled: Sampled, porosity: np.ndarray, thickness: float) -> list[str]:
-    """A warning if much of the film has reached its place through an inert solid."""
-    is_inert = porosity == 0
-    is_inert[[ELECTROLYTE, ACTIVE]] = False
-    if not is_inert[sampled.phases].any():
-        return []
-    film = porosity[sampled.phases] * (sampled.distance < thickness)
-    hidden = film[sampled.behind(is_inert)].sum()
-    if hidden <= HIDDEN * film.sum():
-        return []
-    return [
-        f"when the pores close, {100 * hidden / film.sum():.2g}% of the film lies behind an inert solid, which its "
-        "thickness is measured through and not around; a thick film therefore reaches sheltered pores too soon"
-    ]
-
-
 def _tabulate(cell: UnitCell, source: str, fresh: EffectiveProperties) -> Clogging:
     if not fresh.surface_area_per_volume:
         raise bad_input(source, "unit_cell", "no film can grow, as the active solid nowhere touches the electrolyte")
@@ -179,7 +163,11 @@ def _tabulate(cell: UnitCell, source: str, fresh: EffectiveProperties) -> Cloggi
     thickness = _thicknesses(film, network.on_path)
     porosity, tensors, area = _grow(film, thickness)
     warnings += _mismatches(fresh, porosity[0], tensors[0], area[0])
-    warnings += _hidden(sampled, values["porosity"], thickness[-1])
+    if (share := film.sheltered_share(network.on_path)) > SHELTERED:
+        warnings.append(
+            f"inert solids part {100 * share:.2g}% of the connected pores from all reacting surface; the film is "
+            "taken to pass through those solids, so B falls too soon"
+        )
     pores_left = porosity / porosity[0]
     rows = _distinct(pores_left)
     return Clogging(

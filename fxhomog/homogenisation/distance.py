@@ -9,7 +9,6 @@ import numpy as np
 from fxhomog.numerics.kernel import Kernel
 
 SOURCE = Path(__file__).with_name("distance.c")
-SAMPLES = 96**3  # the table's errors fall with the spacing, and this many take a few seconds
 MOST_ALONG_A_SIDE = 384  # where the geometry varies along only one or two axes, more would add nothing
 BLOCK = 2  # samples along the side of one of the solver's cells
 EXACT_BAND = 2.0  # in samples; further from the surface, a neighbour's nearest triangle is nearly as near
@@ -33,16 +32,6 @@ class Sampled:
         """From the reacting surface, on either side of it."""
         return np.linalg.norm(self.offset, axis=0)
 
-    def behind(self, is_obstacle: np.ndarray) -> np.ndarray:
-        """Whether each sample's straight way to the surface crosses one of these phases, judged at three points."""
-        crosses = np.zeros(self.phases.shape, dtype=bool)
-        indices = np.indices(self.phases.shape, sparse=True)
-        for share in (0.25, 0.5, 0.75):
-            place = [indices[k] - np.rint(share * self.offset[k] / self.spacing[k]).astype(int) for k in range(3)]
-            flat = np.ravel_multi_index(place, self.phases.shape, mode="wrap" if self.periodic else "clip")
-            crosses |= is_obstacle[self.phases.ravel()[flat]]
-        return crosses
-
 
 def even_spacing(size: np.ndarray, varies: np.ndarray, samples: int) -> float:
     """The spacing at which so many samples fill a box, counting only the axes along which its content varies."""
@@ -51,9 +40,9 @@ def even_spacing(size: np.ndarray, varies: np.ndarray, samples: int) -> float:
     return max((sides[:count].prod() / samples) ** (1 / count) for count in range(1, len(sides) + 1))
 
 
-def sample_spacing(size: np.ndarray, varies: np.ndarray) -> float:
-    """The spacing that a box of this size is sampled with."""
-    return even_spacing(size, varies, min(SAMPLES, MOST_ALONG_A_SIDE ** int(varies.sum())))
+def sample_spacing(size: np.ndarray, varies: np.ndarray, most: int) -> float:
+    """The spacing that a box of this size is sampled with, given the most samples that it may have."""
+    return even_spacing(size, varies, min(most, MOST_ALONG_A_SIDE ** int(varies.sum())))
 
 
 def whole_blocks(counts: np.ndarray, varies: np.ndarray) -> np.ndarray:

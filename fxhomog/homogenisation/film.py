@@ -1,7 +1,7 @@
 """What a film of even thickness leaves open of a sampled unit cell.
 
-The film is everything within its thickness of the reacting surface. Its face cuts each sample's voxel as a plane would,
-so all that is measured here changes smoothly with the thickness, however thin the film is.
+The film is everything within its thickness of the reacting surface, measured through the pores. Its face cuts each
+sample's voxel as a plane would, so all that is measured here changes smoothly, however thin the film is.
 """
 
 from dataclasses import dataclass
@@ -9,11 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from fxhomog.homogenisation.detours import through_pores
 from fxhomog.homogenisation.distance import BLOCK, Sampled
 from fxhomog.homogenisation.network import Network
 from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE
 
 SHARPEST = 1e-3  # in samples: the growth over which a face that is parallel to the film closes
+BELL_REACH = 1.5  # in a voxel's widths, on either side of the film's face, over which its area is gathered
+VOTING_RANGE = 0.7  # in samples; it is short, so that the nearest phase outvotes the others
 BISECTIONS = 11  # they find the thickness that closes the pores to 0.05% of the widest pore's radius
 BINS = 4096  # of thickness, in which the pores' volume is counted to choose the table's rows
 
@@ -38,6 +41,19 @@ def _by_cell(values: np.ndarray, block: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(split.transpose(1, 3, 5, 0, 2, 4), dtype=np.float32).reshape(-1, *cells)
 
 
+def _medium(sampled: Sampled, depth: float) -> np.ndarray:
+    """The phases, with the electrolyte carried on beneath the reacting surface, but not beneath other solids.
+
+    The distance alone then says how much of a voxel at that surface is open.
+    """
+    is_beneath = (sampled.phases == ACTIVE) & (sampled.distance < depth)
+    is_other = ~np.isin(sampled.phases, (ELECTROLYTE, ACTIVE))
+    if is_other.any():
+        votes = (sampled.phases == ELECTROLYTE).astype(np.float32) - is_other
+        is_beneath &= ndimage.gaussian_filter(votes, VOTING_RANGE, mode="wrap" if sampled.periodic else "reflect") >= 0
+    return np.where(is_beneath, ELECTROLYTE, sampled.phases)
+
+
 class Film:
     """`porosity` and `efficiency` have a value for each phase. Thicknesses are in metres."""
 
@@ -49,11 +65,11 @@ class Film:
         self._sharpest = float(SHARPEST * sampled.spacing[varies].min())
         self.contrast = float(efficiency.max() / efficiency[efficiency > 0].min())
 
-        is_active = sampled.phases == ACTIVE
-        level = np.where(is_active, -sampled.distance, sampled.distance)
-        # The level alone says how much of a voxel at the surface is solid, so the electrolyte continues beneath it.
-        is_at_surface = is_active & (sampled.distance < sampled.spacing[varies].max())
-        medium = np.where(is_at_surface, ELECTROLYTE, sampled.phases)
+        distance = through_pores(sampled, porosity > 0)
+        self._is_sheltered = _by_cell(np.isinf(distance), self._block)
+        distance = np.where(np.isinf(distance), sampled.distance, distance)
+        level = np.where(sampled.phases == ACTIVE, -distance, distance)
+        medium = _medium(sampled, BELL_REACH * sampled.spacing[varies].max())
         # A plane crosses a voxel over a width whose square has a term for each axis. A sample right on the surface
         # has no direction from it, and takes them equally.
         squares = (sampled.offset / np.float32(self._sharpest)) ** 2 + np.float32(1e-6)
@@ -93,11 +109,20 @@ class Film:
     def area(self, thickness: float, on_path: np.ndarray) -> float:
         """The film's face to the pores in these cells, per volume: the porosity that they lose per thickness."""
         voxels = self._voxels
-        # A hat over two widths, unlike the ramp's own slope, has no jump where the face passes to the next voxel.
-        hat = (1 - np.abs((voxels.end - thickness) / voxels.width - 0.5)).clip(0) / voxels.width
+        # A quadratic B-spline sums to one over a row of voxels, and unlike the ramp's slope nearly so at any angle.
+        apart = np.abs((voxels.end - thickness) / voxels.width - 0.5)
+        bell = ((BELL_REACH - apart).clip(0) ** 2 - 3 * (0.5 - apart).clip(0) ** 2) / (2 * voxels.width)
         is_beside = ndimage.maximum_filter(on_path, 3, mode="wrap" if self._periodic else "nearest")
-        counts = on_path | (is_beside & (self.porosity(thickness) == 0))  # the hat reaches into filled cells
-        return float(((voxels.value * hat).mean(axis=0) * counts).mean(dtype=float))
+        counts = on_path | (is_beside & (self.porosity(thickness) == 0))  # the bell reaches into filled cells
+        return float(((voxels.value * bell).mean(axis=0) * counts).mean(dtype=float))
+
+    def sheltered_share(self, cells: np.ndarray) -> float:
+        """Of the pores in these cells, the share that inert solids part from all reacting surface.
+
+        No film would get there. It is let through the solid instead, so that every path closes in the end.
+        """
+        pores = self._voxels.left(0.0)[:, cells]
+        return float(np.average(self._is_sheltered[:, cells], weights=pores))
 
     def filling(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Thicknesses from zero up, and roughly the volume that each fills in these cells, in a unit of its own."""

@@ -105,7 +105,7 @@ def sample_image(phases: np.ndarray, voxel: np.ndarray, periodic: bool) -> Sampl
         return None
     quads = _smoothed(quads, shape, periodic)[reacts] * voxel
     triangles = quads[:, [(0, 1, 2), (0, 2, 3)]].reshape(-1, 3, 3)
-    in_a_voxel = np.floor(voxel / sample_spacing(size, shape > 1) + 1e-9).clip(1)
+    in_a_voxel = np.floor(voxel / sample_spacing(size, shape > 1, MOST_VOXELS) + 1e-9).clip(1)
     counts = whole_blocks(shape * in_a_voxel, shape > 1)
     nearest, offset = nearest_points(triangles, counts, size / counts, periodic)
     sampled = Sampled(_resampled(phases, counts), size / counts, periodic, offset)

@@ -9,6 +9,7 @@ from fxhomog.geometry.mesh import FACES, WholeMesh, interface
 from fxhomog.homogenisation.distance import Sampled, nearest_points, sample_spacing, whole_blocks
 from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE
 
+SAMPLES = 96**3  # the table's errors fall with the spacing, and this many take a few seconds
 CURVED_SPLITS = 4  # flat pieces along a curved face's edge; they miss a sixteenth of its bulge
 ASKEW = np.array([2**0.5, 3**0.5]) * 1e-6  # in samples; it keeps rays off the edges of a regular mesh
 PARALLEL = 1e-6  # the share of a surface's area that may face along an axis, by rounding, if it is parallel to it
@@ -80,7 +81,7 @@ def sample_mesh(mesh: WholeMesh) -> Sampled:
     reacting = _triangles(mesh, *interface(mesh, ACTIVE, ELECTROLYTE))
     solids = [region for region in np.unique(mesh.region).tolist() if region != ELECTROLYTE]
     varies = _varies(reacting) | (solids != [ACTIVE])
-    counts = whole_blocks(np.rint(size / sample_spacing(size, varies)).clip(1), varies)
+    counts = whole_blocks(np.rint(size / sample_spacing(size, varies, SAMPLES)).clip(1), varies)
     spacing = size / counts
     phases = np.full(counts, ELECTROLYTE, dtype=np.uint8)
     for region in solids:
