@@ -51,7 +51,7 @@ KEYS = {  # of a layer's table, and of its Material
 PARTICLE_TOLERANCE = 0.01
 
 
-def _rotation(orientation: str | tuple[float, ...] | None) -> np.ndarray:
+def rotation(orientation: str | tuple[float, ...] | None) -> np.ndarray:
     """From the unit cell's axes to the cell's. Letters name the unit cell's axes that lie along x, y and z."""
     if orientation is None or isinstance(orientation, str):
         return np.eye(3)[["xyz".index(axis) for axis in orientation or "xyz"]]
@@ -62,7 +62,7 @@ def _rotation(orientation: str | tuple[float, ...] | None) -> np.ndarray:
 
 def _with_tensors(job: Job, material: Material, table: dict[str, Any], found: EffectiveProperties) -> Material:
     key = f"{material.name}.microstructure"
-    found = turned(found, _rotation(table.get("orientation")))
+    found = turned(found, rotation(table.get("orientation")))
     values: dict[str, Any] = {
         "B": found.B,
         "S": found.S if material.side else None,

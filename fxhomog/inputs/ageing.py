@@ -24,7 +24,8 @@ PLATING_VARIABLES = (*SEI_VARIABLES, "p")
 LOSS_VARIABLES = (*AROUND, "stress", "j")
 
 # O'Kane et al., Phys. Chem. Chem. Phys. 24 (2022) 7909, for the LG M50, with the values of PyBaMM's set OKane2022.
-_OKANE_LOSS = {"rate": 2.7778e-7, "exponent": 2.0}
+# There, stress also speeds up diffusion, by 1.31 in the graphite and 208 in the NMC when half full, and so relieves
+# itself. Here it does not, so each rate of loss is theirs, 2.7778e-7 /s, over the square of that factor.
 BUILT_IN_AGEING: dict[str, dict[str, dict[str, dict[str, Any]]]] = {
     "okane-2022": {
         "negative": {
@@ -38,12 +39,24 @@ BUILT_IN_AGEING: dict[str, dict[str, dict[str, dict[str, Any]]]] = {
                 "resistivity": 2e5,
             },
             "plating": {"rate_constant": 1e-9, "transfer_coefficient": 0.65, "dead_rate": 1e-6},
-            "active_loss": _OKANE_LOSS
-            | {"critical_stress": 6e7, "youngs_modulus": 1.5e10, "poisson_ratio": 0.3, "molar_volume": 3.1e-6},
+            "active_loss": {
+                "rate": 1.63e-7,
+                "exponent": 2.0,
+                "critical_stress": 6e7,
+                "youngs_modulus": 1.5e10,
+                "poisson_ratio": 0.3,
+                "molar_volume": 3.1e-6,
+            },
         },
         "positive": {
-            "active_loss": _OKANE_LOSS
-            | {"critical_stress": 3.75e8, "youngs_modulus": 3.75e11, "poisson_ratio": 0.2, "molar_volume": 1.25e-5},
+            "active_loss": {
+                "rate": 6.4e-12,
+                "exponent": 2.0,
+                "critical_stress": 3.75e8,
+                "youngs_modulus": 3.75e11,
+                "poisson_ratio": 0.2,
+                "molar_volume": 1.25e-5,
+            },
         },
     }
 }

@@ -25,6 +25,9 @@ LAYERS = {
 }
 THERMAL_CONDUCTIVITY = "Thermal conductivity [W.m-1.K-1]"
 PAIRS = "Number of electrode pairs connected in parallel to make a cell"
+DECAY = "OCP hysteresis decay constant"
+HYSTERESIS_STATE = "Initial hysteresis state: "  # and the electrode
+HINTS = {"Contact resistance [Ohm]": "; terminals.resistance in the case adds one"}  # for keys that are not read
 # PyBaMM looks for these under User-defined. Here they follow from the stoichiometry limits.
 END_VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")
 
@@ -39,8 +42,8 @@ def _branches(section: Section, side: str, name: str, user: Section, start: Sect
             break
     else:
         return None
-    decay = section.optional("OCP hysteresis decay constant", lambda value: value and positive(value))
-    key = f"Initial hysteresis state: {LAYERS[side]}"
+    decay = section.optional(DECAY, lambda value: value and positive(value))
+    key = HYSTERESIS_STATE + LAYERS[side]
     holder, key = (start[key], name) if isinstance(start.data.get(key), dict) else (start, key)
     return Branches(home.law(keys[0]), home.law(keys[1]), decay, holder.optional(key, _hysteresis_state) or 0.0)
 
@@ -201,4 +204,6 @@ def read_bpx(source: ParameterSource) -> tuple[Parameters, list[str]]:
     )
     if parameters.lower_cutoff >= parameters.upper_cutoff:
         raise cell.error("Lower voltage cut-off [V]", "must be below the upper one")
-    return parameters, notes + [f"{file}: {key} is not modelled, and is ignored" for key in root.unread()]
+    for key in root.unread():
+        notes.append(f"{file}: {key} is not modelled, and is ignored{HINTS.get(key.rpartition(' > ')[2], '')}")
+    return parameters, notes

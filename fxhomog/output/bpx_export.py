@@ -9,7 +9,15 @@ from fxhomog.design.description import Design
 from fxhomog.design.materials import layer_tables
 from fxhomog.geometry.grading import layer_of
 from fxhomog.inputs.bpx_additions import GRADED_KEYS
-from fxhomog.inputs.bpx_file import END_VOLTAGES, LAYERS, PAIRS, THERMAL_CONDUCTIVITY, bpx_content
+from fxhomog.inputs.bpx_file import (
+    DECAY,
+    END_VOLTAGES,
+    HYSTERESIS_STATE,
+    LAYERS,
+    PAIRS,
+    THERMAL_CONDUCTIVITY,
+    bpx_content,
+)
 from fxhomog.inputs.bpx_writing import SALT, STOICHIOMETRIES, Place, only_here, seal
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law, scaled
@@ -20,11 +28,11 @@ from fxhomog.inputs.schema import given_keys
 # A case with any of these has made the parameter set's grading its own.
 SHAPING_KEYS = (*GRADED_KEYS, *TRANSPORT_RULES, *AMOUNT_RULES, "microstructure", "materials")
 NOT_IN_BPX = {
-    "layer": ("diffusivity_anisotropy", "particle_tolerance", "holes", "grooves"),
-    "material": ("transfer_coefficient", "double_layer_capacitance"),
+    "layer": ("diffusivity_anisotropy", "particle_tolerance", "holes", "grooves", "sei", "plating"),
+    "material": ("transfer_coefficient", "double_layer_capacitance", "active_loss"),
     "electrolyte": ("thermal_conductivity", "volumetric_heat_capacity"),
-    "thermal": ("surface_temperature", "heat_flux", "temperature_limit"),
-    "terminals": ("current_density",),
+    "thermal": ("surface_temperature", "heat_flux", "temperature_limit", "heat_of_mixing"),
+    "terminals": ("current_density", "resistance"),
 }
 ADDED = "The layers, the size and the stoichiometry limits are as fxhomog resolved them, with tensors along x."
 
@@ -55,11 +63,27 @@ def warn_of_what_is_left_out(job: Job) -> None:
         job.warn("battery", "is not carried into the BPX file, but for its volume and its surface")
     if case.model == "pore-scale":
         _left_out(job, "model")
+    if case.ageing:
+        _left_out(job, "ageing")
+    if case.initial.checkpoint:
+        job.warn("initial.checkpoint", "is not carried into the BPX file, which has the fresh cell")
 
 
 def _put(job: Job, place: Place, key: str, law: Law, x: np.ndarray) -> None:
     if cause := place.put(key, law, x, job.temperature, job.parameters.reference_temperature):
         job.warn(law.origin[1], cause, law.origin[0])
+
+
+def _write_hysteresis(job: Job, place: Place, population: Population) -> None:
+    """One that the case has turned off loses its decay, without which no reader can model it."""
+    place.standard.pop(DECAY, None)
+    if branches := population.hysteresis:
+        place.standard[DECAY] = branches.decay
+        for way in ("lithiation", "delithiation"):
+            if (law := getattr(branches, way)).origin[0] == job.source or f"OCP ({way}) [V]" not in place.standard:
+                as_ocp = Place({}, {})
+                _put(job, as_ocp, "ocp", law, STOICHIOMETRIES)
+                place.standard[f"OCP ({way}) [V]"] = as_ocp.standard["OCP [V]"]
 
 
 def _write_population(design: Design, place: Place, population: Population) -> None:
@@ -83,6 +107,7 @@ def _write_population(design: Design, place: Place, population: Population) -> N
     for key in ("ocp", "entropic_change"):
         if (law := getattr(population, key)).origin[0] == job.source:
             _put(job, place, key, law, STOICHIOMETRIES)
+    _write_hysteresis(job, place, population)
 
 
 def _along_x(job: Job, place: Place, key: str, material: Material, tensor: np.ndarray) -> float:
@@ -184,6 +209,10 @@ def _write_state(design: Design, data: dict[str, Any]) -> None:
     if "isothermal_at_ambient" not in start.added:
         start.standard["Initial temperature [K]"] = job.temperature
     start.standard["Initial electrolyte concentration [mol.m-3]"] = design.electrolyte.concentration
+    for material in design.layers:
+        if any(population.hysteresis for population in material.populations):
+            states = {p.name: p.hysteresis.initial if p.hysteresis else 0.0 for p in material.populations}
+            start.standard[HYSTERESIS_STATE + LAYERS[material.name]] = states.get(material.name, states)
     surroundings = {"Ambient temperature [K]": float(job.ambient(0.0))}
     if job.ambient.used:
         job.warn("thermal.ambient_temperature", "is written as its value at time 0, because BPX holds a number")

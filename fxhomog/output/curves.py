@@ -1,6 +1,7 @@
 """Matplotlib figures: curves over time, and profiles through the cell. They need no display."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,10 @@ HEAT = {
     "heat_ohmic_electrolyte_W": "ohmic, electrolyte",
     "heat_irreversible_W": "reaction",
     "heat_reversible_W": "reversible",
+    "heat_ageing_W": "film and side reactions",
+    "heat_hysteresis_W": "hysteresis",
+    "heat_mixing_W": "mixing",
+    "heat_terminals_W": "terminals",
     "heat_foils_W": "foils",
     "heat_extensions_W": "extensions",
 }
@@ -63,7 +68,8 @@ def voltage_error(
     return Overlay(trace, float(np.sqrt(np.mean(differences**2))), measured.name)
 
 
-def _finish(axes: Axes, x_label: str, y_label: str) -> None:
+def finish_axes(axes: Axes, x_label: str, y_label: str) -> None:
+    """Labels, a grid, and a legend where there is more than one curve to name."""
     axes.set(xlabel=x_label, ylabel=y_label)
     low, high = axes.get_ylim()
     if high - low < (least := 1e-5 * abs(high)):  # or round-off would fill the panel
@@ -74,6 +80,14 @@ def _finish(axes: Axes, x_label: str, y_label: str) -> None:
         axes.legend(fontsize="small")
 
 
+def _broken_at_jumps(result: Result) -> Result:
+    """With a gap where cycles were skipped, so that no line is drawn across them."""
+    jumps = np.flatnonzero((np.diff(result["step"]) > 1) & (np.diff(result["time_s"]) > 0)) + 1
+    return replace(
+        result, series={name: np.insert(1.0 * values, jumps, np.nan) for name, values in result.series.items()}
+    )
+
+
 def curves(runs: Mapping[str, Result], measured: Overlay | None = None) -> Figure:
     """Six panels. The heat is split by source for one run, and is the total for each of several."""
     figure = Figure(figsize=(12, 6.5), layout="constrained")
@@ -81,28 +95,29 @@ def curves(runs: Mapping[str, Result], measured: Overlay | None = None) -> Figur
     end = max(result["time_s"].max(initial=0) for result in runs.values())
     unit, seconds = ("h", 3600) if end > 3e4 else ("min", 60) if end > 600 else ("s", 1)
     for number, (name, result) in enumerate(runs.items()):
+        result = _broken_at_jumps(result)
         time, style = result["time_s"] / seconds, {"color": f"C{number}", "label": as_text(name)}
         voltage.plot(time, result["voltage_V"], **style)
         current.plot(time, result["current_A"], color=f"C{number}")
         capacity.plot(result["capacity_Ah"], result["voltage_V"], color=f"C{number}")
         plating.plot(time, 1e3 * result["plating_margin_V"], color=f"C{number}")
         temperature.plot(time, result["temperature_K"], color=f"C{number}", label=None if number else "mean")
-        if (result["temperature_max_K"] - result["temperature_min_K"]).max(initial=0) > 1e-3:
+        if (result["temperature_max_K"] - result["temperature_min_K"] > 1e-3).any():
             band = {"color": f"C{number}", "alpha": 0.2, "lw": 0, "label": None if number else "coldest to hottest"}
             temperature.fill_between(time, result["temperature_min_K"], result["temperature_max_K"], **band)
         if len(runs) > 1:
             heat.plot(time, result["heat_W"], color=f"C{number}")
             continue
-        for column in (column for column in HEAT if column in result.series and result[column].any()):
+        for column in (column for column in HEAT if column in result.series and (np.abs(result[column]) > 0).any()):
             heat.plot(time, result[column], label=HEAT[column], color="k" if column == "heat_W" else None)
     if measured:
         label = f"{as_text(measured.name)}: {1e3 * measured.error:.1f} mV RMS"
         voltage.plot(measured.trace[0] / seconds, measured.trace[1], "k:", lw=1, label=label)
     plating.axhline(0, color="k", lw=0.8)
-    _finish(capacity, "Charge passed (A h)", "Voltage (V)")
+    finish_axes(capacity, "Charge passed (A h)", "Voltage (V)")
     labels = ("Voltage (V)", "Current (A)", "Temperature (K)", "Heat (W)", "Plating margin (mV)")
     for axes, label in zip((voltage, current, temperature, heat, plating), labels, strict=True):
-        _finish(axes, f"Time ({unit})", label)
+        finish_axes(axes, f"Time ({unit})", label)
     return figure
 
 
@@ -113,7 +128,7 @@ def states(result: Result) -> Figure:
     for axes, (name, unit) in zip(figure.subplots(len(units), squeeze=False).flat, units.items(), strict=True):
         for side in (side for side in ("negative", "positive") if f"{side}_{name}" in result.series):
             axes.plot(result["time_s"], result[f"{side}_{name}"], label=side)
-        _finish(axes, "Time (s)", as_text(title(name, unit)))
+        finish_axes(axes, "Time (s)", as_text(title(name, unit)))
         axes.legend(fontsize="small")
     return figure
 
@@ -145,7 +160,7 @@ def profiles(result: Result) -> Figure:
                     x, values = _profile(grid.points[points, 0], grid[field][points], weights)
                     axes.plot(1e6 * x, values, color=colour, label=f"{time:.4g} s" if axes is panels[0] else None)
     for axes, field in zip(panels, PROFILES, strict=True):
-        _finish(axes, "x (µm)", title(field))
+        finish_axes(axes, "x (µm)", title(field))
     return figure
 
 
@@ -157,5 +172,5 @@ def radial_profiles(result: Result, name: str) -> Figure:
     for time, colour in zip(times, colormaps["viridis"](np.linspace(0, 0.9, len(times))), strict=True):
         line = result.fields(name, time)
         axes.plot(1e6 * line.points[:, 0], line["stoichiometry"], color=colour, label=f"{time:.4g} s")
-    _finish(axes, "Radius (µm)", title("stoichiometry"))
+    finish_axes(axes, "Radius (µm)", title("stoichiometry"))
     return figure

@@ -25,7 +25,7 @@ TABLE = rf"({'|'.join(TABLES)})\.csv"
 OURS = {
     ".": rf"{SUMMARY}|{SERIES}|{TABLE}|{EFFECTIVE}|report\.html|{FRAME}\.pvd|correctors(\.pvt[ui]|_\d+\.vt[ui])",
     FIELDS: rf"{FRAME}_\d+(\.pvtu|_\d+\.vtu)",
-    "pictures": r"(curves|states|profiles|particles|unit_cell|(cell|battery|particle)_\w+)\.(png|gif)",
+    "pictures": r"(curves|life|states|profiles|particles|unit_cell|(cell|battery|particle)_\w+)\.(png|gif)",
 }
 
 

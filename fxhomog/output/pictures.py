@@ -10,6 +10,7 @@ from fxhomog.errors import InputError, bad_input
 from fxhomog.inputs.quantities import nearest
 from fxhomog.output import curves
 from fxhomog.output.folder import EFFECTIVE, read_versioned
+from fxhomog.output.life_curves import life
 from fxhomog.output.report import write_report
 from fxhomog.output.result import Result, load_result
 
@@ -21,6 +22,7 @@ USUAL = {
     "battery": ("temperature", "current_share", "state_of_charge", "plating_margin"),
     "particle": ("stoichiometry",),
 }
+AGEING = ("sei_thickness", "plated_lithium", "dead_lithium", "porosity", "active_fraction")  # where a run has them
 
 
 def _overlay(result: Result, measured: str | Path | None, *choices: str | None) -> curves.Overlay | None:
@@ -59,7 +61,8 @@ def _chosen(result: Result, fields: Sequence[str]) -> list[tuple[str, str]]:
         raise bad_input(
             result.folder, field, f"there is no such 3D field; {nearest(field, known) if known else 'this run is 1D'}"
         )
-    wanted = {name: fields or (*USUAL[name.partition("_")[0]], *result.summary.get("states", ())) for name in meshes}
+    further = (*AGEING, *result.summary.get("states", ()))
+    wanted = {name: fields or (*USUAL[name.partition("_")[0]], *further) for name in meshes}
     pairs = [(name, field) for name, mesh in meshes.items() for field in wanted[name] if field in mesh.array_names]
     uniform = ("cell", "temperature") if result.summary["input"]["thermal"]["model"] != "cell" and not fields else None
     return [pair for pair in pairs if pair != uniform]
@@ -139,6 +142,9 @@ def plot(
     pictures = [target / "pictures" / "curves.png"]
     pictures[0].parent.mkdir(parents=True, exist_ok=True)
     curves.curves(runs, overlay).savefig(pictures[0], dpi=110)
+    if "state_of_health" in first.cycles:
+        pictures.append(pictures[0].with_name("life.png"))
+        life(runs).savefig(pictures[-1], dpi=110)
     if "states" in first.summary:
         pictures.append(pictures[0].with_name("states.png"))
         curves.states(first).savefig(pictures[-1], dpi=110)

@@ -10,6 +10,7 @@ from typing import Any
 from fxhomog.numerics.atomic import write_atomically
 from fxhomog.output.rating import headlines
 
+SHOWN_STEPS = 30  # at each end of a long protocol
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #222 }
 table { border-collapse: collapse } th, td { text-align: left; padding: 3px 14px 3px 0; border-bottom: 1px solid #ddd }
@@ -32,10 +33,16 @@ def _table(rows: Sequence[Sequence[Any]], header: Sequence[str] = ()) -> str:
 
 
 def _figure(path: Path) -> str:
-    data, wide = base64.b64encode(path.read_bytes()).decode(), path.stem in ("curves", "profiles", "unit_cell")
+    data, wide = base64.b64encode(path.read_bytes()).decode(), path.stem in ("curves", "life", "profiles", "unit_cell")
     name = escape(path.stem.replace("_", " "))
     image = f'<img alt="{name}" src="data:image/{path.suffix[1:]};base64,{data}">'
     return f'<figure class="{"wide" * wide}">{image}<figcaption>{name}</figcaption></figure>'
+
+
+def _first_and_last(steps: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    if len(steps) <= 2 * SHOWN_STEPS:
+        return list(steps)
+    return [*steps[:SHOWN_STEPS], dict.fromkeys(steps[0], "…"), *steps[-SHOWN_STEPS:]]
 
 
 def write_report(path: Path, content: Mapping[str, Any], pictures: Sequence[Path], extra: Mapping[str, Any]) -> None:
@@ -57,6 +64,7 @@ def write_report(path: Path, content: Mapping[str, Any], pictures: Sequence[Path
     parts = [f"<h1>{heading}</h1>"]
     if design := content.get("design"):
         parts += ["<h2>The cell, at equilibrium</h2>", _table(headlines(design)), "<h2>The run</h2>"]
+    rows += [(key.replace("_", " "), value) for key, value in content.get("ageing", {}).items()]
     parts.append(_table([*rows, *extra.items()]))
     remarks = [
         *filter(None, [(content.get("failure") or {}).get("message")]),
@@ -78,7 +86,7 @@ def write_report(path: Path, content: Mapping[str, Any], pictures: Sequence[Path
         }
         parts += [
             "<h2>Protocol</h2>",
-            _table([[step[key] for key in columns] for step in steps], list(columns.values())),
+            _table([[step[key] for key in columns] for step in _first_and_last(steps)], list(columns.values())),
         ]
     parts += ["<h2>Pictures</h2>", *map(_figure, pictures)]
     for key in (

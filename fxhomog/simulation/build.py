@@ -77,6 +77,8 @@ def _describe(material: Material, shape: Shape | None) -> dict[str, Any]:
     facts["volumetric_heat_capacity"] = material.heat_capacity
     keys = ("name", "radius", "surface_area", "coverage", "volume_fraction")
     facts["populations"] = [{key: getattr(p, key) for key in keys} for p in material.populations]
+    if material.clogging:
+        facts["clogging"] = material.clogging.table
     if shape and material.resolved:
         patches, modes = shape.basis.surface.shape
         facts["resolved_particle"] = {"patches": patches, "modes": modes, "error": shape.error}

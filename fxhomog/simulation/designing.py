@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
 from fxhomog.design import materials
+from fxhomog.design.clogging import with_clogging
 from fxhomog.design.description import Design
 from fxhomog.design.resolve import resolve
 from fxhomog.homogenisation.properties import EffectiveProperties
@@ -17,6 +18,9 @@ from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import Machine, machine, together
 from fxhomog.simulation.aged_start import on_earlier_mesh
 from fxhomog.simulation.preflight import estimate, preflight
+
+if TYPE_CHECKING:
+    from fxhomog.homogenisation.clogging import Clogging
 
 
 def checked_design(
@@ -44,9 +48,16 @@ def _solved(comm: MPI.Comm, job: Job, cell: UnitCell) -> EffectiveProperties:
     return cached_properties(comm, cell, job.source)
 
 
+def _clogging(comm: MPI.Comm, cell: UnitCell) -> "Clogging":
+    from fxhomog.homogenisation.clogging import clogging_table
+
+    return clogging_table(comm, cell, "")
+
+
 def solved_design(comm: MPI.Comm, job: Job) -> Design:
     """The design to run, with its microstructures' tensors."""
-    return checked_design(comm, job, partial(_solved, comm, job), machine(comm))[0]
+    design = checked_design(comm, job, partial(_solved, comm, job), machine(comm))[0]
+    return with_clogging(design, partial(_clogging, comm))
 
 
 def plain_layers(comm: MPI.Comm, job: Job, design: Design) -> Design:

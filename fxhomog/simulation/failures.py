@@ -13,6 +13,8 @@ from fxhomog.simulation.driver import Driver, Stuck
 from fxhomog.simulation.system import Model
 
 EXHAUSTED = 1e-5  # a surface this near to full or empty can take no current
+AT_LIFE_S_END = "check the rates of ageing, or end the run sooner with life.end_of_life"
+WORN_OUT = 0.99
 NARROW = 3  # times the share of the pores at which they are clogged
 DRY = 1e-3  # of the initial salt
 
@@ -49,9 +51,11 @@ def _diagnose(model: Model, state: np.ndarray, step: Step, is_starting: bool) ->
     lack, driest = place_of_largest(cell.comm, -cell.block.of(state)[is_wet, CONCENTRATION.index], points[is_wet])
     if cell.pores and (narrowest := cell.pores.narrowest(state))[0] < NARROW * cell.pores.clogged:
         cause = f"the pores are nearly clogged, with {narrowest[0]:.1%} of their volume left"
-        return Diagnosis(
-            cause, narrowest[1], "the cell is at the end of its life; life.end_of_life ends the run sooner"
-        )
+        return Diagnosis(cause, narrowest[1], AT_LIFE_S_END)
+    for particles in (particles for particles in cell.particles if particles.wear):
+        lost, place = place_of_largest(cell.comm, 1 - particles.material_left(state), points[particles.nodes])
+        if lost > WORN_OUT:
+            return Diagnosis(f"{lost:.1%} of the {particles.population.name} material is lost", place, AT_LIFE_S_END)
     for particles in cell.particles:
         offset = np.abs(particles.surface(state) - 0.5).max(axis=1)
         extreme, place = place_of_largest(cell.comm, offset, points[particles.nodes])

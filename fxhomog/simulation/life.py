@@ -12,6 +12,7 @@ from fxhomog.simulation.skipping import FEWEST, Skipper, stretches
 
 END_OF_LIFE = "stopped at the end of life"
 NO_AGEING = 'needs a cell that ages; ageing = "okane-2022" turns that on'
+DEAD = 0.05  # a state of health at which any run ends
 SHORTEST_STRETCH = FEWEST + 3  # cycles: two to learn from, a jump, and its check
 
 
@@ -59,8 +60,8 @@ class Life:
         self._say(f"reference test after cycle {position.cycle}: {measured}")
 
     def _has_ended(self) -> bool:
-        position, least = self._main.position, self._settings.end_of_life
-        if least and position.health["state_of_health"] <= least:
+        position, least = self._main.position, self._settings.end_of_life or DEAD
+        if position.health["state_of_health"] <= least:
             position.stopped = f"{END_OF_LIFE}, {100 * least:g}% SOH"
         return bool(position.stopped)
 
@@ -108,5 +109,6 @@ class Life:
 
     def at_end(self) -> None:
         """Call it when the protocol has ended, however."""
+        self._main.logbook.write_present_frame()
         if self._settings.reference_every:
             self._test()

@@ -11,7 +11,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.errors import bad_input
-from fxhomog.inputs import quantities
+from fxhomog.inputs import from_pybamm, quantities
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job, for_cell, load_job, with_protocol
 from fxhomog.inputs.schema import Source, fingerprint, load
@@ -26,6 +26,11 @@ AMBIENT_SAMPLES = 50
 
 def _copied(value: Any) -> Any:
     """With new tables and lists, so that the script may go on to change its own."""
+    if from_pybamm.is_parameter_set(value) and not isinstance(value, str):
+        try:
+            return from_pybamm.as_bpx(value)
+        except ValueError:
+            return value  # for the schema to refuse, with the key's name
     if isinstance(value, Mapping):
         return {key: _copied(item) for key, item in value.items()}
     if isinstance(value, list):
