@@ -31,6 +31,7 @@ CACHE_VERSION = 1  # raise it when the same unit cell gives another table or oth
 STAGES = np.array([0.01, 0.04, 0.1, 0.18, 0.28, 0.4, 0.52, 0.64, 0.75, 0.84, 0.91, 0.96, 0.99])
 SMALLEST_STEP = 1e-4  # in `pores_left`; rows that are closer would give an interpolation's slopes only noise
 MISMATCH = 0.15  # between the grid and the fresh unit cell; an image's own staircase explains about as much
+NARROWEST = 6.0  # samples across a slit; with four, its area is 13% off by the time that 70% of it is filled
 SHELTERED = 0.01  # the share of the connected pores that no film could reach, from which a warning is given
 NEGLIGIBLE = 1e-9  # a tensor's eigenvalue over its largest, below which that direction is blocked
 
@@ -135,6 +136,14 @@ def _mismatches(fresh: EffectiveProperties, porosity: float, tensor: np.ndarray,
     return [f"the film's effect is uncertain, as its grid is unlike the fresh unit cell: {'; '.join(unlike)}; {cause}"]
 
 
+def _too_narrow(sampled: Sampled, porosity: float, area: float) -> list[str]:
+    """A warning if a slit with the pores' volume and reacting area would have few samples across it."""
+    width = 2 * porosity / area / sampled.spacing[np.array(sampled.phases.shape) > 1].max()
+    if width >= NARROWEST:
+        return []
+    return [f"the pores are only {width:.2g} samples wide on the film's grid, so a thick film's effect is uncertain"]
+
+
 def _tabulate(cell: UnitCell, source: str, fresh: EffectiveProperties) -> Clogging:
     if not fresh.surface_area_per_volume:
         raise bad_input(source, "unit_cell", "no film can grow, as the active solid nowhere touches the electrolyte")
@@ -163,6 +172,7 @@ def _tabulate(cell: UnitCell, source: str, fresh: EffectiveProperties) -> Cloggi
     thickness = _thicknesses(film, network.on_path)
     porosity, tensors, area = _grow(film, thickness)
     warnings += _mismatches(fresh, porosity[0], tensors[0], area[0])
+    warnings += _too_narrow(sampled, porosity[0], area[0])
     if (share := film.sheltered_share(network.on_path)) > SHELTERED:
         warnings.append(
             f"inert solids part {100 * share:.2g}% of the connected pores from all reacting surface; the film is "
