@@ -65,8 +65,8 @@ def battery():
         summary = result.summary
         print(
             f"{summary['status']} in {seconds:.0f} s on {summary['ranks']} rank(s): "
-            f"{summary['battery']['zones']} zones, {len(result.cycles['cycle'])} cycles run, {summary['ageing']['state_of_health']:.2%} SOH, "
-            f"lithium error {summary['lithium_error']:.0e}"
+            f"{summary['battery']['zones']} zones, {len(result.cycles['cycle'])} cycles run, "
+            f"{summary['ageing']['state_of_health']:.2%} SOH, lithium error {summary['lithium_error']:.0e}"
         )
 
 

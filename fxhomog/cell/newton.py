@@ -25,6 +25,9 @@ LEAST_REDUCTION = 0.1  # when only the balance of lithium is left to mend
 # share of the capacity in one step. Both keep the lithium of a long run within 1e-6.
 OF_THE_CHARGE = 2e-7
 OF_THE_CAPACITY = 2e-11
+# Over many cycles even that would add up, so from this many on it shrinks in proportion, as far as iterations help.
+FEW_CYCLES = 4
+MOST_STRICT_ITERATIONS = 4
 
 # Given the circuit's unknowns, assembles the residual. Returns the circuit's, and the amperes that are not conserved.
 type Residual = Callable[[np.ndarray], tuple[np.ndarray, float]]
@@ -36,6 +39,7 @@ class Newton:
     def __init__(self, work: Workspace, linear: DirectSolver | IterativeSolver, tolerance: float, capacity: float):
         self.linear = linear
         self.iterations = 0
+        self.cycles = 0  # that have been run
         self._work = work
         self._tolerance = tolerance
         self._capacity = capacity
@@ -75,6 +79,8 @@ class Newton:
             if not imbalance < np.inf:
                 return False
             allowed = self._allowed_imbalance(unknowns[CURRENT], rate)
+            if iteration < MOST_STRICT_ITERATIONS:
+                allowed /= max(1.0, self.cycles / FEW_CYCLES)
             is_settled = size < SETTLED * self._tolerance
             if is_settled and imbalance < allowed:
                 return True

@@ -53,6 +53,7 @@ class Driver:
         self.position = position
         self.between_steps: Callable[[], None] = lambda: None
         self.control = REST
+        self.earlier_cycles = 0  # that were run, and that the position does not list
         self.durations = np.array([job.typical_duration(step) for step in job.steps])
         field_period = job.case.output.field_period or self.durations.sum() / DEFAULT_FRAMES
         writes_fields = job.case.output.fields and recorder.folder is not None
@@ -171,6 +172,7 @@ class Driver:
         if self._governor:
             self.control = REST
         self.model.set_ambient(step.ambient)
+        self.model.cell.newton.cycles = len(self.position.cycles) + self.earlier_cycles
         if self.position.window:
             self.model.set_window(*self.position.window)
         return pieces_of(self.job, step)

@@ -26,6 +26,7 @@ class Probe:
         self._recorder = Recorder(model.layout.comm, None, model.columns, main.recorder.frames, None)
         self._job = replace(main.job, steps=list(steps), warnings=[])
         self.driver = Driver(self._job, model, self._recorder, self.stepper, self.position, main.health)
+        self.driver.earlier_cycles = len(main.position.cycles)
         self.driver.between_steps = lambda: watch(self.stepper.state)
 
     def run(self, steps: Sequence[Step]) -> bool:

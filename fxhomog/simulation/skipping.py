@@ -18,12 +18,14 @@ from fxhomog.simulation.driver import Driver
 from fxhomog.simulation.probe import Probe, Watch
 
 FEWEST = 2  # cycles in a jump; one would cost as much as it saves
+WAIT = 3  # cycles are run before a jump is tried again
 MOST_GROWTH = 2.5  # of a jump, over the last
-# The correction over the jump's change, in tolerances. What is left after it is several times smaller.
-AIMED = 3.0
-ALLOWED = 8.0
+# The correction over the jump's change, in tolerances. What is left after it is smaller by ten or more.
+AIMED = 8.0
+ALLOWED = 20.0
 LARGEST_SHIFT = 0.1  # of a particle's stoichiometry in a jump
 LEAST_ROOM = 0.3  # the share of its distance from full or empty that a surface must keep
+UNDONE = 0.7  # a state that falls below this share of its peak within a cycle does not build up
 AS_FULL = 0.1  # a cycle's start serves for the jumps, unless the cell is this much fuller elsewhere
 COUNTERS = 3  # the time, the energy and the heat follow the slow states in a vector of changes
 
@@ -62,9 +64,11 @@ class Skipper:
         self._main = main
         self._watch = watch
         model = main.model
-        spans = [block.span for particles in model.cell.particles for block in particles.slow_blocks()]
-        self._slow = np.concatenate([np.arange(span.start, span.stop) for span in spans])
+        self._blocks = [block for particles in model.cell.particles for block in particles.slow_blocks()]
+        self._slow = np.concatenate([np.arange(block.span.start, block.span.stop) for block in self._blocks])
         self._weights = np.append(model.layout.weights[self._slow], np.zeros(COUNTERS))
+        self._peaks = np.zeros(len(self._blocks))
+        self._builds_up = np.ones(len(self._blocks), dtype=bool)
         self._marks: dict[int, tuple[int, np.ndarray]] = {}  # for a place in the cycle: its last index and amounts
         self._socs: dict[int, float] = {}
         self._phase: int | None = None
@@ -79,10 +83,23 @@ class Skipper:
         weighted = self._weights * change
         return float(np.sqrt(total(self._main.model.layout.comm, np.array([weighted @ weighted]))[0]))
 
+    def _watch_blocks(self) -> None:
+        """A state that each cycle mostly undoes, as it does plated lithium, finds its own level after a jump."""
+        state = self._main.stepper.state
+        sizes = total(self._main.model.layout.comm, np.array([np.abs(state[one.span]).sum() for one in self._blocks]))
+        self._peaks = np.maximum(self._peaks, sizes)
+        self._builds_up &= sizes >= UNDONE * self._peaks
+
+    def _lasting(self, change: np.ndarray) -> np.ndarray:
+        """A change without those states."""
+        lengths = [block.span.stop - block.span.start for block in self._blocks]
+        return change * np.append(np.repeat(self._builds_up, lengths), np.ones(COUNTERS))
+
     def observe(self, index: int) -> bool:
         """Call it before each step that is run. Returns whether a jump can be made from here."""
         main, period = self._main, self.stretch.period
         place = (index - self.stretch.start) % period
+        self._watch_blocks()
         if self._phase is None and self._marks:
             self._socs[place] = main.values[SOC]
             if len(self._socs) == period:
@@ -112,11 +129,10 @@ class Skipper:
             is_sound &= all((left > cell.pores.clogged).all() for left in cell.pores.left(state).values())
         return not largest(cell.comm, not is_sound)
 
-    @staticmethod
-    def _sum(history: Sequence[tuple[float, np.ndarray]], first: float, count: int) -> np.ndarray:
+    def _sum(self, history: Sequence[tuple[float, np.ndarray]], first: float, count: int) -> np.ndarray:
         """What `count` cycles from `first` on add, by the polynomial through the known ones."""
         weights = lagrange([number for number, _ in history], first + np.arange(count))
-        return np.sum(weights, axis=1) @ np.array([added for _, added in history])
+        return self._lasting(np.sum(weights, axis=1) @ np.array([added for _, added in history]))
 
     def _jumped(self, steps: Sequence[Step], change: np.ndarray, count: int) -> Probe | None:
         probe = Probe(self._main, steps, self._watch)
@@ -169,6 +185,6 @@ class Skipper:
                 self._length = max(count * factor, FEWEST if count >= int(self._length) else self._length)
                 return count
             self._length = count * factor
-        # Try again a few cycles later.
-        self._length = max(self._length, min(self._length + 0.25, FEWEST))
+        if self._length < FEWEST:  # try again a few cycles later
+            self._length = max(self._length, FEWEST - 1) + 1 / WAIT
         return 0
