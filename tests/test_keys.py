@@ -168,6 +168,10 @@ VALUES = {
     "can.thickness": 2e-4,
     "plate.thickness": 1e-3,
     "thermal.model": "lumped",
+    "heat_of_mixing": True,
+    "resistance": 0.01,
+    "checkpoint": ".",
+    "ageing": "okane-2022",
 }
 # What a key needs beside it, by a part of its dotted name. The run to compare with has that too.
 CONTEXT = {

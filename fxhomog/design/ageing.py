@@ -10,6 +10,7 @@ from fxhomog.design import laws
 from fxhomog.inputs.ageing import BUILT_IN_AGEING
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
+from fxhomog.inputs.parameter_source import BUILT_IN
 from fxhomog.inputs.parameters import Branches, Material, Population
 from fxhomog.inputs.schema import given_keys
 
@@ -152,6 +153,8 @@ def _branches(job: Job, material: Material, population: Population) -> Branches 
 def with_ageing(job: Job, material: Material, population: Population) -> Population:
     """With the values of each mechanism that is on, checked."""
     ageing = {}
+    if job.case.ageing and job.case.parameters != BUILT_IN["lg-m50"]:
+        job.warn("ageing", "has values that were published for the LG M50, and that may not suit this cell")
     for key in MECHANISMS:
         if found := _given(job, material, population, key):
             if job.case.model == "pore-scale":

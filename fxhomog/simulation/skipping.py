@@ -25,6 +25,10 @@ AIMED = 8.0
 ALLOWED = 20.0
 LARGEST_SHIFT = 0.1  # of a particle's stoichiometry in a jump
 LEAST_ROOM = 0.3  # the share of its distance from full or empty that a surface must keep
+# Before the first jump, two cycles must agree within this many tolerances, and this many times the fall in health.
+SETTLED = 0.2
+PER_HEALTH = 8.0
+LONG_WAIT = 20  # cycles
 UNDONE = 0.7  # a state that falls below this share of its peak within a cycle does not build up
 AS_FULL = 0.1  # a cycle's start serves for the jumps, unless the cell is this much fuller elsewhere
 COUNTERS = 3  # the time, the energy and the heat follow the slow states in a vector of changes
@@ -74,6 +78,9 @@ class Skipper:
         self._phase: int | None = None
         self._history: list[tuple[float, np.ndarray]] = []  # cycles' numbers, and what each added
         self._length = float(FEWEST)
+        self._is_settled = False
+        self._waited = 0
+        self._health = main.position.health["state_of_health"]
 
     def _amounts(self, time: float, state: np.ndarray) -> np.ndarray:
         values = state[self._main.model.series]
@@ -111,7 +118,28 @@ class Skipper:
         self._marks[place] = (index, amounts)
         if self._phase == place and index - earlier == period:
             self._history = [*self._history[-1:], (earlier / period, amounts - before)]
-        return self._phase == place and len(self._history) == 2
+            self._is_settled = self._is_settled or self._repeats_itself()
+        return self._phase == place and self._is_settled
+
+    def _repeats_itself(self) -> bool:
+        """Whether the last two cycles differ by no more than their ageing explains.
+
+        Lithium may take many cycles to find its place in a cell, and a jump would hold it where it is.
+        """
+        main = self._main
+        fall, self._health = (
+            self._health - main.position.health["state_of_health"],
+            main.position.health["state_of_health"],
+        )
+        if len(self._history) < 2:
+            return False
+        earlier, later = (added[[-COUNTERS, -1]] for _, added in self._history)  # the time and the heat
+        allowed = SETTLED * main.job.case.life.skip_tolerance + PER_HEALTH * abs(fall)
+        self._waited += 1
+        if self._waited == LONG_WAIT:
+            cause = f"has skipped none in {LONG_WAIT} cycles, because each still differs from the last"
+            main.job.warn("life.skip_cycles", f"{cause}; a larger life.skip_tolerance starts sooner")
+        return bool((np.abs(later - earlier) <= allowed * np.abs(later) + 1e-9).all())
 
     def _age(self, state: np.ndarray, change: np.ndarray) -> bool:
         """Add to the slow states, with the lithium kept at each site. Returns whether the cell can bear that."""
