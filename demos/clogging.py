@@ -21,14 +21,13 @@ negative = {
     "conductivity": 215,
     # A fast film with little resistance of its own, so that its volume is what shows.
     "sei": {"diffusivity": 6e-20, "molar_volume": 4e-4, "resistivity": 1e3},
-    "plating": False,
 }
 cycle = ["Discharge at 1.5C until 2.5 V", "Charge at 0.5C until 4.2 V", "Hold at 4.2 V until C/10"]
 case = {
     "parameters": "lg-m50",
     "ageing": "okane-2022",
     "design": {"lithium": "positive"},
-    "protocol": {"repeat": 2 if SMALL else 600, "steps": cycle},
+    "protocol": {"repeat": 2 if SMALL else 450, "steps": cycle},
     "life": {"skip_cycles": not SMALL},
     "mesh": {"negative": 4, "positive": 4} if SMALL else {"negative": 24, "positive": 24},
     "output": {"period": 120, "fields": False},
