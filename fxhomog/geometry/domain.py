@@ -19,8 +19,11 @@ from petsc4py import PETSc
 from fxhomog.geometry.mesh import WholeMesh
 from fxhomog.numerics.coarsening import Columns
 from fxhomog.numerics.jit import compile_expression
+from fxhomog.numerics.memo import Memo, digest
 from fxhomog.numerics.nodes import Nodes
 from fxhomog.numerics.parallel import bisect, on_earlier_ranks, on_root
+
+SMALL_MESH = 5000  # cells; a larger one is not worth its memory once its run has ended
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,60 @@ class Piece:
     columns: Columns | None
 
 
+def _vertex_rule(cell_type: str) -> tuple[np.ndarray, float]:
+    cell = basix.CellType[cell_type]
+    return basix.geometry(cell), basix.cell.volume(cell) / len(basix.geometry(cell))
+
+
+class _Spaces:
+    """DOLFINx's part of a domain, which the coordinates and the cells alone decide. Making any of it is collective."""
+
+    def __init__(self, comm: MPI.Comm, piece: Piece) -> None:
+        geometry = ufl.Mesh(basix.ufl.element("Lagrange", piece.cell_type, piece.degree, shape=(3,)))
+        stay = dolfinx.graph.adjacencylist(np.full((len(piece.cells), 1), comm.rank, dtype=np.int32))
+        partitioner = None if comm.size == 1 else lambda *_: getattr(stay, "_cpp_object", stay)
+        cells = np.ascontiguousarray(piece.cells, dtype=np.int64)
+        self.mesh = dolfinx.mesh.create_mesh(comm, cells, geometry, piece.coordinates, partitioner=partitioner)
+        self.nodal = dolfinx.fem.functionspace(self.mesh, ("Lagrange", piece.degree))
+        self._cell_type = piece.cell_type
+        self._piecewise: dict[tuple[int, ...], Any] = {}
+
+    def piecewise(self, shape: tuple[int, ...]) -> Any:
+        """The space with one value of this shape in each cell."""
+        if shape not in self._piecewise:
+            element = basix.ufl.element("DG", self._cell_type, 0, shape=shape or None)
+            self._piecewise[shape] = dolfinx.fem.functionspace(self.mesh, element)
+        return self._piecewise[shape]
+
+    @cached_property
+    def corner_expression(self) -> Any:
+        points, weight = _vertex_rule(self._cell_type)
+        u = ufl.TrialFunction(self.nodal)
+        values = ufl.as_vector([*ufl.grad(u), weight * abs(ufl.JacobianDeterminant(self.mesh)) * u])
+        return compile_expression(values, points, self.mesh.comm)
+
+
+_recent_spaces = Memo[_Spaces](8)
+
+
+def _spaces(comm: MPI.Comm, piece: Piece) -> _Spaces:
+    """Short runs on one rank share theirs. A mesh with no columns may be a unit cell's, which a script can change."""
+    if comm.size > 1 or piece.columns is None or len(piece.cells) > SMALL_MESH:
+        return _Spaces(comm, piece)
+    key = (piece.cell_type, piece.degree, digest(piece.coordinates, piece.cells))
+    return _recent_spaces.get(key, lambda: _Spaces(comm, piece))
+
+
 class Domain:
     """Arrays over cells follow the DOLFINx mesh, and arrays over nodes follow `nodes`."""
 
     def __init__(self, comm: MPI.Comm, piece: Piece) -> None:
         self.comm, self.cell_type, self.names = comm, piece.cell_type, piece.names
         self.points, self.keys, self.columns = piece.points, piece.keys, piece.columns
-        geometry = ufl.Mesh(basix.ufl.element("Lagrange", piece.cell_type, piece.degree, shape=(3,)))
-        stay = dolfinx.graph.adjacencylist(np.full((len(piece.cells), 1), comm.rank, dtype=np.int32))
-        partitioner = None if comm.size == 1 else lambda *_: getattr(stay, "_cpp_object", stay)
-        cells = np.ascontiguousarray(piece.cells, dtype=np.int64)
-        self.mesh = dolfinx.mesh.create_mesh(comm, cells, geometry, piece.coordinates, partitioner=partitioner)
-        self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", piece.degree))
-        order = np.asarray(self.mesh.topology.original_cell_index) - on_earlier_ranks(comm, len(cells))
+        self._spaces = _spaces(comm, piece)
+        self.mesh = self._spaces.mesh
+        self.space = self._spaces.nodal
+        order = np.asarray(self.mesh.topology.original_cell_index) - on_earlier_ranks(comm, len(piece.cells))
         self.region, self.cell_keys = piece.region[order], piece.cell_keys[order]
         self.nodes = Nodes(comm, piece.owned, piece.cell_nodes)
         self.corners = self.nodes.local(piece.cell_nodes[order])
@@ -99,8 +143,7 @@ class Domain:
 
     def cell_function(self, values: np.ndarray) -> Any:
         """A piecewise constant function from a value, vector or tensor for each cell."""
-        element = basix.ufl.element("DG", self.cell_type, 0, shape=values.shape[1:] or None)
-        function = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, element))
+        function = dolfinx.fem.Function(self._spaces.piecewise(values.shape[1:]))
         width = int(np.prod(values.shape[1:]))
         function.x.array.reshape(-1, width)[function.function_space.dofmap.list[:, 0]] = values.reshape(-1, width)
         return function
@@ -108,28 +151,17 @@ class Domain:
     @property
     def dx(self) -> Any:
         """The measure with a quadrature point at each vertex, which lumps sources and storage to the nodes."""
-        points, weight = self._vertex_rule
+        points, weight = _vertex_rule(self.cell_type)
         weights = np.full(len(points), weight)
         rule = {"quadrature_rule": "custom", "quadrature_points": points, "quadrature_weights": weights}
         return ufl.Measure("dx", self.mesh, metadata=rule)
-
-    @property
-    def _vertex_rule(self) -> tuple[np.ndarray, float]:
-        cell = basix.CellType[self.cell_type]
-        return basix.geometry(cell), basix.cell.volume(cell) / len(basix.geometry(cell))
-
-    @cached_property
-    def _corner_expression(self) -> Any:
-        (points, weight), u = self._vertex_rule, ufl.TrialFunction(self.space)
-        values = ufl.as_vector([*ufl.grad(u), weight * abs(ufl.JacobianDeterminant(self.mesh)) * u])
-        return compile_expression(values, points, self.comm)
 
     def at_corners(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For `dx`: the volume of each corner of these cells, and there the gradient of each basis function.
 
         The first call is collective.
         """
-        values = self._corner_expression.eval(self.mesh, cells.astype(np.int32))
+        values = self._spaces.corner_expression.eval(self.mesh, cells.astype(np.int32))
         return np.einsum("ckk->ck", values[:, :, 3]), values[:, :, :3]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from fxhomog.geometry.gmsh_model import elements, gmsh_model, node_coordinates
 from fxhomog.geometry.mesh import merged
+from fxhomog.numerics.memo import Memo, digest
 
 type Breaks = tuple[Sequence[float], Sequence[int]]  # the ends of intervals, and the elements in each
 
@@ -74,8 +75,7 @@ def _patches(gmsh: Any, first: dict, second: dict, counts: tuple[Sequence[int], 
     geo.synchronize()
 
 
-def rectangle(across: Breaks, up: Breaks) -> Plan:
-    """Quadrilaterals, with element edges on each break."""
+def _rectangle(across: Breaks, up: Breaks) -> Plan:
     (ys, y_counts), (zs, z_counts) = across, up
     scale = max(ys[-1] - ys[0], zs[-1] - zs[0])
     with gmsh_model() as gmsh:
@@ -90,6 +90,15 @@ def rectangle(across: Breaks, up: Breaks) -> Plan:
         exact = np.interp(np.arange(sum(counts) + 1), np.append(0, np.cumsum(counts)), ends)
         plan.points[:, axis] = exact[np.searchsorted((exact[1:] + exact[:-1]) / 2, plan.points[:, axis])]
     return plan
+
+
+_rectangles = Memo[Plan](8)
+
+
+def rectangle(across: Breaks, up: Breaks) -> Plan:
+    """Quadrilaterals, with element edges on each break."""
+    plan = _rectangles.get(digest(*map(np.asarray, (*across, *up))), lambda: _rectangle(across, up))
+    return Plan(plan.points.copy(), plan.cells.copy())
 
 
 def grid(ys: np.ndarray, zs: np.ndarray) -> Plan:
