@@ -14,7 +14,10 @@ from fxhomog.geometry.mesh import periodic, polygon_areas
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.inputs.shapes import Box
+from fxhomog.numerics.memo import Memo, digest
 from fxhomog.numerics.parallel import from_root, on_root
+
+_conductivities = Memo[np.ndarray](16)
 
 
 def period(case: Case, materials: Sequence[Material], comm: MPI.Comm) -> Extrusion:
@@ -47,4 +50,10 @@ def conductivity(comm: MPI.Comm, stack: Extrusion, materials: Sequence[Material]
 
     laws = [material.thermal_conductivity_factor for material in materials]
     tensors = [material.K * (law(temperature) if law else 1) for material, law in zip(materials, laws, strict=True)]
-    return MeshProblem(comm, on_root(comm, lambda: periodic(stack.whole()))).solve(np.array(tensors)).energy
+    arrays = (stack.plan.points, stack.plan.cells, stack.kind, stack.levels, stack.regions, np.array(tensors))
+    key = (comm.size, stack.axis, digest(*arrays))
+    known = from_root(comm, lambda: _conductivities.find(key))
+    if known is None:
+        problem = MeshProblem(comm, on_root(comm, lambda: periodic(stack.whole())))
+        known = _conductivities.keep(key, problem.solve(np.array(tensors)).energy)
+    return known.copy()
