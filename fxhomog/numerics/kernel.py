@@ -57,10 +57,16 @@ def signature(source: Path, function: str) -> tuple[Parameter, ...]:
     return tuple(parameters)
 
 
+@cache
+def _terms(text: str) -> list[list[str]]:
+    return [[factor.strip() for factor in term.split("*")] for term in text.split("+")]
+
+
 def _extent(text: str, sizes: Mapping[str, Any]) -> int:
     """A sum of products of whole numbers and names."""
-    terms = ([factor.strip() for factor in term.split("*")] for term in text.split("+"))
-    return sum(math.prod(int(f) if f.isdecimal() else int(sizes[f]) for f in factors) for factors in terms)
+    if text in sizes:
+        return int(sizes[text])
+    return sum(math.prod(int(f) if f.isdecimal() else int(sizes[f]) for f in factors) for factors in _terms(text))
 
 
 def _number(parameter: Parameter, value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""PETSc options that belong to one solver and no other."""
+"""PETSc options that reach only the solvers that ask for them."""
 
 from collections.abc import Iterable, Mapping
 from itertools import count
@@ -11,6 +11,7 @@ MUMPS: dict[str, object] = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icn
 
 _serial = count()
 _holders: dict[str, list[str]] = {}  # for each option that is watched, the prefixes that it stands under
+_prefixes: dict[str, str] = {}  # for each set of options
 
 
 def was_used(key: str) -> bool:
@@ -25,11 +26,7 @@ def forget_use(keys: Iterable[str]) -> None:
         _holders[key] = []
 
 
-def configure(solver: Any, options: Mapping[str, object], interpolations: list[Any] | None = None) -> None:
-    """Give a KSP or PC these options, under a prefix of its own. They stay set, since parts read them late.
-
-    With `interpolations`, finest first, its preconditioner is a multigrid cycle on them.
-    """
+def _new_prefix(options: Mapping[str, object]) -> str:
     prefix = f"fxhomog{next(_serial)}_"
     if "options_left" not in PETSc.Options():
         PETSc.Options()["options_left"] = 0  # or PETSc would list at exit the defaults that did not apply
@@ -38,7 +35,25 @@ def configure(solver: Any, options: Mapping[str, object], interpolations: list[A
         database[key] = None if value is True else value
         if key in _holders:
             _holders[key].append(prefix)
-    solver.setOptionsPrefix(prefix)
+    return prefix
+
+
+def _prefix(options: Mapping[str, object]) -> str:
+    """Each new option makes PETSc index all earlier ones again. So solvers share equal ones, unless one is watched."""
+    earlier = _prefixes.get(repr(options))
+    # A script may have cleared PETSc's options since.
+    if earlier and all(key not in _holders and key in PETSc.Options(earlier) for key in options):
+        return earlier
+    _prefixes[repr(options)] = prefix = _new_prefix(options)
+    return prefix
+
+
+def configure(solver: Any, options: Mapping[str, object], interpolations: list[Any] | None = None) -> None:
+    """Give a KSP or PC these options, under a prefix of their own. They stay set, since parts read them late.
+
+    With `interpolations`, finest first, its preconditioner is a multigrid cycle on them.
+    """
+    solver.setOptionsPrefix(_prefix(options))
     if interpolations is not None:
         pc = getattr(solver, "pc", solver)
         pc.setType("mg")

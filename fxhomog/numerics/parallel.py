@@ -26,7 +26,8 @@ def together(comm: MPI.Comm) -> Iterator[None]:
         if comm.size == 1:
             raise
         error = SolveError(f"rank {comm.rank} failed: {type(caught).__name__}: {caught}")
-    first = next((e for e in comm.allgather(error) if e is not None), None)
+    errors = [error] if comm.size == 1 else comm.allgather(error)
+    first = next((e for e in errors if e is not None), None)
     if first is not None:
         raise error or first
 
