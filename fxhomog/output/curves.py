@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from fxhomog.errors import bad_input
@@ -36,6 +37,12 @@ PROFILES = {  # each field, and the layers in which it has a meaning
     "reaction_current": "populations",
     "temperature": "K",
 }
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a PNG. `savefig` gives the same one, but draws the figure twice."""
+    figure.set_dpi(110)
+    FigureCanvasAgg(figure).print_png(path)
 
 
 def as_text(name: str) -> str:

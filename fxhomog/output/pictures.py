@@ -74,11 +74,11 @@ def _field_pictures(
     from fxhomog.output import views
 
     paths, time = [folder / "profiles.png"], _telling_time(result) if time is None else time
-    curves.profiles(result).savefig(paths[0], dpi=110)
+    curves.save(curves.profiles(result), paths[0])
     for name in (particle["name"] for particle in result.summary["particles"]):
         if result.fields(name).get_cell(0).dimension == 1:
             paths.append(folder / f"{name}.png")
-            curves.radial_profiles(result, name).savefig(paths[-1], dpi=110)
+            curves.save(curves.radial_profiles(result, name), paths[-1])
     shown = []
     for name, field in _chosen(result, fields):
         paths.append(folder / f"{name}_{field}.png")
@@ -141,13 +141,13 @@ def plot(
         extra[f"RMS error against {overlay.name}"] = f"{1e3 * overlay.error:.1f} mV"
     pictures = [target / "pictures" / "curves.png"]
     pictures[0].parent.mkdir(parents=True, exist_ok=True)
-    curves.curves(runs, overlay).savefig(pictures[0], dpi=110)
+    curves.save(curves.curves(runs, overlay), pictures[0])
     if "state_of_health" in first.cycles:
         pictures.append(pictures[0].with_name("life.png"))
         life(runs).savefig(pictures[-1], dpi=110)
     if "states" in first.summary:
         pictures.append(pictures[0].with_name("states.png"))
-        curves.states(first).savefig(pictures[-1], dpi=110)
+        curves.save(curves.states(first), pictures[-1])
     if (paths[0] / "cell.pvd").exists() and len(first["time_s"]):
         pictures += _field_pictures(first, pictures[0].parent, fields, time, animate, show)
     write_report(target / "report.html", first.summary, pictures, extra)
