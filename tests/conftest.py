@@ -1,4 +1,9 @@
+import compileall
+import gc
 import os
+import sys
+from pathlib import Path
+from py_compile import PycInvalidationMode
 
 import pytest
 from hypothesis import settings
@@ -7,6 +12,20 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.register_profile("fuzz", deadline=None, database=None, max_examples=10_000)
 settings.load_profile("seeded")
 os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
+
+
+def pytest_sessionstart(session):
+    """Where Python writes no bytecode, each command that a test starts would compile the whole package again."""
+    if sys.dont_write_bytecode and "PYTEST_XDIST_WORKER" not in os.environ:
+        # Python checks such bytecode against the source's hash, so it never stands in for other code.
+        package = Path(__file__).parent.parent / "fxhomog"
+        compileall.compile_dir(package, quiet=2, invalidation_mode=PycInvalidationMode.CHECKED_HASH)
+
+
+def pytest_collection_finish():
+    """As in the command: the imports' many objects are no garbage, and searching them again and again is slow."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
