@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import sys
 import tomllib
 
@@ -14,6 +15,8 @@ from test_commands import is_a_picture
 import fxhomog
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# One for each way in which the demos begin. The others share this process, and so the seconds that imports take.
+IN_A_NEW_PYTHON = {"dozen_lines", "own_kinetics", "own_reaction"}
 
 
 @pytest.fixture(autouse=True)
@@ -30,8 +33,14 @@ def test_the_chain_demo_prints_where_its_pictures_are():
 
 
 @pytest.mark.parametrize("name", sorted({path.stem for path in (ROOT / "demos").glob("*.py")} - {"compare", "sweep"}))
-def test_a_demo_leaves_pictures(tmp_path, name):
-    finish(start(sys.executable, ROOT / "demos" / f"{name}.py", "--small"))
+def test_a_demo_leaves_pictures(tmp_path, monkeypatch, name):
+    script = str(ROOT / "demos" / f"{name}.py")
+    if name in IN_A_NEW_PYTHON:
+        finish(start(sys.executable, script, "--small"))
+    else:
+        monkeypatch.syspath_prepend(ROOT / "demos")
+        monkeypatch.setattr(sys, "argv", [script, "--small"])
+        runpy.run_path(script, run_name="__main__")
     pictures = list(tmp_path.rglob("*.png"))
     assert pictures and all(map(is_a_picture, pictures))
 

@@ -13,14 +13,15 @@ import fxhomog
 
 SHORT = "Discharge at 2C for 20 s"
 FOILS = {"negative_tabs": [1.0], "positive_tabs": [0.3]}
+THIN = {"negative": 3, "separator": 1, "positive": 3}
 CASES = {
     "line": case([SHORT, "Hold at 4 V for 5 s"], thermal={"model": "lumped"}),  # one rank owns all of it
     "pouch": case(SHORT, geometry=POUCH | {"overhang": 0.002}, mesh=plan(6), thermal={"model": "cell"}),
     "limits": case(
-        "Charge at 3C limited by 30 mV margin and 25.5 °C for 20 s",
+        "Charge at 3C limited by 30 mV margin and 25.5 °C for 8 s",
         initial={"soc": 0.2},
         geometry=POUCH,
-        mesh=plan(2),
+        mesh=THIN | plan(2),
         thermal={"model": "cell"},
     ),
     "prescribed": case(SHORT, geometry=POUCH | {"kind": "box"}, mesh=plan(1), terminals={"current_density": "1 + y"}),
@@ -35,7 +36,7 @@ CASES = {
         "homogenised",
         protocol=SHORT,
         geometry=POUCH | {"kind": "box"},
-        mesh={"negative": 3, "separator": 1, "positive": 3, **plan(2)},
+        mesh=THIN | plan(2),
     ),
 }
 UNIT_CELLS = ("spheres", "image-mirror", "image-periodic", "image-thin")
@@ -68,6 +69,8 @@ def test_a_run_is_the_same_on_any_number_of_ranks(folders, name, ranks):
     one, many = (fxhomog.load_result(folders / str(n) / name) for n in (1, ranks))
     assert (many.summary["ranks"], many.summary["unknowns"]) == (ranks, one.summary["unknowns"])
     assert gap(one, many) < 1e-5 and gap(one, many, "temperature_max_K") < 1e-3
+    if name == "limits":  # the short step has met each of them
+        assert set(many.summary["steps"][0]["ruled_s"]) == {"current", "margin", "temperature"}
     first, second = one.fields(), many.fields()
     assert first.n_cells == second.n_cells
     for field in ("electrolyte_concentration", "surface_stoichiometry", "heat_ohmic_electrolyte"):
