@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -51,6 +51,12 @@ class Focus:
         return self.size_away(np.abs(places - self.places[nearest]))
 
 
+@lru_cache(maxsize=64)
+def _even(ends: tuple[float, ...], elements: int) -> plans.Breaks:
+    """A run asks for the same ones many times, to estimate its size, to warn and to mesh."""
+    return plans.breaks(ends, elements)
+
+
 @dataclass(frozen=True)
 class Axis:
     """A direction with a node on each of `ends`.
@@ -68,7 +74,7 @@ class Axis:
 
     @cached_property
     def breaks(self) -> np.ndarray:
-        return np.array(plans.breaks(self.ends, 1)[0])
+        return np.array(_even(tuple(self.ends), 1)[0])
 
     @cached_property
     def _wanted(self) -> tuple[np.ndarray, np.ndarray]:
@@ -103,7 +109,7 @@ class Axis:
     def counts(self) -> np.ndarray:
         """The elements between each two breaks."""
         if not self.is_graded:
-            counts = np.array(plans.breaks(self.ends, self.given or self.plain)[1])
+            counts = np.array(_even(tuple(self.ends), self.given or self.plain)[1])
         elif self.given:
             counts = np.diff(np.round(self._at_breaks * self.given / self._at_breaks[-1]))
         else:
