@@ -49,6 +49,8 @@ class Section:
 
     def number(self, key: str, check: Callable[[float], float] = positive) -> float:
         def as_number(value: Any) -> float:
+            if isinstance(value, float) and abs(value) < 1e308:
+                return check(float(value))
             if (law := make_law(value, "x")).used or not np.isfinite(law(0)):
                 raise ValueError("must be a number")
             return check(float(law(0)))

@@ -4,6 +4,7 @@ import ast
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
@@ -64,6 +65,7 @@ class Expression:
         self.operations = sum(isinstance(item, np.ufunc) for item in self._program)
 
     @staticmethod
+    @lru_cache(maxsize=64)
     def _parse(text: str) -> ast.expr:
         if len(text) > limits.EXPRESSION_LENGTH:
             raise ValueError(f"the expression is longer than the limit of {limits.EXPRESSION_LENGTH} characters")

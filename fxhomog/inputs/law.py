@@ -36,7 +36,11 @@ class Law:
         arrays = [np.asarray(argument, dtype=float) for argument in arguments]
         with np.errstate(all="ignore"):
             values = np.asarray(self.function(dict(zip(self.variables, arrays, strict=False))), dtype=float)
-        return np.broadcast_to(values, np.broadcast_shapes(*(array.shape for array in arrays)))
+        if values.shape != (shape := np.broadcast(*arrays).shape):
+            return np.broadcast_to(values, shape)
+        values = values.view()  # as read-only as that, in a fraction of the time
+        values.flags.writeable = False
+        return values
 
     @property
     def is_written(self) -> bool:

@@ -2,15 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
 import ufl
 
 from fxhomog.constants import FARADAY, GAS_CONSTANT
 from fxhomog.inputs.law import Law
+from fxhomog.numerics.memo import Memo
 from fxhomog.numerics.pointwise import Expression, Pointwise
 from fxhomog.numerics.table import tabulate
 
 SALT_SPAN = 8  # the electrolyte's laws are sampled up to this many times its initial concentration
+
+_tables = Memo[np.ndarray](16)
 
 
 def thermal_voltage(temperature: Expression) -> Expression:
@@ -33,7 +38,10 @@ class Laws:
     def plain(self, law: Law, x: Expression, span: float = 1.0, positive: bool = False) -> Expression:
         """A law of x from 0 to `span`, and of the temperature. Past 1, the samples crowd towards 0."""
         sampled: Callable = law if law.variables != ("T",) else lambda _, temperature: law(temperature)
-        table = tabulate(sampled, span, of_temperature="T" in law.used, root=span > 1, positive=positive)
+        sample = partial(tabulate, sampled, span, of_temperature="T" in law.used, root=span > 1, positive=positive)
+        # A callable may answer differently the next time.
+        key = (repr(law.source), law.variables, law.used, span, positive)
+        table = _tables.get(key, sample) if law.source is not None and law.is_written else sample()
         return self.function.look_up(table, x, self.temperature)
 
     def activation(self, law: Law) -> Expression:
