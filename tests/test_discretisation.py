@@ -151,7 +151,7 @@ def test_the_links_give_what_dolfinx_assembles_from_the_weak_form(structure):
     D, kappa, plus, factor = electrolyte_laws(c, T)
     porosity = by_region(cell, lambda m: float(m.porosity(0, 0, 0)))
     theta, B, S, K = (by_region(cell, lambda m, name=name: getattr(m, name)) for name in ("heat_capacity", *"BSK"))
-    log_c = domain.nodal_function(np.log(u[:, 0]))
+    log_c = domain.nodal_function(np.log(u[:, 0]) - 1e-6 * cell.description.electrolyte.concentration / u[:, 0])
     i_e = -kappa * B * (ufl.grad(phi_e) - 2 * (1 - plus) * factor * R * T / F * ufl.grad(log_c))
     i_s = -S * ufl.grad(phi_s)
     heat = -ufl.dot(i_s, ufl.grad(phi_s)) - ufl.dot(i_e, ufl.grad(phi_e)) + reaction_heat
@@ -191,6 +191,11 @@ JACOBIANS = {
         | {"foils": {"negative_tabs": [1.0], "positive_tabs": [0.3]}},
     ),
     "resolved": column(2, "homogenised", mesh=COARSE),
+    "ageing": case(
+        ageing="okane-2022",
+        negative={"sei": {"resistivity": 4e6, "diffusivity": 1e-17}, "plating": {"rate_constant": 1e-7}},
+        thermal={"model": "cell"},
+    ),
     "pore-scale": column(2, "pore-scale"),
 }
 JACOBIANS |= {f"{name}, extended": JACOBIANS[name] for name in ("pouch", "foils", "resolved")}

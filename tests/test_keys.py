@@ -12,6 +12,7 @@ import pytest
 from support import M50, PHASES
 
 import fxhomog
+from fxhomog.inputs.ageing import BUILT_IN_AGEING, ActiveLoss, Hysteresis, Plating, Sei
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.schema import Table
 from fxhomog.inputs.unit_cell import UnitCell
@@ -172,6 +173,17 @@ VALUES = {
     "resistance": 0.01,
     "checkpoint": ".",
     "ageing": "okane-2022",
+    "sei": {"growth": "solvent", "diffusivity": 1e-20, "concentration": 2e3}
+    | {"initial_thickness": 1e-7, "molar_volume": 1e-4, "resistivity": 1e5},
+    "plating": {"rate_constant": 1e-7, "transfer_coefficient": 0.5},
+    "active_loss": {"law": "1e-3 * x"},
+    "hysteresis": {"lithiation": "1 - x", "delithiation": "1.1 - x", "decay": 10.0},
+    "skip_cycles": True,
+    "skip_tolerance": 0.1,
+    "end_of_life": 0.9,
+    "reference_every": 5,
+    "reference_rate": 1.0,
+    "life.reference_temperature": 280.0,
 }
 # What a key needs beside it, by a part of its dotted name. The run to compare with has that too.
 CONTEXT = {
@@ -191,6 +203,8 @@ OCCASIONS = {
 }
 # These choose between the set-ups themselves, or only name things. The tests of those features cover them.
 NOT_WALKED = {"format_version", "kind", "file", "names", "thermal.model"}
+# Each of these counts as one key in the walk. What is inside does not depend on the set-up, and is tried in one.
+MECHANISMS = {"sei": Sei, "plating": Plating, "active_loss": ActiveLoss, "hysteresis": Hysteresis}
 
 
 def tables_in(annotation):
@@ -202,7 +216,7 @@ def tables_in(annotation):
 def keys_of(table, prefix=""):
     """Dotted keys, each with the `kind` that its table has."""
     for name, field in table.model_fields.items():
-        inner = [] if name == "protocol" else dict.fromkeys(tables_in(field.annotation))
+        inner = [] if name in ("protocol", *MECHANISMS) else dict.fromkeys(tables_in(field.annotation))
         if not inner and not {name, prefix + name} & NOT_WALKED:
             yield prefix + name, None
         for part in inner:
@@ -355,3 +369,31 @@ def test_each_key_of_a_battery_does_something(folder, battery):
     assert " ".join(key for key in keys if not does_something(content, key, folder)) == ""
     unused = content | {"thermal": {"model": "lumped"}}
     assert is_named("battery", outcome(unused)[2])
+
+
+@pytest.mark.parametrize("name", MECHANISMS)
+def test_each_key_of_a_mechanism_does_something(name):
+    given = {
+        "sei": {"growth": "mixed", "diffusivity": 1e-17, "rate_constant": 1e-11, "potential": 0.4}
+        | {"transfer_coefficient": 0.5, "lithium_per_molecule": 1.0, "exchange_current_density": 1e-6},
+        "plating": {"rate_constant": 1e-7, "dead_rate": 0.1},
+        "active_loss": {"rate": 1.0},
+        "hysteresis": {
+            "lithiation": "0.2 - 0.15 * x",
+            "delithiation": "0.3 - 0.15 * x",
+            "decay": 50.0,
+            "initial": -0.5,
+        },
+    }[name]
+    values = BUILT_IN_AGEING["okane-2022"]["negative"].get(name, {}) | given
+    others = {"growth": "solvent", "law": "1e-3 * x", "dead_law": "x"}
+    others |= {"lithiation": "0.19 - 0.15 * x", "delithiation": "0.31 - 0.15 * x"}
+    content = set_up("through-cell", "isothermal") | {"initial": {"temperature": 310.0}}
+    numbers, _, _ = outcome(content | {"negative": {name: values}})
+    for key in MECHANISMS[name].model_fields:
+        changed, _, messages = outcome(
+            content | {"negative": {name: values | {key: others.get(key) or 0.8 * values[key]}}}
+        )
+        assert not np.allclose(changed, numbers, rtol=1e-10, atol=0) or f"{name}.{key}: is ignored" in str(messages), (
+            key
+        )

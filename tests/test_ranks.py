@@ -24,6 +24,18 @@ CASES = {
         mesh=THIN | plan(2),
         thermal={"model": "cell"},
     ),
+    "ageing": case(
+        {"repeat": 6, "steps": ["Discharge at 1C for 5 s", "Charge at 1C for 5 s"]},
+        ageing="okane-2022",
+        negative={"sei": {"diffusivity": 1e-17}},
+        initial={"soc": 0.5},
+        life={"skip_cycles": True, "skip_tolerance": 0.2},
+        geometry=POUCH,
+        mesh=plan(2),
+        thermal={"model": "cell", "heat_of_mixing": True},
+        terminals={"resistance": 0.01},
+        solver={"tolerance": 1e-3},
+    ),
     "prescribed": case(SHORT, geometry=POUCH | {"kind": "box"}, mesh=plan(1), terminals={"current_density": "1 + y"}),
     "battery": case(
         SHORT,
@@ -71,6 +83,9 @@ def test_a_run_is_the_same_on_any_number_of_ranks(folders, name, ranks):
     assert gap(one, many) < 1e-5 and gap(one, many, "temperature_max_K") < 1e-3
     if name == "limits":  # the short step has met each of them
         assert set(many.summary["steps"][0]["ruled_s"]) == {"current", "margin", "temperature"}
+    if name == "ageing":
+        assert many.summary["ageing"] == pytest.approx(one.summary["ageing"], rel=1e-4)
+        assert len(many.summary["steps"]) < 12
     first, second = one.fields(), many.fields()
     assert first.n_cells == second.n_cells
     for field in ("electrolyte_concentration", "surface_stoichiometry", "heat_ohmic_electrolyte"):

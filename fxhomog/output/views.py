@@ -27,7 +27,12 @@ IN_ELECTRODES = (
     "mean_stoichiometry",
     "heat_irreversible",
     "heat_reversible",
+    "heat_hysteresis",
+    "heat_mixing",
+    "active_fraction",
 )
+# These are seen from the separator's side, where ageing is at its worst.
+IN_NEGATIVE = ("plating_margin", "sei_thickness", "plated_lithium", "dead_lithium", "porosity", "heat_ageing")
 
 
 @dataclass(frozen=True)
@@ -164,7 +169,7 @@ def field_view(result: Result, name: str, field: str, time: float | None) -> Vie
     if field in result.summary.get("states", ()):
         sides = tuple(side for side in ("negative", "positive") if f"{side}_{field}" in result.series)
         kept = np.array([bool(layers[n]["populations"]) and n.startswith(sides) for n in names])
-    elif field in IN_ELECTRODES or field == "plating_margin":
+    elif field in (*IN_ELECTRODES, *IN_NEGATIVE):
         kept = np.array(
             [bool(layers[n]["populations"]) and (field in IN_ELECTRODES or n.startswith("negative")) for n in names]
         )

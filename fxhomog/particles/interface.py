@@ -62,7 +62,7 @@ class Interface:
         self.fresh_area = area
         self.at = at
         self.patch_areas = patch_areas
-        self.equations = SurfaceEquations(chemistry)
+        self.equations = SurfaceEquations(chemistry, len(patch_areas))
         load_on_all_ranks(at.comm, SOURCE, self.equations.header)
 
         sites, patches = len(nodes), len(patch_areas)

@@ -148,30 +148,30 @@ double react(long sites, long patches, long nodes, const double *data, const int
              const double state_bases[sites][patches][STATES], double states[sites][patches][STATES],
              double flux[sites][patches], double stoichiometry[sites][patches], double results[sites][RESULTS],
              double slopes[sites][EXCHANGED][SURROUNDINGS], double *work) {
+    /* A sphere's one patch is known to the compiler: no loops over patches remain, and its work stays in registers. */
+    const long m = IS_ONE_PATCH ? 1 : patches;
+    Patch one_patch[1];
+    double one_matrix[1], one_step[1], one_by_flux[SURROUNDINGS];
+    double *matrix = IS_ONE_PATCH ? one_matrix : work;
+    double *step = IS_ONE_PATCH ? one_step : matrix + m * m;
+    double *by_flux = IS_ONE_PATCH ? one_by_flux : step + m;
+    Patch *patch = IS_ONE_PATCH ? one_patch : (Patch *)(by_flux + m * SURROUNDINGS);
+
     long failed = 0;
-#define REACT(m, patch, matrix, step, by_flux)                                                                         \
-    for (long site = 0; site < sites; site++) {                                                                        \
-        const long n = node[site];                                                                                     \
-        const surface_in at = {                                                                                        \
-            .rate = rate[0], .concentration = concentration[n], .temperature = temperature[n], .local = local[site],   \
-            .potential_difference = potential_difference[n], .potential_difference_base = potential_difference_base[n]}; \
-        const double *answer = response[site][0], *bases = (const double *)state_bases[site];                          \
-        if (settle(m, data, at, unloaded[site], answer, state_scales, bases, (double *)states[site], flux[site],       \
-                   stoichiometry[site], patch, matrix, step)) {                                                        \
-            report(m, patch, patch_areas, answer, matrix, step, by_flux, results[site], slopes[site]);                 \
-        } else {                                                                                                       \
-            memset(flux[site], 0, m * sizeof(double));                                                                 \
-            memcpy(states[site], bases, m * STATES * sizeof(double));                                                  \
-            failed++;                                                                                                  \
-        }                                                                                                              \
-    }
-    if (patches == 1) { /* spheres get a copy with no loops over patches, whose work stays in registers */
-        Patch patch[1];
-        double matrix[1], step[1], by_flux[SURROUNDINGS];
-        REACT(1, patch, matrix, step, by_flux)
-    } else {
-        double *step = work + patches * patches, *by_flux = step + patches;
-        REACT(patches, (Patch *)(by_flux + patches * SURROUNDINGS), work, step, by_flux)
+    for (long site = 0; site < sites; site++) {
+        const long n = node[site];
+        const surface_in at = {
+            .rate = rate[0], .concentration = concentration[n], .temperature = temperature[n], .local = local[site],
+            .potential_difference = potential_difference[n], .potential_difference_base = potential_difference_base[n]};
+        const double *answer = response[site][0], *bases = (const double *)state_bases[site];
+        if (settle(m, data, at, unloaded[site], answer, state_scales, bases, (double *)states[site], flux[site],
+                   stoichiometry[site], patch, matrix, step)) {
+            report(m, patch, patch_areas, answer, matrix, step, by_flux, results[site], slopes[site]);
+        } else {
+            memset(flux[site], 0, m * sizeof(double));
+            memcpy(states[site], bases, m * STATES * sizeof(double));
+            failed++;
+        }
     }
     return failed;
 }

@@ -101,7 +101,7 @@ def _scalar(part: OnSurface, method: str, *arguments: Any) -> Any:
 class SurfaceEquations:
     """The generated function `surface`, with its `header` and the `data` that it reads."""
 
-    def __init__(self, chemistry: Chemistry) -> None:
+    def __init__(self, chemistry: Chemistry, patches: int) -> None:
         self.chemistry = chemistry
         self._function = function = Pointwise("surface")
         self._parameters: list[tuple[OnSurface, str, Expression]] = []
@@ -115,6 +115,7 @@ class SurfaceEquations:
         self._write()
         names = {f"BY_{name.upper()}": k for k, name in enumerate(("nothing", "flux", *SURROUNDINGS))}
         sizes = {"STATES": count, "RESULTS": len(RESULTS), "EXCHANGED": len(EXCHANGED), "LOCAL": len(LOCAL)}
+        sizes["IS_ONE_PATCH"] = patches == 1
         self.header = Generated(function, **names, **sizes, COLUMNS=len(names), SURROUNDINGS=len(SURROUNDINGS))
         self.data = function.data
 
