@@ -13,6 +13,7 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 BIN = Path(sys.executable).parent
+SUMMARIES = {"run": "summary.json", "homogenise": "effective.json", "impedance": "impedance.json"}
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,12 @@ def timed(command: list, limit: float, **environment: str) -> Timing:
 
 
 def ours(ranks: int, verb: str, source: Path, *flags: str, limit: float = 1800, **environment: str) -> Timing:
-    """`fxhomog run` or `fxhomog homogenise`. A flag with = in it, and no dashes in front, is a --set."""
+    """A command of `SUMMARIES`. A flag with = in it, and no dashes in front, is a --set."""
     launcher = [] if ranks == 1 else [BIN / "mpirun" if (BIN / "mpirun").exists() else "mpirun", "-n", ranks]
     arguments = [f"--set={flag}" if "=" in flag and not flag.startswith("-") else flag for flag in flags]
     with tempfile.TemporaryDirectory() as out:
         timing = timed([*launcher, BIN / "fxhomog", verb, source, "--out", out, *arguments], limit, **environment)
-        summary = json.loads((Path(out) / ("summary.json" if verb == "run" else "effective.json")).read_text())
+        summary = json.loads((Path(out) / SUMMARIES[verb]).read_text())
     memory = summary.get("peak_memory_bytes") or summary["solver"]["peak_memory_bytes"]
     return Timing(timing.seconds, memory, timing.stopped, timing.output, summary)
 

@@ -1,6 +1,6 @@
 """The peer's side of speed.py: one solve in PyBaMM, with its default solver. It runs in PyBaMM's own environment.
 
-pybamm_side.py BPX.json discharge | box ELEMENTS | trace FILE.csv SECONDS
+pybamm_side.py BPX.json discharge | impedance | box ELEMENTS | trace FILE.csv SECONDS
 """
 
 import json
@@ -24,6 +24,15 @@ for side, end in (("negative", "Maximum"), ("positive", "Minimum")):
     values[f"Initial concentration in {side} electrode [mol.m-3]"] = full
 values["Upper voltage cut-off [V]"] += 0.2  # a full cell starts on it
 
+if work == "impedance":
+    for side in ("Negative", "Positive"):
+        electrode = content[f"{side} electrode"]
+        half = (electrode["Minimum stoichiometry"] + electrode["Maximum stoichiometry"]) / 2
+        values[f"Initial concentration in {side.lower()} electrode [mol.m-3]"] = half * electrode["Maximum concentration [mol.m-3]"]
+        values.update({f"{side} electrode double-layer capacity [F.m-2]": 0.2})
+    model = pybamm.lithium_ion.DFN({"surface form": "differential"})
+    print("END", pybamm.EISSimulation(model, parameter_values=values).solve(np.logspace(-4, 3, 36)).impedance[-1])
+    sys.exit()
 if work == "discharge":
     experiment = pybamm.Experiment(["Discharge at 1C until 2.5 V", "Rest for 30 minutes"], period=10)
     simulation = pybamm.Simulation(pybamm.lithium_ion.DFN(), parameter_values=values, experiment=experiment)

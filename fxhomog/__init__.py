@@ -12,11 +12,12 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
 if TYPE_CHECKING:
-    from fxhomog.api import check, export_bpx, homogenise, mesh, run
+    from fxhomog.api import check, export_bpx, homogenise, impedance, mesh, run
     from fxhomog.homogenisation.properties import EffectiveProperties
     from fxhomog.inputs.cycler.frame import read_test
-    from fxhomog.output.pictures import plot, plot_curves
+    from fxhomog.output.pictures import plot, plot_curves, plot_spectra
     from fxhomog.output.result import Result, load_properties, load_result
+    from fxhomog.output.spectra import Spectra, load_spectra
     from fxhomog.simulation.correctors import Correctors, correctors
     from fxhomog.simulation.simulation import Simulation
 
@@ -27,25 +28,30 @@ __all__ = [
     "Result",
     "Simulation",
     "SolveError",
+    "Spectra",
     "__version__",
     "check",
     "correctors",
     "export_bpx",
     "homogenise",
+    "impedance",
     "load_properties",
     "load_result",
+    "load_spectra",
     "mesh",
     "plot",
     "plot_curves",
+    "plot_spectra",
     "read_test",
     "run",
 ]
 _HOMES = {
-    "api": ("check", "export_bpx", "homogenise", "mesh", "run"),
+    "api": ("check", "export_bpx", "homogenise", "impedance", "mesh", "run"),
     "homogenisation.properties": ("EffectiveProperties",),
     "inputs.cycler.frame": ("read_test",),
     "simulation.correctors": ("Correctors", "correctors"),
-    "output.pictures": ("plot", "plot_curves"),
+    "output.pictures": ("plot", "plot_curves", "plot_spectra"),
+    "output.spectra": ("Spectra", "load_spectra"),
     "output.result": ("Result", "load_properties", "load_result"),
     "simulation.simulation": ("Simulation",),
 }

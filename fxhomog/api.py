@@ -14,6 +14,7 @@ from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import from_root, machine, on_root, together
 from fxhomog.output.progress import Progress
 from fxhomog.output.result import Result
+from fxhomog.output.spectra import Spectra
 
 
 def read_job(comm: MPI.Comm, case: Source, overrides: Mapping[str, Any] | None) -> Job:
@@ -50,6 +51,8 @@ def run(
     with together(comm):
         extensions = checked_extensions(extensions)
     job = read_job(comm, case, overrides)
+    if job.case.impedance:
+        job.warn("impedance", "is ignored, because it is for the command `impedance`")
     shown = Progress(progress, comm.rank == 0)
     first = BatchRun(comm, job, shown, extensions=extensions, folder=folder, resume=resume, force=force)
     result = first.run()
@@ -62,6 +65,33 @@ def run(
     return with_error_bars(comm, job, extensions, result, is_format_1, shown)
 
 
+def impedance(
+    case: Source,
+    out: str | Path | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    force: bool = False,
+    progress: bool = False,
+    extensions: Sequence[Any] = (),
+    comm: MPI.Comm | None = None,
+) -> Spectra:
+    """The spectra that a case's `[impedance]` asks for: at the end of its protocol, or without one at its start.
+
+    The arguments are those of `run`.
+    """
+    from fxhomog.simulation.extension_facts import checked_extensions
+    from fxhomog.simulation.impedance import ImpedanceRun
+    from fxhomog.simulation.requests import CaseSource
+
+    comm = MPI.COMM_WORLD if comm is None else comm
+    with together(comm):
+        extensions = checked_extensions(extensions)
+        source = CaseSource.of(case, overrides)
+        job = source.job()
+    folder, shown = None if out is None else Path(out), Progress(progress, comm.rank == 0)
+    return ImpedanceRun(comm, job, source.has_protocol, shown, extensions, folder, force).spectra()
+
+
 def homogenise(
     unit_cell: Source,
     out: str | Path | None = None,
@@ -70,14 +100,16 @@ def homogenise(
     error_bars: bool = False,
     subvolumes: bool = False,
     correctors: bool = False,
+    blocking: bool = False,
     force: bool = False,
     comm: MPI.Comm | None = None,
 ) -> EffectiveProperties:
     """The effective properties of a unit cell or an image, given as a TOML file or as a dictionary.
 
     `error_bars` adds bounds for an image, or a refinement for a mesh. `subvolumes` studies whether an image is
-    representative. `correctors` writes their fields into `out`.
+    representative. `correctors` writes their fields into `out`. `blocking` adds an image's tortuosity as an electrode.
     """
+    from fxhomog.homogenisation.effective import Studies
     from fxhomog.simulation.unit_cell import homogenise_into
 
     comm = MPI.COMM_WORLD if comm is None else comm
@@ -86,16 +118,16 @@ def homogenise(
     with together(comm):
         cell, source = load(UnitCell, unit_cell, overrides)
     folder = None if out is None else Path(out)
-    return homogenise_into(comm, cell, source, folder, error_bars, subvolumes, correctors, force)
+    return homogenise_into(comm, cell, source, folder, Studies(error_bars, subvolumes, blocking), correctors, force)
 
 
 def check(case: Source, *, overrides: Mapping[str, Any] | None = None, comm: MPI.Comm | None = None) -> dict[str, Any]:
     """Validate a case without solving. Returns what would run, with estimates of its size, and any warnings."""
-    from fxhomog.simulation.preview import describe
+    from fxhomog.simulation.preview import describe, job_to_look_at
 
     comm = MPI.COMM_WORLD if comm is None else comm
     available = machine(comm)
-    return from_root(comm, lambda: describe(load_job(case, overrides), available))
+    return from_root(comm, lambda: describe(*job_to_look_at(case, overrides), available))
 
 
 def mesh(
@@ -103,7 +135,7 @@ def mesh(
 ) -> list[Path]:
     """Write the meshes of a case or a unit cell, and a picture of each. Returns the files."""
     from fxhomog.inputs.text import read_toml
-    from fxhomog.simulation.preview import write_case_meshes, write_unit_cell_mesh
+    from fxhomog.simulation.preview import job_to_look_at, write_case_meshes, write_unit_cell_mesh
 
     comm = MPI.COMM_WORLD if comm is None else comm
     with together(comm):
@@ -111,7 +143,9 @@ def mesh(
     if is_unit_cell:
         paths = from_root(comm, lambda: write_unit_cell_mesh(*load(UnitCell, source, overrides), Path(out)))
     else:
-        paths = write_case_meshes(comm, read_job(comm, source, overrides), Path(out))
+        with together(comm):
+            job, _ = job_to_look_at(source, overrides)
+        paths = write_case_meshes(comm, job, Path(out))
 
     def draw() -> list[Path]:
         from fxhomog.output.views import mesh_picture
@@ -138,6 +172,8 @@ def export_bpx(
     if from_root(comm, Path(file).exists) and not force:
         raise bad_input(file, "", "already exists; choose another name, or replace it with --force")
     job = read_job(comm, case, overrides)
+    if job.case.lab_cell:
+        raise job.error(job.case.lab_key, "has no place in BPX; export the case without it, as a full cell")
     design = solved_design(comm, job)
     check_uniform(design)
     # A key that does nothing in this case's own run may well do something in the file.

@@ -14,6 +14,7 @@ from fxhomog.inputs.cycler.sheet import text_sheet
 from fxhomog.inputs.law import make_law
 from fxhomog.inputs.protocol import parse_step
 from fxhomog.inputs.remarks import Remarks
+from fxhomog.inputs.step_units import Scale
 
 
 def parse_trace(text):
@@ -68,7 +69,7 @@ def test_a_step_reads_the_same_in_any_case_and_spacing(verb, unit, time, size, r
     text = "".join(
         random.choice([str.lower, str.upper, str])(word) + random.choice(["", " ", " \t "]) for word in words
     )
-    step = parse_step(text, 5.0)
+    step = parse_step(text, Scale(5.0))
     assert (step.mode, step.until) == ("power" if unit[0] == "W" else "current", (("voltage", 3.3, 0),))
     assert [step.value, step.duration] == pytest.approx([verb[1] * unit[1] * size, time[1] * size])
 
@@ -79,7 +80,7 @@ def test_a_step_reads_the_same_in_any_case_and_spacing(verb, unit, time, size, r
 )
 def test_any_text_is_a_finite_step_that_can_end_or_a_value_error(start, text):
     with suppress(ValueError):
-        step = parse_step(start + text, 5.0)
+        step = parse_step(start + text, Scale(5.0))
         assert np.isfinite([step.value, step.duration or 0, *(value for _, value, _ in step.until)]).all()
         assert step.duration or step.until or (step.value and step.mode != "voltage")
 

@@ -21,6 +21,7 @@ RESOLVED = {"microstructure": FCC, "particle": "resolved", "transport_efficiency
         ("m50-margin-charge", 0.5, {}),
         ("m50-hysteresis", 0.2, {}),
         ("m50-mixing", 0.5, {}),
+        ("m50-half-cell", 0.3, {}),
         ("ageing-storage", 0.3, {}),
         ("ageing-cold-plating", 0.5, {}),
         ("ageing-cycles", 1, {}),
@@ -44,3 +45,11 @@ def test_a_run_follows_its_reference(name, millivolts, overrides):
         errors = np.array([np.interp(time, result["step_time_s"][ours], result[c][ours]) for c in columns]) - expected
         amounts = 0.01 * np.abs(reference[:, 5:]).max(axis=0)
         assert (np.sqrt(np.mean(errors**2, axis=1)) < [1e-3 * millivolts, 0.02, 0.1, *amounts]).all()
+
+
+def test_a_spectrum_follows_its_reference():
+    spectra = fxhomog.impedance(FOLDER / "impedance-m50.toml")
+    hertz, real, imaginary = np.loadtxt(FOLDER / "impedance-m50.csv", delimiter=",", skiprows=2).T
+    assert spectra.frequencies == pytest.approx(hertz, rel=1e-6)
+    assert spectra.impedance == pytest.approx(real + 1j * imaginary, rel=0.005)
+    assert not spectra.summary["warnings"]

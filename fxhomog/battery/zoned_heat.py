@@ -144,12 +144,13 @@ class BatteryHeat(Distributed):
     def _zone_states(self, cell: Cell, state: np.ndarray) -> dict[str, np.ndarray]:
         """For each zone: the current that the whole cell would carry if all of it were so, and its state of charge."""
         current, lithium, room = np.zeros((3, len(self.zones.share)))
-        for particles in (one for one in cell.sides["negative"] if isinstance(one, Particles)):
+        for interface in cell.sides[cell.poles.grounded]:
+            current += self._by_zone(cell.zone[interface.nodes], interface.area * interface.total_current(state))
+        for particles in (one for one in cell.sides[cell.poles.counted] if isinstance(one, Particles)):
             kind, zone = particles.population, cell.zone[particles.nodes]
-            current += self._by_zone(zone, particles.area * particles.total_current(state))
             lithium += self._by_zone(zone, particles.capacity * (particles.mean(state) - kind.empty))
             room += self._by_zone(zone, particles.capacity * (kind.full - kind.empty))
-        return {"current": cell.scale * current, "state_of_charge": lithium / room}
+        return {"current": cell.scale * current} | ({"state_of_charge": lithium / room} if room.all() else {})
 
     def _mechanism_states(self, cell: Cell, state: np.ndarray) -> dict[str, np.ndarray]:
         """Each zone's means over the surface that has them."""

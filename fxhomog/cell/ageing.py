@@ -40,7 +40,8 @@ class Ageing:
         self._capacities = total(cell.comm, np.array([cell.share[p.nodes] @ p.capacity for p in cell.particles]))
         self._wears = any(particles.wear for particles in cell.particles)
         self._sinks = list(dict.fromkeys(name for particles in cell.particles for name in _moles(particles, initial)))
-        losses = [f"active_loss_{side}" for side in SIDES] if self._wears else []
+        self._worn_sides = [side for side in SIDES if self._wears and side in self._sides]
+        losses = [f"active_loss_{side}" for side in self._worn_sides]
         self.columns = (*self._sinks, *losses, "lost_lithium_Ah", *(["pores_left_min"] if cell.pores else []))
         self.hidden = tuple(f"material left {number}" for number in range(len(cell.particles)))
         self._first_beside = [particles.lithium_beside(initial) for particles in cell.particles]
@@ -61,7 +62,7 @@ class Ageing:
         found = dict(zip(moles, (AH_PER_MOLE * sums).tolist(), strict=False))
         remaining = sums[len(moles) :]
         found |= dict(zip(self.hidden, (remaining / self._capacities).tolist(), strict=True))
-        for side in SIDES if self._wears else ():
+        for side in self._worn_sides:
             here = np.equal(self._sides, side)
             found[f"active_loss_{side}"] = 1 - remaining[here].sum() / self._capacities[here].sum()
         if cell.pores:

@@ -29,17 +29,22 @@ class Assembler:
         self._free = free.astype(float)
         self._interfaces = interfaces
         self._surround = surroundings_kernel(work)
-        neighbourly = np.any([transport.equations.neighbourly for transport in transports], axis=0)
+        self.neighbourly = neighbourly = np.any([transport.equations.neighbourly for transport in transports], axis=0)
         entries = further.entries if further else np.zeros((2, 0), dtype=int)
-        self._sparsity = Sparsity(work.nodes, [transport.links for transport in transports], free, neighbourly, entries)
-        self.matrix = self._sparsity.matrix
+        self.sparsity = Sparsity(work.nodes, [transport.links for transport in transports], free, neighbourly, entries)
+        self.matrix = self.sparsity.matrix
 
-        terms: list[Transport | Exchange | FurtherTerms] = [*transports, *(Exchange(one, work) for one in interfaces)]
-        if further:
-            terms.append(further)
-        self._residuals = [storage.kernel(residual=work.residual.owned), *(term.add_residual for term in terms)]
-        self._jacobians: list[Callable[[], object]] = [storage.kernel(blocks=self._sparsity.own_blocks)]
-        self._jacobians += [term.jacobian_kernel(self._sparsity) for term in terms]
+        flows: list[Transport | FurtherTerms] = [*transports, further] if further else [*transports]
+        surfaces = [Exchange(interface, work) for interface in interfaces]
+        self._residuals = [
+            storage.kernel(residual=work.residual.owned),
+            *(term.add_residual for term in [*flows, *surfaces]),
+        ]
+        self._jacobians: dict[str, list[Callable[[], object]]] = {
+            "storage": [storage.kernel(blocks=self.sparsity.own_blocks)],
+            "flows": [term.jacobian_kernel(self.sparsity) for term in flows],
+            "surfaces": [term.jacobian_kernel(self.sparsity) for term in surfaces],
+        }
 
     def surround(self) -> None:
         """Bring the ghosts up to date, and what the reacting surfaces see. Collective."""
@@ -59,12 +64,17 @@ class Assembler:
         work.residual.owned *= self._free
         return failed
 
-    def assemble_jacobian(self) -> None:
-        """Fill the matrix and its border, at the last residual's point. Collective."""
+    def fill_jacobian(self, *kinds: str) -> None:
+        """The blocks and the border of "storage", "flows" or "surfaces", at the last residual's point. Collective."""
         work = self.work
-        for array in (self._sparsity.blocks, work.column, work.row, work.conductances):
+        for array in (self.sparsity.blocks, work.column, work.row, work.conductances):
             array.fill(0)
-        for add in self._jacobians:
-            add()
+        for kind in kinds:
+            for add in self._jacobians[kind]:
+                add()
         work.column *= self._free
-        self._sparsity.assemble()
+
+    def assemble_jacobian(self) -> None:
+        """Fill the matrix and its border with all the terms. Collective."""
+        self.fill_jacobian(*self._jacobians)
+        self.sparsity.assemble()

@@ -1,9 +1,10 @@
 """The part of a design that the cell's solver needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fxhomog.inputs.case import Solver
+from fxhomog.inputs.lab_cell import Poles
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.parameters import Electrolyte, Material
 from fxhomog.particles.basis import Basis
@@ -36,3 +37,4 @@ class CellDescription:
     source: str  # the case's name, for an error in `solver.petsc`
     resistance: float = 0.0  # Ω, in series with the whole cell
     terms: Sequence[Term] = ()
+    poles: Poles = field(default_factory=Poles)

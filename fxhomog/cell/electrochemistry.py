@@ -10,6 +10,7 @@ import numpy as np
 from fxhomog.cell.assembly import Assembler
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.description import CellDescription
+from fxhomog.cell.foil import Foil
 from fxhomog.cell.further_terms import FurtherTerms
 from fxhomog.cell.linear import linear_solver
 from fxhomog.cell.link_equations import FlowLaw
@@ -28,7 +29,7 @@ from fxhomog.numerics.parallel import total
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.interface import Interface, Surroundings
 from fxhomog.particles.population import Particles
-from fxhomog.physics import balances, intercalation, transport
+from fxhomog.physics import balances, transport
 from fxhomog.physics.balances import potential_difference
 from fxhomog.physics.fields import (
     CONCENTRATION,
@@ -40,6 +41,7 @@ from fxhomog.physics.fields import (
     up_to,
 )
 from fxhomog.physics.hysteresis import starting_ocp
+from fxhomog.physics.intercalation import potential_at_rest
 
 CURRENT_ERROR = 2e-4  # of 1C in a time step, which is 0.1 mV at a typical resistance
 LEAST_PREDICTED_SALT = 0.1  # of the base: a predictor may overshoot below zero
@@ -53,6 +55,7 @@ class Cell:
         self, description: CellDescription, weights: Weights, layout: StateLayout, zones: Zones, cooling: Cooling | None
     ) -> None:
         self.description = description
+        self.poles = poles = description.poles
         self.weights = weights
         self.zones = zones
         self.cooling = cooling
@@ -70,7 +73,7 @@ class Cell:
         self.solid = {
             side: self.volume_of([m.side == side and m.S.any() for m in self.materials]) > 0 for side in SIDES
         }
-        group = np.where(nodes.with_ghosts(self.solid["positive"]), zones.group[self.zone], -1)
+        group = np.where(nodes.with_ghosts(self.solid[poles.driven]), zones.group[self.zone], -1)
         self.at = Surroundings(self.comm, nodes.count, description.temperature)
         self.work = work = Workspace(nodes, self.fields, self.at, group, self.share, len(zones.resistance))
 
@@ -78,7 +81,10 @@ class Cell:
         self._add_interfaces(layout)
         self.interfaces = [*self.sides["negative"], *self.sides["positive"]]
         self.particles = [interface for interface in self.interfaces if isinstance(interface, Particles)]
-        self.plating_sites = np.unique(np.concatenate([interface.nodes for interface in self.sides["negative"]]))
+        self.foils = [interface for interface in self.interfaces if isinstance(interface, Foil)]
+        # Those whose potential against lithium is the plating margin.
+        self.plating = self.sides["negative"] if poles.is_full_cell else (self.particles or self.foils)
+        self.plating_sites = np.unique(np.concatenate([interface.nodes for interface in self.plating]))
         self._has_mechanisms = any(interface.chemistry.mechanisms for interface in self.interfaces)
 
         terms = description.terms
@@ -109,9 +115,13 @@ class Cell:
     def _add_interfaces(self, layout: StateLayout) -> None:
         meshed_area = self.description.meshed_area * len(self.zones.share)
         for number, region in enumerate(self.description.regions):
+            material = region.material
+            if material.foil:
+                foil = Foil(region.chemistries[0], self.weights, number, self.at)
+                foil.register(layout, f"{material.name} foil", self.domain.keys[foil.nodes])
+                self.sides[material.side].append(foil)
             if region.basis is None:
                 continue
-            material = region.material
             here = sites(self.weights, number, material, meshed_area)
             amount = here.volume / self.weights.volume[number][here.nodes]
             of_layer = {
@@ -199,18 +209,15 @@ class Cell:
 
     def _rest_potential(self, side: str) -> float:
         warmer = self.description.temperature - self.description.reference_temperature
-        potentials = []
-        for population in (interface.population for interface in self.sides[side]):
-            s = np.array(population.start)
-            potential = intercalation.at_temperature(starting_ocp(population)(s), population.entropic_change(s), warmer)
-            potentials.append(potential + intercalation.end_barrier(s))
+        kinds = [interface.population for interface in self.sides[side]]
+        potentials = [potential_at_rest(starting_ocp(p), p.entropic_change, np.array(p.start), warmer) for p in kinds]
         return float(np.mean(potentials))
 
     def _initial(self) -> np.ndarray:
         """The fields at rest."""
         u = np.zeros(self.free.shape)
         u[:, CONCENTRATION.index] = self.description.electrolyte.concentration
-        u[:, ELECTROLYTE_POTENTIAL.index] = -self._rest_potential("negative")
+        u[:, ELECTROLYTE_POTENTIAL.index] = -self._rest_potential(self.poles.grounded)
         if TEMPERATURE in self.fields:
             temperature = self.description.temperature
             u[:, TEMPERATURE.index] = self.cooling.initial(temperature) if self.cooling else temperature
@@ -225,7 +232,8 @@ class Cell:
         algebraic = np.array([field.is_algebraic for field in self.fields])
         self.block = layout.add("cell", u, self.domain.keys, error=errors, algebraic=algebraic)
 
-        unknowns = np.full(self.circuit.size, self._rest_potential("positive") - self._rest_potential("negative"))
+        voltage = self._rest_potential(self.poles.driven) - self._rest_potential(self.poles.grounded)
+        unknowns = np.full(self.circuit.size, voltage)
         unknowns[CURRENT] = 0.0
         errors = np.full(self.circuit.size, np.inf)
         errors[VOLTAGE] = SOLID_POTENTIAL.error
@@ -241,7 +249,7 @@ class Cell:
     def _set_feed(self, density: Law, time: float) -> None:
         """Spread the current over terminals at which its density is prescribed."""
         feed = np.zeros(self.free.shape)
-        for side, sign in (("negative", -1), ("positive", 1)):
+        for side, sign in ((self.poles.grounded, -1), (self.poles.driven, 1)):
             area = self.domain.surfaces[f"{side}_terminal"]
             current = area[area > 0] * density(*self.domain.points[area > 0, 1:].T, time)
             whole = self.comm.allreduce(current.sum())
@@ -334,13 +342,14 @@ class Cell:
             self.pores.finish(state, self.work.u.owned[:, CONCENTRATION.index])
         return True
 
-    def negative_lithium(self, state: np.ndarray) -> float:
-        """This rank's part of the moles in the whole cell's negative particles."""
+    def counted_lithium(self, state: np.ndarray) -> float:
+        """This rank's part of the moles in the particles that give the whole cell's state of charge."""
+        side = self.poles.counted
         if STOICHIOMETRY in self.fields:
             stored = (self.capacities * self.block.of(state))[:, STOICHIOMETRY.index]
-            return (self.share[: len(stored)] * self.solid["negative"]) @ stored
-        negative = (one for one in self.sides["negative"] if isinstance(one, Particles))
-        return sum(self.share[one.nodes] @ one.intercalated(state) for one in negative)
+            return (self.share[: len(stored)] * self.solid[side]) @ stored
+        counted = (one for one in self.sides[side] if isinstance(one, Particles))
+        return sum(self.share[one.nodes] @ one.intercalated(state) for one in counted)
 
     def lithium(self, state: np.ndarray) -> float:
         """Moles in the whole cell's particles, mechanisms and electrolyte. Collective."""

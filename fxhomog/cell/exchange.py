@@ -68,7 +68,7 @@ def surroundings_kernel(work: Workspace) -> Kernel:
 
 
 class Exchange:
-    """One surface's sources. In the positive electrode they also make up the current of its group of zones."""
+    """One surface's sources. On the driven side they also make up the current of its group of zones."""
 
     def __init__(self, interface: Interface, work: Workspace) -> None:
         self._work = work

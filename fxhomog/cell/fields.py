@@ -57,9 +57,9 @@ def _surface_fields(cell: Cell, state: np.ndarray, volume: np.ndarray) -> Fields
         for name, value in (values | interface.mean_states(state)).items():
             sums[name][interface.nodes] += interface.area * value
             areas[name][interface.nodes] += interface.area
-    is_plating_site = cell.solid["negative"] & (areas["overpotential"] > 0)
+    is_plating_site = np.isin(np.arange(len(volume)), cell.plating_sites)
     return {name: _ratio(sums[name], areas[name]) for name in sums} | {
-        "reaction_current": _ratio(sums["surface_current_density"], volume),
+        "reaction_current": _ratio(sums["surface_current_density"], volume) * (volume > 0),
         "plating_margin": cell.at.potential_difference[: len(volume)] * is_plating_site,
     }
 
@@ -91,8 +91,8 @@ def _heat_fields(cell: Cell, further: Sequence[str]) -> Fields:
     homes: dict[str, list[Any]] = {
         "ohmic_solid": [material.S.any() for material in materials],
         "ohmic_electrolyte": [material.B.any() for material in materials],
-        "irreversible": [bool(material.populations) for material in materials],
-        "reversible": [bool(material.populations) for material in materials],
+        "irreversible": [bool(material.populations or material.foil) for material in materials],
+        "reversible": [bool(material.populations or material.foil) for material in materials],
     }
     for source in further:
         homes[source] = [True for _ in materials] if source in ("extensions", "terminals") else homes["reversible"]

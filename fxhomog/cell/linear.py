@@ -14,6 +14,7 @@ from fxhomog.numerics import coarsening
 from fxhomog.numerics.bordered import DirectSolver, IterativeSolver
 from fxhomog.numerics.multigrid import Cycle, LineCycle, PetscCycle
 from fxhomog.numerics.options import forget_use, was_used
+from fxhomog.numerics.pairs import for_both_parts
 from fxhomog.physics.fields import Field
 
 DIRECT_UNKNOWNS = 1500  # in 3D; multigrid is faster beyond
@@ -21,21 +22,21 @@ COARSEST_UNKNOWNS = 500  # every rank factors the coarsest level
 SHIFT = 1e-10  # of a diagonal: a field that floats must not make the coarsest level singular
 
 
-def _decoupled(domain: Domain, free: np.ndarray, transports: Sequence[Transport], like: Any) -> Any:
+def _decoupled(domain: Domain, fields: Sequence[Field], free: np.ndarray, transports: Sequence[Transport]) -> Any:
     """Each field's own Laplacian. Aggregates of it never mix fields, or cross from one electrode to the other."""
     width, is_unknown = free.shape[1], domain.nodes.with_ghosts(free)
-    own = np.arange(*like.owner_range, dtype=PETSc.IntType)
+    own = (domain.nodes.numbers[: len(free), None] * width + np.arange(width)).ravel().astype(PETSc.IntType)
     rows, columns, values = [own], [own], [np.zeros(len(own))]
     for transport in transports:
         ends, weights = transport.links.nodes[:, :2], transport.links.weights
-        for index in (field.index for field in transport.equations.fields):
+        for index in (fields.index(field) for field in transport.equations.fields if field in fields):
             numbers = np.where(is_unknown[ends, index], domain.nodes.numbers[ends] * width + index, -1)
             i, j = numbers.astype(PETSc.IntType).T
             rows += [i, j, i, j]
             columns += [i, j, j, i]
             values += [weights, weights, -weights, -weights]
     matrix = PETSc.Mat().create(domain.comm)
-    matrix.setSizes(like.sizes)
+    matrix.setSizes(((free.size, None), (free.size, None)))
     matrix.setType("aij")
     matrix.setPreallocationCOO(np.concatenate(rows), np.concatenate(columns))
     matrix.setValuesCOO(np.concatenate(values))
@@ -45,16 +46,18 @@ def _decoupled(domain: Domain, free: np.ndarray, transports: Sequence[Transport]
     return matrix
 
 
-def _cycle(domain: Domain, free: np.ndarray, transports: Sequence[Transport], matrix: Any, options: dict) -> Cycle:
-    width = free.shape[1]
-    if "pc_type" in options:
-        return PetscCycle(matrix, None, options)
+def _interpolations(
+    domain: Domain, fields: Sequence[Field], free: np.ndarray, transports: Sequence[Transport]
+) -> list[Any]:
     if domain.columns:
-        length = domain.columns.length
-        interpolations = coarsening.in_plane(domain.comm, domain.columns, free.reshape(-1, length * width))
-        return LineCycle(matrix, interpolations, length, width)
+        return coarsening.in_plane(domain.comm, domain.columns, free.reshape(-1, domain.columns.length * len(fields)))
+    return coarsening.aggregation(_decoupled(domain, fields, free, transports), coarsest=COARSEST_UNKNOWNS)
+
+
+def _cycle(domain: Domain, matrix: Any, interpolations: list[Any], width: int, options: dict) -> Cycle:
+    if domain.columns:
+        return LineCycle(matrix, interpolations, domain.columns.length, width)
     by_nodes = None if "mg_levels_pc_type" in options else LineCycle(matrix, [], 1, width)
-    interpolations = coarsening.aggregation(_decoupled(domain, free, transports, matrix), coarsest=COARSEST_UNKNOWNS)
     return PetscCycle(matrix, interpolations, options, by_nodes)
 
 
@@ -65,8 +68,12 @@ def linear_solver(
     free: np.ndarray,
     transports: Sequence[Transport],
     matrix: Any,
+    is_complex: bool = False,
 ) -> DirectSolver | IterativeSolver:
-    """LU for lines and for small meshes, and else multigrid, unless the case chooses."""
+    """LU for lines and for small meshes, and else multigrid, unless the case chooses.
+
+    If `is_complex`, the matrix has a pair of `numerics.pairs` for each of the `fields`.
+    """
     settings = cell.solver
     options = {key.lstrip("-"): value for key, value in settings.petsc.items()}
     forget_use(options)
@@ -77,7 +84,14 @@ def linear_solver(
             return DirectSolver(matrix, is_lines, options)
         salt = cell.electrolyte.concentration
         scales = np.tile([field.per_volt * (salt if field.is_positive else 1) for field in fields], len(free))
-        return IterativeSolver(matrix, _cycle(domain, free, transports, matrix, options), scales, options)
+        parts = 2 if is_complex else 1
+        if "pc_type" in options:
+            return IterativeSolver(matrix, PetscCycle(matrix, None, options), np.repeat(scales, parts), options)
+        interpolations = _interpolations(domain, fields, free, transports)
+        if is_complex:
+            interpolations = list(map(for_both_parts, interpolations))
+        cycle = _cycle(domain, matrix, interpolations, parts * len(fields), options)
+        return IterativeSolver(matrix, cycle, np.repeat(scales, parts), options)
     except PETSc.Error as error:
         if not options:
             raise

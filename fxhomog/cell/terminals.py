@@ -85,15 +85,20 @@ class Circuit:
         """Change `Zones.resistance`, between two time steps."""
         self.by_measure[: self.count, : self.count] = -(resistance + self._in_series)
 
-    def residual(self, control: Control, time: float, unknowns: np.ndarray, measures: np.ndarray) -> np.ndarray:
-        """Of the border's equations. It also sets the control's row of `by_unknown`."""
+    def linearise_control(self, control: Control, time: float, unknowns: np.ndarray) -> float:
+        """Set the control's row of `by_unknown`. Returns its residual."""
         self._held[:2] = unknowns[VOLTAGE:]
         self._held[2] = control.value(time)
         self._evaluate_controls()
         row = self._controls[MODES.index(control.mode)]
         self.by_unknown[-1, VOLTAGE:] = row[1:]
+        return row[0]
+
+    def residual(self, control: Control, time: float, unknowns: np.ndarray, measures: np.ndarray) -> np.ndarray:
+        """Of the border's equations. It also sets the control's row of `by_unknown`."""
+        of_control = self.linearise_control(control, time, unknowns)
         residual = self.by_unknown @ unknowns + self.by_measure @ measures
-        residual[-1] = row[0]
+        residual[-1] = of_control
         return residual
 
 
@@ -101,7 +106,7 @@ class Linearised:
     """The circuit's rows and columns at one Newton iterate, as `numerics.bordered` takes them.
 
     `feed` is the share of the current that leaves at each unknown of a prescribed terminal, and `scale` the
-    whole cell's current over the mesh's.
+    whole cell's current over the mesh's. For a sine wave, the arrays are complex.
     """
 
     def __init__(
@@ -117,13 +122,17 @@ class Linearised:
         self._row = row.flatten()
         self._feed = feed
         self.columns = [column.flatten()] + ([] if feed is None else [feed / scale])
-        self.corner = circuit.by_unknown.copy()
+        self.corner = circuit.by_unknown.astype(column.dtype)
         self.corner[:, : circuit.count] += circuit.by_measure[:, :-1] * total(circuit.comm, conductances.copy())
 
     def _measures(self, vector: np.ndarray) -> np.ndarray:
         circuit = self._circuit
         if circuit.count > 1:
-            return total(circuit.comm, np.bincount(circuit.group, self._row * vector, circuit.count + 1).astype(float))
+            products = self._row * vector
+            sums = np.bincount(circuit.group, products.real, circuit.count + 1).astype(products.dtype)
+            if np.iscomplexobj(products):
+                sums.imag = np.bincount(circuit.group, products.imag, circuit.count + 1)
+            return total(circuit.comm, sums)
         return total(circuit.comm, np.array([self._row @ vector, 0.0 if self._feed is None else self._feed @ vector]))
 
     def times(self, columns: list[np.ndarray], values: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ HEAT_SOURCES = (*HEATS, "ohmic_solid", "ohmic_electrolyte", "terminals")
 class Workspace:
     """Kernels are bound to these, so all are changed in place. A field's time derivative is rate * (u - base).
 
-    At each local node, `group` says whose voltage the solid's potential is relative to (-1 for the negative
+    At each local node, `group` says whose voltage the solid's potential is relative to (-1 for the grounded
     terminal's), and `share` scales the meshed piece to the whole cell.
     """
 

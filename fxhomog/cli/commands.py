@@ -13,6 +13,7 @@ from fxhomog.errors import bad_input
 from fxhomog.inputs import limits
 from fxhomog.numerics.parallel import from_root
 from fxhomog.output.rating import headlines
+from fxhomog.output.spectra import tortuosity_lines
 
 
 def run(arguments: Namespace) -> None:
@@ -21,6 +22,15 @@ def run(arguments: Namespace) -> None:
     summary = fxhomog.run(arguments.source, arguments.out, overrides=overrides(arguments), **options).summary
     if not arguments.quiet:
         say(f"{summary['status']}, in {sum(summary['timings'].values()):.1f} s; the results are in {arguments.out}")
+
+
+def impedance(arguments: Namespace) -> None:
+    options = {"force": arguments.force, "progress": not arguments.quiet}
+    summary = fxhomog.impedance(arguments.source, arguments.out, overrides=overrides(arguments), **options).summary
+    if not arguments.quiet:
+        solved = f"{len(summary['spectra'])} × {summary['frequencies']} frequencies"
+        ending = f"{solved}, in {sum(summary['timings'].values()):.1f} s; the results are in {arguments.out}"
+        say(*tortuosity_lines(summary), ending)
 
 
 def check(arguments: Namespace) -> None:

@@ -40,7 +40,9 @@ def homogenise(arguments: Namespace) -> None:
     is_toml = arguments.source.suffix.lower() == ".toml"
     for flag in (flag for flag in IMAGE_FLAGS if is_toml and getattr(arguments, flag)):
         raise bad_input(arguments.source, f"--{flag.replace('_', '-')}", "is for an image; with a TOML file, use --set")
-    options = {name: getattr(arguments, name) for name in ("error_bars", "subvolumes", "correctors", "force")}
+    options = {
+        name: getattr(arguments, name) for name in ("error_bars", "subvolumes", "correctors", "blocking", "force")
+    }
     source = arguments.source if is_toml else _image(arguments)
     assumed = ""
     try:
@@ -57,6 +59,8 @@ def homogenise(arguments: Namespace) -> None:
 
     say(f"porosity   {row([found.porosity])}", f"area, 1/m  {row([found.surface_area_per_volume])}{assumed}")
     say(f"tortuosity {row(found.tortuosity)}")
+    if found.electrode_tortuosity:
+        say(f"  electrode{row(found.electrode_tortuosity)}  (separator at the first and at the last plane along x)")
     for name in (name for name in "BSK" if getattr(found, name) is not None):
         say(*(f"{name if k == 0 else '':11}{row(values)}" for k, values in enumerate(getattr(found, name).tolist())))
         for label, matrix in (found.error_bars or {}).get(name, {}).items():

@@ -73,11 +73,15 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     run.add_argument("--error-bars", action="store_true", help="repeat it more finely, and say how far it moves")
     run.add_argument("--quiet", action="store_true", help="show no progress")
 
+    spectra = command("impedance", "solve a case's impedance spectra", "CASE.toml", "DIR", force=True)
+    spectra.add_argument("--quiet", action="store_true", help="show no progress")
+
     cell = command("homogenise", "effective properties of a unit cell or an image", "CELL.toml|IMAGE", force=True)
     cell.add_argument("--out", type=Path, metavar="DIR", help="where to write effective.json; without it, only print")
     cell.add_argument("--error-bars", action="store_true", help="bounds for an image, a refinement for a mesh")
     cell.add_argument("--subvolumes", action="store_true", help="study whether an image is representative")
     cell.add_argument("--correctors", action="store_true", help="write the correctors as fields")
+    cell.add_argument("--blocking", action="store_true", help="an image's tortuosity from the transmission line")
     image = cell.add_argument_group("for an image, with no TOML file")
     image.add_argument(
         "--voxel-size", type=float, nargs="+", metavar="M", help="one side or three, in metres; default: the file's"
@@ -107,10 +111,12 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     bdf = command("export-bdf", "write a run's time series in the Battery Data Format", out="FILE.csv", force=True)
     bdf.add_argument("folder", type=Path, metavar="DIR")
 
-    plot = command("plot", "pictures and a report of a run or a unit cell; more folders are overlaid")
+    plot = command("plot", "pictures and a report of a run, spectra or a unit cell; more folders are overlaid")
     plot.add_argument("folders", type=Path, nargs="+", metavar="DIR")
     plot.add_argument("--out", type=Path, metavar="DIR", help="default: the first DIR")
-    plot.add_argument("--measured", type=Path, metavar="FILE", help="overlay a measured voltage, with the RMS error")
+    plot.add_argument(
+        "--measured", type=Path, metavar="FILE", help="overlay a measured voltage or spectrum, with the RMS error"
+    )
     plot.add_argument(
         "--field", action="append", default=[], metavar="NAME", help="the fields to view, in place of the usual ones"
     )

@@ -1,7 +1,7 @@
 """One inventory of lithium, and the two states between which it cycles."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -160,10 +160,24 @@ def soc_at_voltage(job: Job, pair: Pair, balance: Balance, voltage: float) -> fl
         lithium = pair.negative_at(at, balance.inventory, np.nan)
         return (lithium - balance.negative[0]) / balance.capacity
 
-    if (spread := soc(voltage + 5e-4) - soc(voltage - 5e-4)) > NOTABLE:
+    warn_if_flat(job, soc(voltage + 5e-4) - soc(voltage - 5e-4))
+    return soc(voltage)
+
+
+def warn_if_flat(job: Job, spread: float) -> None:
+    """`spread` is the share of the capacity that one millivolt around the initial voltage spans."""
+    if spread > NOTABLE:
         cause = f"the open-circuit voltage is so flat here that 1 mV is {spread:.0%} of the capacity"
         job.warn("initial.voltage", f"{cause}; initial.soc is safer")
-    return soc(voltage)
+
+
+def with_values(layers: Sequence[Material], side: str, field: str, values: Sequence[float]) -> list[Material]:
+    """The layers with this field set in each population of one electrode."""
+    changes: Iterator[dict] = ({field: value} for value in values)
+    return [
+        replace(m, populations=tuple(replace(p, **next(changes)) for p in m.populations)) if m.side == side else m
+        for m in layers
+    ]
 
 
 def with_stoichiometries(layers: Sequence[Material], **states: tuple[Pair, tuple[float, float]]) -> list[Material]:
@@ -171,9 +185,6 @@ def with_stoichiometries(layers: Sequence[Material], **states: tuple[Pair, tuple
     found = list(layers)
     for name, (pair, (negative, positive)) in states.items():
         shares = Electrode.first_stoichiometries if name == "start" else Electrode.stoichiometries
-        values = iter(shares(pair.negative, negative) + shares(pair.positive, positive))
-        for number, material in enumerate(found):
-            changes: list[dict] = [{name: next(values)} for _ in material.populations]
-            populations = tuple(replace(p, **change) for p, change in zip(material.populations, changes, strict=True))
-            found[number] = replace(material, populations=populations)
+        found = with_values(found, "negative", name, shares(pair.negative, negative))
+        found = with_values(found, "positive", name, shares(pair.positive, positive))
     return found

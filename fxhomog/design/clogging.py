@@ -22,7 +22,7 @@ def with_clogging(design: Design, tabulate: Callable[[UnitCell], "Clogging"]) ->
     tables = {name: table for _, name, table in layer_tables(job)}
     layers = []
     for material in design.layers:
-        keys = tables.get(material.name, {})
+        keys = tables.get(job.case.poles.origin(material.name), {})
         fills = any(population.ageing.keys() & {"sei", "plating"} for population in material.populations)
         if fills and "microstructure" in keys and not keys.keys() & OWN_RULES:
             key = f"{material.name}.microstructure"

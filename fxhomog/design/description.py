@@ -21,6 +21,18 @@ class Rating:
     lithium: float  # A h, in the particles
     np_ratio: float
     voltages: tuple[float, float]
+    working_capacity: float | None = None  # A h: a laboratory cell's working electrode's own
+
+
+@dataclass(frozen=True)
+class Charged:
+    """Layers with their lithium, and what follows from it. `nominal` is the A h that 1C means."""
+
+    layers: list[Material]
+    rating: Rating
+    nominal: float
+    soc: float
+    voltage: float
 
 
 @dataclass(frozen=True)
@@ -48,13 +60,14 @@ class Design:
             for material in self.layers
             if material.populations
         }
-        return {
+        own = {"working_capacity_Ah": rating.working_capacity} if rating.working_capacity else {}
+        return own | {
             "capacity_Ah": rating.capacity,
             "energy_Wh": rating.energy,
             "capacity_between_cutoffs_Ah": rating.between_cutoffs,
             "nominal_capacity_Ah": cell.capacity,
             "np_ratio": rating.np_ratio,
-            "areal_capacity_mAh_per_cm2": rating.capacity / size.area / 10,
+            "areal_capacity_mAh_per_cm2": (rating.working_capacity or rating.capacity) / size.area / 10,
             "energy_Wh_per_L": rating.energy / (1000 * size.volume) if size.volume else None,
             "energy_Wh_per_kg": rating.energy / mass if mass else None,
             "lithium_Ah": rating.lithium,

@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fxhomog.constants import FARADAY
 from fxhomog.inputs.parameters import Material, Population
 from fxhomog.numerics.falling import GRID, CommonLevel, held_falling
+from fxhomog.physics.hysteresis import starting_ocp
 from fxhomog.physics.intercalation import at_temperature, end_barrier
 
 SAME_LITHIUM = 1e-6  # of an electrode's capacity
@@ -31,6 +32,11 @@ def stores(layers: Sequence[Material], side: str) -> list[Store]:
             moles = volume * population.volume_fraction * population.maximum_concentration
             found.append(Store(population, moles * FARADAY / 3600))
     return found
+
+
+def on_first_branches(layers: Sequence[Material]) -> list[Material]:
+    """With the open-circuit potentials of time 0, which with hysteresis are not those of equilibrium."""
+    return [replace(m, populations=tuple(replace(p, ocp=starting_ocp(p)) for p in m.populations)) for m in layers]
 
 
 def _falling_potential(population: Population, warmer: float) -> np.ndarray:
@@ -63,6 +69,9 @@ class Electrode:
 
     def potential(self, lithium: np.ndarray | float) -> np.ndarray:
         return self._common.level(lithium)
+
+    def lithium_at(self, potential: float) -> float:
+        return self._common.total(potential)
 
     def stoichiometries(self, lithium: float) -> list[float]:
         """Each member's, when all are at one potential."""

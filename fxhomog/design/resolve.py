@@ -8,10 +8,12 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.design import amounts, balance, laws, materials, populations, sizing
+from fxhomog.design import amounts, balance, laws, materials, populations, sizing, working
 from fxhomog.design.balance import Balance, Pair
-from fxhomog.design.description import Design, Rating
+from fxhomog.design.description import Charged, Design, Rating
 from fxhomog.design.electrolyte import resolve_electrolyte
+from fxhomog.design.equilibrium import on_first_branches
+from fxhomog.design.lab_cell import lab_layers, warn_of_replaced
 from fxhomog.design.unused import warn_of_unused_keys
 from fxhomog.geometry.volumes import Casing, casing, corner_volumes
 from fxhomog.inputs.job import Job, for_cell
@@ -19,7 +21,6 @@ from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.schema import given_keys
 from fxhomog.inputs.shapes import BatteryMesh, CellMesh
 from fxhomog.numerics.parallel import on_root, together
-from fxhomog.physics.hysteresis import starting_ocp
 
 if TYPE_CHECKING:
     from fxhomog.geometry.imported import OwnMesh
@@ -97,15 +98,11 @@ def _rating(job: Job, pair: Pair, found: Balance, area: float) -> Rating:
     )
 
 
-def _on_first_branches(layers: Sequence[Material]) -> list[Material]:
-    return [replace(m, populations=tuple(replace(p, ocp=starting_ocp(p)) for p in m.populations)) for m in layers]
-
-
 def _started(job: Job, layers: Sequence[Material], pair: Pair, found: Balance) -> tuple[list[Material], float, float]:
     """The layers with their limits and their first stoichiometries; the state of charge; and the voltage."""
     warmer = job.temperature - job.parameters.reference_temperature
     has_branches = any(population.hysteresis for material in layers for population in material.populations)
-    initial, at_start = job.case.initial, Pair(_on_first_branches(layers), warmer) if warmer or has_branches else pair
+    initial, at_start = job.case.initial, Pair(on_first_branches(layers), warmer) if warmer or has_branches else pair
     soc = job.parameters.soc if initial.soc is None else initial.soc
     lithium = found.at(soc)
     if initial.voltage:
@@ -155,6 +152,25 @@ def _balanced(job: Job, layers: list[Material], area: float) -> tuple[list[Mater
     return layers, pair, found, nominal
 
 
+def _full_cell(job: Job, layers: list[Material], area: float) -> Charged:
+    layers, pair, found, nominal = _balanced(job, layers, area)
+    rating = _rating(job, pair, found, area)
+    layers, soc, voltage = _started(job, layers, pair, found)
+    return Charged(layers, rating, nominal, soc, voltage)
+
+
+def _lab_cell(job: Job, layers: list[Material], area: float) -> Charged:
+    """Its state of charge is that of the full cell, if the parameter file has one. The rest of that cell is no news."""
+    poles, window = job.case.poles, None
+    if not poles.has_particles:
+        return working.of_foils(job, layers, area)
+    if job.parameters.layers[poles.grounded].populations:
+        as_built = [replace(m, volume=None) if m.side == poles.grounded else m for m in layers]
+        whole = as_built if job.case.geometry.kind == "mesh" else layers  # the mesh's volume there is the foil's
+        window = getattr(_balanced(replace(job, warnings=[]), whole, area)[2], poles.driven)
+    return working.charged(job, layers, area, window)
+
+
 def resolve(comm: MPI.Comm, job: Job, homogenise: materials.Homogenise) -> Design:
     """The design of a case, with its warnings added to the job's. Collective."""
     with together(comm):
@@ -162,14 +178,18 @@ def resolve(comm: MPI.Comm, job: Job, homogenise: materials.Homogenise) -> Desig
         electrolyte = resolve_electrolyte(job)
     layers, battery, own, mesh_area = _measured(comm, job, materials.layers(job, homogenise))
     with together(comm):
-        size = sizing.resolve_size(job, sizing.pitch(layers, mesh_area is not None), battery, mesh_area)
-        layers, pair, found, nominal = _balanced(job, layers, size.area)
-        rating = _rating(job, pair, found, size.area)
-        layers, soc, voltage = _started(job, layers, pair, found)
-        cell = replace(job.parameters, area=size.area, capacity=nominal, volume=size.volume)
+        size = sizing.resolve_size(
+            job, sizing.pitch(lab_layers(job, layers), mesh_area is not None), battery, mesh_area
+        )
+        charged = (_full_cell if job.case.poles.is_full_cell else _lab_cell)(job, layers, size.area)
+        layers = lab_layers(job, charged.layers)
+        cell = replace(job.parameters, area=size.area, capacity=charged.nominal, volume=size.volume)
         cell = replace(cell, surface_area=size.surface_area, electrolyte=electrolyte)
-        design = Design(for_cell(job, cell), layers, electrolyte, size, rating, soc, voltage, own)
+        design = Design(
+            for_cell(job, cell), layers, electrolyte, size, charged.rating, charged.soc, charged.voltage, own
+        )
         for population in (population for layer in layers if not layer.resolved for population in layer.populations):
             laws.warn_of_sharp_diffusivity(job, population)
         warn_of_unused_keys(design)
+        warn_of_replaced(job)
     return design

@@ -12,6 +12,7 @@ from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.layers import AMOUNT_RULES, RIVAL_KEYS
+from fxhomog.inputs.parameters import SIDES
 from fxhomog.inputs.schema import given_keys
 
 type Unused = Iterator[tuple[str, str]]  # keys, each with the reason
@@ -68,10 +69,13 @@ def _heat(job: Job) -> Unused:
 
 
 def _activation_energies(job: Job) -> Unused:
+    if (job.case.impedance and job.case.impedance.temperature) or any(step.ambient for step in job.steps):
+        return
     if job.case.thermal.model == "isothermal" and job.temperature == job.parameters.reference_temperature:
-        for _, dotted, key, _ in _layer_keys(job):
-            if key.endswith("activation_energy"):
-                yield dotted, f"the cell stays at the reference temperature, {job.temperature:g} K"
+        keys = [dotted for _, dotted, _, _ in _layer_keys(job)]
+        keys += [f"{job.case.lab_key}.{key}" for key in given_keys(job.case.lab_cell)]
+        for dotted in (dotted for dotted in keys if dotted.endswith("activation_energy")):
+            yield dotted, f"the cell stays at the reference temperature, {job.temperature:g} K"
 
 
 def _conducts_along_foils(case: Case) -> bool:
@@ -84,7 +88,7 @@ def _absent_layers(design: Design) -> Unused:
     job, case = design.job, design.job.case
     is_own, in_battery = case.geometry.kind == "mesh", case.thermal.model == "battery"
     meshed = {material.name for material in design.layers if material.volume}
-    has_free_electrolyte = "electrolyte" in meshed or any(e.holes or e.grooves for e in (case.negative, case.positive))
+    has_free_electrolyte = "electrolyte" in meshed or any(e.holes or e.grooves for e in map(case.electrode, SIDES))
     for layer, dotted, key, _ in _layer_keys(job):
         is_collector = layer.endswith("collector")
         if layer == "electrolyte":
@@ -145,6 +149,10 @@ def _others(design: Design) -> Unused:
     electrodes = [material for material in design.layers if material.populations]
     if "particle" in given_keys(case.mesh) and all(material.resolved for material in electrodes):
         yield "mesh.particle", "it is for spherical particles, and there are none"
+    if case.lab_cell and case.lab_cell.thickness and case.geometry.kind == "mesh":
+        yield f"{case.lab_key}.thickness", "the mesh gives the thickness"
+    if case.ageing and not electrodes:
+        yield "ageing", "foils do not age"
     if case.model == "pore-scale":
         reason = "the pore-scale model has the particles in its mesh"
         yield from ((dotted, reason) for _, dotted, key, _ in _layer_keys(design.job) if key.startswith("particle"))

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fxhomog.constants import FARADAY
-from fxhomog.geometry.grading import gradings, layer_of
+from fxhomog.geometry.grading import POROUS as POROUS
+from fxhomog.geometry.grading import gradings, layer_of, start_of
 from fxhomog.geometry.spacing import Axis, Feature, Focus
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
@@ -16,7 +17,6 @@ from fxhomog.inputs.layers import Grooves, Holes
 from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.inputs.step import DISCHARGE
 
-POROUS = ("negative", "separator", "positive")
 CUT = {"negative": 1, "positive": 2}  # bits of a plan cell's kind
 # Past each depletion number, an electrode has at least this many elements. docs/numerics.md has the errors.
 DEPLETED = {1.5: 30, 1.7: 50}
@@ -30,6 +30,11 @@ PATH_SAMPLES = 200  # of the porosity across a layer
 FEWEST = 4  # elements in a sublayer, and above and below a hole's floor
 ACROSS_CUT = 6  # elements at a hole's floor or mouth are this many times smaller than its depth and its width
 CUT_GROWTH = 0.4
+AT_FOIL = 5e-7  # m: salt diffuses this far in a few milliseconds
+ACROSS_FOIL = 24  # the element at a foil is also this many times thinner than the separator
+ACROSS_SKIN = 5  # elements in the depth that the highest frequency reaches, which leaves 0.5% of an electrode's part
+SKIN_GROWTH = 0.2
+POOR_CONDUCTOR = 0.1  # from this share of the pores' resistivity on, the solid's makes a skin at the collector too
 
 
 @dataclass(frozen=True)
@@ -61,21 +66,25 @@ def load(job: Job) -> Load:
     currents = [job.typical_current(step) for step in discharges]
     hours = [repeats[id(step)] * job.typical_duration(step) / 3600 for step in discharges]
     sustained = max(currents) if np.dot(currents, hours) > PULSE * job.parameters.capacity else 0.0
-    peak = max(map(job.peak_current, distinct))
+    peak = max(*map(job.peak_current, distinct), job.parameters.capacity if job.mesh_frequency else 0.0)
     return Load(float(peak) / job.parameters.area, sustained / job.parameters.area)
 
 
 def structure_of(case: Case, layer: str) -> Holes | Grooves | None:
-    table = getattr(case, layer)
-    return (table.holes or table.grooves) if layer in SIDES else None
+    return (case.electrode(layer).holes or case.electrode(layer).grooves) if layer in SIDES else None
 
 
 def structure_key(case: Case, side: str) -> str:
-    return f"{side}.holes" if getattr(case, side).holes else f"{side}.grooves"
+    return f"{case.poles.origin(side)}.{'holes' if case.electrode(side).holes else 'grooves'}"
 
 
 def opening(structure: Holes | Grooves) -> float:
     return structure.diameter if isinstance(structure, Holes) else structure.width
+
+
+def _middle(case: Case) -> list[float]:
+    """The y and the z of the plan's centre."""
+    return [getattr(case.geometry, key, 0.0) / 2 for key in ("width", "height")]
 
 
 def _salt_resistivity(job: Job) -> np.ndarray:
@@ -94,15 +103,14 @@ def _salt_fall(job: Job, materials: Sequence[Material]) -> float:
 
     Times a current density, it is the depletion number.
     """
-    middle = [getattr(job.case.geometry, key, 0.0) / 2 for key in ("width", "height")]
     path = 0.0
-    for layer in POROUS:
+    for layer in _porous(materials):
         faces = _faces(materials, layer)
         for start, material in zip(faces, (m for m in materials if layer_of(m) == layer), strict=False):
             places = start + material.thickness * (np.arange(PATH_SAMPLES) + 0.5) / PATH_SAMPLES
             carried = {"negative": places / faces[-1], "positive": 1 - places / faces[-1]}.get(layer, 1.0)
             assert material.porosity
-            porosity = material.porosity(_start(materials, layer) + places, *middle)
+            porosity = material.porosity(start_of(materials, layer) + places, *_middle(job.case))
             path += material.thickness * np.mean(carried**2 / (porosity**material.bruggeman * material.B[0, 0]))
     return float(_salt_resistivity(job) * path)
 
@@ -131,9 +139,9 @@ def plain_elements(case: Case) -> dict[str, int]:
     return {"negative": 64, "separator": 10, "positive": 64}
 
 
-def _start(materials: Sequence[Material], layer: str) -> float:
-    """The x of a porous layer's first face."""
-    return sum(m.thickness for m in materials if layer_of(m) in POROUS[: POROUS.index(layer)])
+def _porous(materials: Sequence[Material]) -> list[str]:
+    """The layers that have pores, as a foil has not."""
+    return [layer for layer in POROUS if any(m.porosity for m in materials if layer_of(m) == layer)]
 
 
 def _faces(materials: Sequence[Material], layer: str) -> np.ndarray:
@@ -153,20 +161,57 @@ def _cut(case: Case, materials: Sequence[Material], layer: str) -> np.ndarray:
 def even_axes(case: Case, materials: Sequence[Material], elements: dict[str, int]) -> dict[str, Axis]:
     """These numbers of even elements, with nodes on each sublayer's faces and on the floor of any holes."""
     return {
-        layer: Axis([*_faces(materials, layer), *_cut(case, materials, layer)], elements[layer]) for layer in POROUS
+        layer: Axis([*_faces(materials, layer), *_cut(case, materials, layer)], elements[layer])
+        for layer in _porous(materials)
     }
 
 
-def _features(case: Case, materials: Sequence[Material], layer: str) -> list[Feature]:
+def _at_foils(job: Job, materials: Sequence[Material]) -> list[Feature]:
+    """All of a foil's current crosses one face, where a pulse moves the salt in a thin layer."""
+    faces = _faces(materials, "separator")
+    places = np.array([face for face, side in zip(faces, SIDES, strict=True) if side in job.case.poles.foils])
+    return (
+        [Focus("the salt at the foil", places, min(AT_FOIL, faces[-1] / ACROSS_FOIL), SKIN_GROWTH)]
+        if len(places)
+        else []
+    )
+
+
+def _skins(job: Job, materials: Sequence[Material], layer: str) -> list[Feature]:
+    """At a high frequency, the double layer takes the current within a short way of an electrode's faces."""
+    cell, found = job.parameters, list[Feature]()
+    members = [material for material in materials if layer_of(material) == layer]
+    temperature = job.mesh_temperature or job.temperature
+    law = cell.electrolyte.conductivity
+    kappa = law(cell.electrolyte.concentration, temperature) * law.arrhenius(temperature, cell.reference_temperature)
+    for material, face in zip((members[0], members[-1]), _faces(materials, layer)[[0, -1]], strict=True):
+        capacitance = sum(p.double_layer_capacitance * p.surface_area for p in material.populations)
+        if not (job.mesh_frequency and capacitance and material.porosity and material.S[0, 0]):
+            continue
+        porosity = material.porosity(start_of(materials, layer) + face, *_middle(job.case))
+        ionic, electronic = 1 / (kappa * material.B[0, 0] * porosity**material.bruggeman), 1 / material.S[0, 0]
+        is_at_collector = (face == 0) == (layer == "negative")
+        if not is_at_collector or electronic > POOR_CONDUCTOR * ionic:
+            depth = float(2 * np.pi * job.mesh_frequency * capacitance * (ionic + electronic)) ** -0.5
+            found.append(Focus("the highest frequency", np.array([face]), depth / ACROSS_SKIN, SKIN_GROWTH))
+    return found
+
+
+def _features(job: Job, materials: Sequence[Material], layer: str) -> list[Feature]:
     """With their places measured from the layer's first face. A given count yields only to a grading."""
-    start = _start(materials, layer)
+    case = job.case
+    start = start_of(materials, layer)
     found: list[Feature] = [replace(g, places=g.places - start) for g in gradings(case, materials, 0, layer)]
     if getattr(case.mesh, layer):
         return found
+    if layer == "separator":
+        found += _at_foils(job, materials)
+    elif job.mesh_frequency:
+        found += _skins(job, materials, layer)
     for side in SIDES:
         if (structure := structure_of(case, side)) and layer in (side, "separator"):
             size = min(opening(structure), structure.depth) / ACROSS_CUT
-            places = _cut(case, materials, side) + _start(materials, side) - start
+            places = _cut(case, materials, side) + start_of(materials, side) - start
             found.append(Focus(structure_key(case, side), places, size, CUT_GROWTH))
     return found
 
@@ -178,7 +223,7 @@ def axes(job: Job, materials: Sequence[Material]) -> dict[str, Axis]:
     found = {}
     for layer, even in even_axes(case, materials, plain_elements(case)).items():
         given = getattr(case.mesh, layer)
-        features = _features(case, materials, layer)
+        features = _features(job, materials, layer)
         more = factor if layer in SIDES else min(factor, SEPARATOR_FACTOR)
         plain = round(even.plain * more)
         found[layer] = Axis(even.ends, plain, features, given, case.mesh.refinement, round(FEWEST * more))
@@ -190,7 +235,7 @@ def slabs(case: Case, materials: Sequence[Material], through: dict[str, Axis]) -
     found = []
     for layer in dict.fromkeys(layer_of(m) for m in materials if m.thickness):
         regions = [k for k, material in enumerate(materials) if layer_of(material) == layer]
-        if layer not in POROUS:  # nothing varies across a foil
+        if layer not in through:  # nothing varies across a foil
             found.append(Slab(regions[0], np.array([materials[regions[0]].thickness])))
             continue
         axis = through[layer]

@@ -6,6 +6,7 @@ import numpy as np
 
 from fxhomog.geometry import plan as plans
 from fxhomog.inputs.case import Case
+from fxhomog.inputs.parameters import SIDES
 from fxhomog.inputs.shapes import Box, Pouch
 
 FEWEST_CORNERS = 16  # of the polygon that stands for a hole
@@ -13,7 +14,7 @@ FEWEST_CORNERS = 16  # of the polygon that stands for a hole
 
 def plain_counts(case: Case, shape: Box | Pouch) -> tuple[int, int]:
     """The default elements along y and z, before any feature adds its own."""
-    structures = [s for side in (case.negative, case.positive) for s in (side.holes, side.grooves) if s]
+    structures = [s for side in map(case.electrode, SIDES) for s in (side.holes, side.grooves) if s]
     sides = np.array([shape.width, shape.height])
     if isinstance(shape, Pouch):
         counts = np.clip(20 * np.sqrt(sides / sides[::-1]), 8, 48)
@@ -38,7 +39,7 @@ def centres(pitch: float, length: float, reach: float) -> np.ndarray:
 def groove_walls(case: Case, axis: int, length: float) -> np.ndarray:
     """The start and the end of each groove that lies across y (0) or z (1), within `length`."""
     walls = [np.zeros((0, 2))]
-    for grooves in (case.negative.grooves, case.positive.grooves):
+    for grooves in (case.electrode(side).grooves for side in SIDES):
         if grooves and grooves.direction != "yz"[axis]:
             starts = centres(grooves.pitch, length, grooves.width / 2) - grooves.width / 2
             walls.append(np.column_stack([starts, np.minimum(starts + grooves.width, length)]))
@@ -60,7 +61,7 @@ def outlines(case: Case, box: Box, wall_sizes: dict[str, float]) -> tuple[np.nda
     circles = []
     strips = []
     for side, size in wall_sizes.items():
-        electrode = getattr(case, side)
+        electrode = case.electrode(side)
         if grooves := electrode.grooves:
             length = box.height if grooves.direction == "y" else box.width
             for start in centres(grooves.pitch, length, grooves.width / 2) - grooves.width / 2:

@@ -9,7 +9,7 @@ from fxhomog.inputs.case import Case
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.parameters import Material
 
-GRADED_KEYS = ("porosity", "active_fraction", "particle_radius")
+POROUS = ("negative", "separator", "positive")
 SURVEY = {1: 1, 2: 257, 3: 49}  # samples along each variable, by their number, to find the lines that vary most
 LINES = 32  # that are then sampled closely
 SAMPLES = 4097  # on each of them; a feature that is narrower than their spacing may be missed
@@ -40,16 +40,32 @@ def layer_of(material: Material) -> str:
     return material.name.partition(".")[0]
 
 
+def start_of(materials: Sequence[Material], layer: str) -> float:
+    """The x of the first face of an electrode, a foil or the separator."""
+
+    def before(layer: str) -> float:
+        return sum(m.thickness for m in materials if layer_of(m) in POROUS[: POROUS.index(layer)])
+
+    moved = (m.start - before("separator") for m in materials if m.start is not None)
+    return before(layer) + next(moved, 0.0)
+
+
 def _laws(case: Case, material: Material) -> Iterator[tuple[str, Law]]:
-    """The keys that vary in a material, with their laws. A sublayer's own key wins over its electrode's."""
-    tables = {layer_of(material): getattr(case, layer_of(material))}
-    if "[" in material.name:
-        number = int(material.name.partition("[")[2].removesuffix("]"))
-        tables = {material.name: tables[layer_of(material)].sublayers[number - 1]} | tables
-    for key in GRADED_KEYS:
+    """The case's keys that vary in a material, with their laws. A sublayer's own key wins over its electrode's."""
+    name = case.poles.origin(material.name)
+    layer, _, sublayer = name.partition(".sublayers[")
+    tables = {layer: getattr(case, layer)}
+    if sublayer:
+        tables = {name: tables[layer].sublayers[int(sublayer.removesuffix("]")) - 1]} | tables
+    grading = material.grading
+    laws = {
+        "porosity": material.porosity,
+        "active_fraction": grading.active_fraction,
+        "particle_radius": grading.radius,
+    }
+    for key, law in laws.items():
         owner = next((name for name, table in tables.items() if getattr(table, key, None) is not None), None)
-        law = getattr(tables[owner], key) if owner else None
-        if isinstance(law, Law) and law.used:
+        if owner and law and law.used:
             yield f"{owner}.{key}", law
 
 
@@ -94,12 +110,12 @@ def gradings(case: Case, materials: Sequence[Material], axis: int, layer: str | 
     """Along x, y or z (0, 1 or 2), in one layer or in all. x runs from the negative electrode's outer face."""
     sides = [getattr(case.geometry, key, 0.0) for key in ("width", "height")]
     found = []
-    start = 0.0
-    for material in (m for m in materials if m.porosity and m.thickness):
+    start = start_of(materials, "negative")
+    for material in (m for m in materials if layer_of(m) in POROUS):
         overhang = 0.0 if material.side == "positive" else getattr(case.geometry, "overhang", 0.0)
         bounds = np.array([(start, start + material.thickness), *((-overhang, side + overhang) for side in sides)])
         start += material.thickness
-        if layer in (None, layer_of(material)):
+        if material.porosity and layer in (None, layer_of(material)):
             laws = [(name, law) for name, law in _laws(case, material) if "xyz"[axis] in law.used]
             found += [_grading(name, law, bounds, axis) for name, law in laws]
     return found

@@ -12,6 +12,7 @@ from fxhomog.geometry.depth import CUT, Slab
 from fxhomog.geometry.even_plan import even_plan
 from fxhomog.geometry.extrusion import ABSENT, Extrusion, Faces
 from fxhomog.geometry.grading import layer_of as layer_of
+from fxhomog.geometry.grading import start_of
 from fxhomog.geometry.mesh import SurfaceNames
 from fxhomog.geometry.sheet import plane
 from fxhomog.geometry.spacing import Axis
@@ -64,7 +65,8 @@ def stack(layers: list[Slab], materials: Sequence[Material], pairs: int) -> tupl
     region = mirrored(np.repeat([slab.region for slab in layers], counts))
     cut = mirrored(np.repeat([slab.cut for slab in layers], counts))
     # x = 0 is the negative electrode's outer face, with or without a collector behind it.
-    origin = -layers[0].steps.sum() if materials[layers[0].region].porosity is None else 0.0
+    has_collector = layer_of(materials[layers[0].region]) == "negative_collector"
+    origin = start_of(materials, "negative") - has_collector * layers[0].steps.sum()
     free = next((k for k, material in enumerate(materials) if material.name == "electrolyte"), ABSENT)
     regions = np.where(KINDS[:, None] & cut, free, region)
     regions[np.ix_(KINDS & MARGIN > 0, [materials[k].side == "positive" for k in region])] = ABSENT

@@ -108,7 +108,7 @@ class Sheet:
         else:
             ends = [0, length, *even_plan.groove_walls(case, axis, length).ravel()]
             for side in SIDES:
-                grooves = getattr(case, side).grooves
+                grooves = case.electrode(side).grooves
                 if grooves and grooves.direction != "yz"[axis]:
                     middles = even_plan.centres(grooves.pitch, length, grooves.pitch)
                     walls = np.add.outer(middles, [-grooves.width / 2, grooves.width / 2]).ravel()
@@ -118,7 +118,7 @@ class Sheet:
         return Axis(ends, plain, features, given and max(round(share * given), 1), case.mesh.refinement)
 
     def _counted_length(self, axis: int) -> float:
-        patterns = (self.job.case.negative.grooves, self.job.case.positive.grooves)
+        patterns = (self.job.case.electrode(side).grooves for side in SIDES)
         pitches = [grooves.pitch for grooves in patterns if grooves and grooves.direction != "yz"[axis]]
         return min(self.sides[axis], COUNTED_PITCHES * min(pitches, default=np.inf))
 

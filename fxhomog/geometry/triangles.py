@@ -25,7 +25,7 @@ FEWEST_AT_HOLE = 2 * even_plan.FEWEST_CORNERS  # nodes: its polygon's, and those
 
 def has_holes(case: Case, box: Box) -> bool:
     """Whether any hole reaches into the box."""
-    patterns = (case.negative.holes, case.positive.holes)
+    patterns = (case.electrode(side).holes for side in SIDES)
     return any(holes and (holes.pitch - holes.diameter) / 2 < min(box.width, box.height) for holes in patterns)
 
 

@@ -41,6 +41,15 @@ class Homogenised:
     solutions: dict[str, Solution]
 
 
+@dataclass(frozen=True)
+class Studies:
+    """What is asked for beside the properties."""
+
+    error_bars: bool = False
+    subvolumes: bool = False
+    blocking: bool = False
+
+
 def _solve(problem: Any, values: np.ndarray, **options: bool) -> Solution:
     is_on_image = hasattr(problem, "phases")
     return problem.solve(values if is_on_image else values[:, None, None] * np.eye(3), **options)
@@ -118,13 +127,28 @@ def _verdict(study: list[dict[str, Any]], whole: np.ndarray) -> str:
     return f"the sample {verdict}: the scatter and the bias of its halves put B within {100 * error:.2g}%"
 
 
+def _as_electrode(cell: UnitCell, problem: Any, properties: EffectiveProperties) -> EffectiveProperties:
+    from fxhomog.homogenisation.blocking import difference, electrode_tortuosity
+
+    ways = {"first": problem.phases, "last": problem.phases[::-1]}
+    found = [
+        electrode_tortuosity(problem.comm, cell, phases, problem.voxel, problem.periodic) for phases in ways.values()
+    ]
+    causes = {end: difference(value, properties.tortuosity[0]) for end, value in zip(ways, found, strict=True)}
+    notes = [f"with the separator at the {end} plane, {cause}" for end, cause in causes.items() if cause]
+    values = [value if np.isfinite(value) else None for value in found]
+    return replace(properties, electrode_tortuosity=values, notes=properties.notes + notes)
+
+
 def homogenise_cell(
-    comm: MPI.Comm, cell: UnitCell, source: str, error_bars: bool = False, subvolumes: bool = False, keep: bool = False
+    comm: MPI.Comm, cell: UnitCell, source: str, studies: Studies | None = None, keep: bool = False
 ) -> Homogenised:
     """Solve all the cell problems that the phases' properties allow. `keep` keeps the correctors."""
     start = time.perf_counter()
-    if subvolumes and not is_image(cell):
-        raise bad_input(source, "unit_cell.kind", "a study of sub-volumes needs an image")
+    studies = studies or Studies()
+    if (studies.subvolumes or studies.blocking) and not is_image(cell):
+        study = "a study of sub-volumes" if studies.subvolumes else "the tortuosity in a blocking electrolyte"
+        raise bad_input(source, "unit_cell.kind", f"{study} needs an image")
     free_petsc_garbage(comm)
     problem, shape = discretise(comm, cell, source)
     fractions = shape.fractions
@@ -134,7 +158,7 @@ def homogenise_cell(
             cause = f"this image has {side:,} voxels along one side, and the limit is {LONGEST_SIDE:,}; crop it"
             raise bad_input(source, "unit_cell", cause)
         conducting = problem.unknowns * max(fractions[values[name] > 0].sum() for name in CARRIERS if name in values)
-        _check_memory(comm, source, conducting * limits.BYTES_PER_VOXEL * (3 if error_bars else 1))
+        _check_memory(comm, source, conducting * limits.BYTES_PER_VOXEL * (3 if studies.error_bars else 1))
     solutions = {name: _solve(problem, values[name], keep=keep) for name in CARRIERS if name in values}
     bounds = {}
     for name in solutions:
@@ -159,7 +183,7 @@ def homogenise_cell(
         notes=[note for name, solution in solutions.items() for note in _notes(name, solution)] + shape.notes,
         warnings=shape.warnings,
     )
-    if error_bars:
+    if studies.error_bars:
         bars = _error_bars(comm, cell, source, Homogenised(properties, problem, solutions))
         lacking = (
             [] if bars else ["there are no error bars, since this mesh has neither a finer form nor another order"]
@@ -167,7 +191,9 @@ def homogenise_cell(
         properties = replace(
             properties, error_bars=bars, notes=properties.notes + lacking, warnings=properties.warnings + lacking
         )
-    if subvolumes:
+    if studies.blocking:
+        properties = _as_electrode(cell, problem, properties)
+    if studies.subvolumes:
         study = _subvolumes(problem, values)
         properties = replace(properties, subvolumes=study, notes=[*properties.notes, _verdict(study, properties.B)])
     iterations = {name: solution.iterations for name, solution in solutions.items()}

@@ -19,7 +19,7 @@ from fxhomog.numerics.parallel import on_earlier_ranks, total
 NOTHING = 255  # the phase of a voxel that lies on no path
 
 
-def _pairs(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def facing_pairs(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The distinct pairs of pieces that face each other. Piece 0 is the background."""
     both = (a > 0) & (b > 0)
     return np.column_stack(np.divmod(np.unique(a[both].astype(np.int64) << 32 | b[both]), 1 << 32))
@@ -82,7 +82,10 @@ class ImageProblem:
             beyond, last = self._with_halo(piece[[0, -1]])[-1], self.planes.stop == len(self.phases)
             for axis in range(3):
                 low, high = np.moveaxis(piece, axis, 0)[[0, -1]]
-                pairs, shift = _pairs(high, low if axis else beyond), np.eye(3, dtype=int)[axis] * (axis > 0 or last)
+                pairs, shift = (
+                    facing_pairs(high, low if axis else beyond),
+                    np.eye(3, dtype=int)[axis] * (axis > 0 or last),
+                )
                 if self.periodic or not shift.any():
                     links.append(np.column_stack([pairs, np.tile(shift, (len(pairs), 1))]))
                 faces += [(axis, 0, np.unique(low))] * (axis > 0 or self.planes.start == 0)

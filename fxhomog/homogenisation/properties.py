@@ -37,6 +37,7 @@ class EffectiveProperties:
     solver: dict[str, Any] = field(default_factory=dict)
     active_area_per_volume: float | None = None
     warnings: list[str] = field(default_factory=list)
+    electrode_tortuosity: list[float | None] | None = None  # with the separator at the lowest x, and at the highest
 
     @property
     def tortuosity(self) -> list[float | None]:

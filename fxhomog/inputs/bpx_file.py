@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fxhomog.inputs import quantities
+from fxhomog.inputs import bpx_partial, quantities
 from fxhomog.inputs.bpx_additions import ADDITIONS, Additions
 from fxhomog.inputs.bpx_section import Section, positive
 from fxhomog.inputs.bpx_validation import validate
 from fxhomog.inputs.law import Law, make_law, mean_law
-from fxhomog.inputs.parameters import Branches, Electrolyte, Material, Parameters, Population
+from fxhomog.inputs.parameters import SIDES, Branches, Electrolyte, Material, Parameters, Population
 from fxhomog.inputs.text import read_json
 
 LAYERS = {
@@ -30,6 +30,7 @@ HYSTERESIS_STATE = "Initial hysteresis state: "  # and the electrode
 HINTS = {"Contact resistance [Ohm]": "; terminals.resistance in the case adds one"}  # for keys that are not read
 # PyBaMM looks for these under User-defined. Here they follow from the stoichiometry limits.
 END_VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")
+ABSENT_THICKNESS = 1e-4  # m, of the foil that stands where a partial file has no electrode
 
 type ParameterSource = Path | Mapping[str, Any]
 
@@ -139,11 +140,16 @@ def bpx_content(source: ParameterSource) -> dict[str, Any]:
     return read_json(source) if isinstance(source, Path) else copy.deepcopy(dict(source))
 
 
-def read_bpx(source: ParameterSource) -> tuple[Parameters, list[str]]:
-    """The parameters in a BPX 0.x or 1.x file, and warnings that name what is not modelled."""
+def read_bpx(source: ParameterSource, needed: tuple[str, ...] | None = None) -> tuple[Parameters, list[str]]:
+    """The parameters in a BPX 0.x or 1.x file, and warnings that name what is not modelled.
+
+    With `needed`, the file may be a partial one that has only those electrodes.
+    """
     data = bpx_content(source)
     file = str(source) if isinstance(source, Path) else "parameters"
-    validate(file, data)
+    absent = bpx_partial.absent_sections(file, data, needed)
+    validate(file, data, is_partial=bool(absent))
+    data = bpx_partial.completed(data, absent) if absent else data
     root = Section(file, {key: data.get(key) for key in ("Parameterisation", "State")})
     main, state = root["Parameterisation"], root["State"]
     cell, liquid, user = main["Cell"], main["Electrolyte"], main["User-defined"]
@@ -157,7 +163,7 @@ def read_bpx(source: ParameterSource) -> tuple[Parameters, list[str]]:
     concentration = start.optional(key, quantities.salt_concentration)
     concentration = concentration or liquid.optional("Initial concentration [mol.m-3]", quantities.salt_concentration)
     plus = liquid.number("Cation transference number", lambda v: v if -1 < v <= 0 else quantities.fraction(v))
-    notes: list[str] = []
+    notes = bpx_partial.notes_on(file, absent)
     additions = Additions(main, user[ADDITIONS], notes)
     notes += additions.remarks("remarks")
     of_salt = additions.part("electrolyte", liquid)
@@ -175,6 +181,8 @@ def read_bpx(source: ParameterSource) -> tuple[Parameters, list[str]]:
     soc = start.optional("Initial state-of-charge", quantities.fraction)
     soc = of_start.number("soc", float) or soc
     pairs = cell.number(PAIRS)
+    layers = {name: _layer(name, main, state, conductivity, of_layers[name]) for name in LAYERS}
+    layers |= {name: Material(name, name, ABSENT_THICKNESS) for name in SIDES if LAYERS[name] in absent}
     parameters = Parameters(
         title=str(data["Header"].get("Title") or Path(file).name),
         area=cell.number("Electrode area [m2]") * pairs,
@@ -195,11 +203,12 @@ def read_bpx(source: ParameterSource) -> tuple[Parameters, list[str]]:
             "Heat transfer coefficient [W.m-2.K-1]", lambda v: v and positive(v)
         ),
         electrolyte=electrolyte,
-        layers={name: _layer(name, main, state, conductivity, of_layers[name]) for name in LAYERS},
+        layers=layers,
         layer_keys={name: more.layer_keys(name) for name, more in of_layers.items()},
         is_isothermal_at_ambient=bool(of_start.number("isothermal_at_ambient", float)),
         polynomials=additions.polynomials(),
         remarks_on_heat=additions.remarks("remarks_on_heat"),
+        has_capacity="Cell" not in absent,
         is_version_0=str(data["Header"].get("BPX")).startswith("0"),
     )
     if parameters.lower_cutoff >= parameters.upper_cutoff:

@@ -28,15 +28,17 @@ def _receipt(content: dict[str, Any]) -> Path:
     return cache_folder() / "bpx" / hashlib.sha256(f"{installed}{content}".encode()).hexdigest()
 
 
-def validate(file: str, data: dict[str, Any]) -> None:
-    """Raise InputError unless this is a BPX file for the DFN model."""
+def validate(file: str, data: dict[str, Any], is_partial: bool = False) -> None:
+    """Raise InputError unless this is a BPX file for the DFN model, or some sections of one."""
     for key in ("Header", "Parameterisation"):
         if not isinstance(data.get(key), dict):
             raise bad_input(file, key, "is missing, so this is not a BPX file")
-    if "Electrolyte" not in data["Parameterisation"]:
+    if "Electrolyte" not in data["Parameterisation"] and not is_partial:
         model = data["Header"].get("Model")
         raise bad_input(file, "Electrolyte", f"is missing (the model is {model!r}); fxhomog needs a DFN parameter set")
     harmless = {**data, "Parameterisation": _without_expressions(data["Parameterisation"])}
+    if is_partial:
+        harmless["Header"] = data["Header"] | {"Model": "Partial"}
     receipt = _receipt(harmless)
     if os.path.exists(receipt):  # loading the package would take a tenth of a small run
         return

@@ -13,6 +13,7 @@ from pydantic import (
 
 from fxhomog.inputs import shapes
 from fxhomog.inputs.ageing import Life
+from fxhomog.inputs.lab_cell import HalfCell, Impedance, Poles, ReferenceElectrode, SymmetricCell
 from fxhomog.inputs.layers import Collector, Electrode, ElectrolyteOverrides, Separator
 from fxhomog.inputs.parameter_source import ParameterFile
 from fxhomog.inputs.protocol_tables import Protocol
@@ -51,7 +52,7 @@ class Design(Table):
     capacity: Positive | Literal["computed"] | None = None
     lithium: Positive | Literal["charged", "positive"] = "charged"
     lost_lithium: Loss | None = None
-    lower_cutoff: Annotated[NonNegative, Field(le=10)] | None = None
+    lower_cutoff: Annotated[Number, Field(ge=-10, le=10)] | None = None
     upper_cutoff: Annotated[Positive, Field(le=10)] | None = None
     reference_temperature: Temperature | None = None
     volume: Positive | None = None
@@ -132,12 +133,16 @@ class Terminals(Table):
 
 
 class Output(Table):
-    """What is written, and how often. `checkpoint_interval` is in seconds of wall time."""
+    """What is written, and how often. `checkpoint_interval` is in seconds of wall time.
+
+    `breakdown` adds the parts of the voltage to the time series.
+    """
 
     period: Positive | None = None
     fields: Annotated[bool, Field(strict=True)] = True
     field_period: Positive | None = None
     particles: tuple[Triple, ...] = ()
+    breakdown: Annotated[bool, Field(strict=True)] = False
     checkpoint_interval: NonNegative = 300.0
 
 
@@ -175,6 +180,10 @@ class Case(Table):
     separator: Separator = Field(default_factory=Separator)
     positive: Electrode = Field(default_factory=Electrode)
     positive_collector: Collector | None = None
+    half_cell: HalfCell | None = None
+    symmetric_cell: SymmetricCell | None = None
+    reference_electrode: ReferenceElectrode | None = None
+    impedance: Impedance | None = None
     ageing: Literal["okane-2022"] | None = None
     life: Life = Field(default_factory=Life)
     terminals: Terminals = Field(default_factory=Terminals)
@@ -188,12 +197,43 @@ class Case(Table):
     output: Output = Field(default_factory=Output)
     solver: Solver = Field(default_factory=Solver)
 
+    @property
+    def lab_cell(self) -> HalfCell | SymmetricCell | None:
+        return self.half_cell or self.symmetric_cell
+
+    @property
+    def lab_key(self) -> str:
+        """The name of that table."""
+        return "half_cell" if self.half_cell else "symmetric_cell"
+
+    @property
+    def poles(self) -> Poles:
+        return self.lab_cell.poles if self.lab_cell else Poles()
+
+    def electrode(self, side: str) -> Electrode:
+        """The table in force on one side of the separator. A foil has none of its keys."""
+        return Electrode.model_construct() if side in self.poles.foils else getattr(self, self.poles.origin(side))
+
     @model_validator(mode="before")
     @classmethod
     def _default_geometry(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and isinstance(table := data.get("geometry"), Mapping) and set(table) <= {"pairs"}:
             return {**data, "geometry": {"kind": "through-cell", **table}}
         return data
+
+    @model_validator(mode="after")
+    def _measurements_fit(self) -> Self:
+        self.at_most_one_of("half_cell", "symmetric_cell")
+        if not self.lab_cell and (self.design.lower_cutoff or 0) < 0:
+            raise KeyProblem("design.lower_cutoff", "must not be negative in a full cell")
+        if self.model == "pore-scale" and (self.lab_cell or self.output.breakdown):
+            key = self.lab_key if self.lab_cell else "output.breakdown"
+            raise KeyProblem(key, "the pore-scale model does not have it")
+        if self.symmetric_cell and self.poles.has_particles and self.geometry.kind == "mesh":
+            raise KeyProblem("symmetric_cell", "cannot mirror an electrode in your own mesh; use a built-in geometry")
+        if self.symmetric_cell and self.initial.voltage:
+            raise KeyProblem("initial.voltage", "is 0 V in a symmetric cell at any state; give initial.soc")
+        return self
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,19 @@ from fxhomog.inputs import limits, quantities
 from fxhomog.inputs.bpx_file import read_bpx
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.law import Law, make_law
-from fxhomog.inputs.parameters import Parameters
-from fxhomog.inputs.protocol import at_capacity
+from fxhomog.inputs.parameters import SIDES, Parameters
+from fxhomog.inputs.protocol import read_again
 from fxhomog.inputs.schema import Source, given_keys, load
 from fxhomog.inputs.step import Step
+from fxhomog.inputs.step_units import Scale
 from fxhomog.inputs.unrolling import Unrolling, each_once
 
 HIGHEST_RATE = 200  # C; a trace that goes beyond is in the wrong unit
 MARGIN_HOLD_RATE = 2  # C, roughly, for a hold on the margin or the temperature
 VOLTS_AT_1C = 0.1  # roughly, from the open-circuit voltage
+# A laboratory's cell is not held to the full cell's cut-offs. These only end a step that would never end.
+HALF_CELL_LIMITS = {"lower_cutoff": -1.0, "upper_cutoff": 5.5}
+SYMMETRIC_LIMITS = {"lower_cutoff": -2.5, "upper_cutoff": 2.5}
 # The keys of [design] that simply replace a number of the parameter file.
 CELL_KEYS = (
     "lower_cutoff",
@@ -38,7 +43,7 @@ class Job:
     `format_1` is set when a run that began with checkpoints of that version is resumed. It then keeps the mesh, the
     lithium and the cooling that it began with. `mesh_load` is set when a later run is resumed: the currents that its
     default mesh was made for, since its protocol may have changed. A run that starts from another one's checkpoint
-    has that run's, and its `mesh_temperature` too.
+    has that run's, and its `mesh_temperature` too. `mesh_frequency` is the highest of an impedance spectrum.
     """
 
     source: str
@@ -49,6 +54,7 @@ class Job:
     format_1: bool = False
     mesh_load: tuple[float, float] | None = None
     mesh_temperature: float | None = None
+    mesh_frequency: float | None = None
 
     def error(self, key: str, cause: str) -> InputError:
         return bad_input(self.source, key, cause)
@@ -84,8 +90,13 @@ class Job:
         return 0.0
 
     @property
+    def scale(self) -> Scale:
+        """What the numbers in a step's wording mean for this cell."""
+        return Scale(self.parameters.capacity, self.parameters.area, is_signed=not self.case.poles.is_full_cell)
+
+    @property
     def typical_voltage(self) -> float:
-        return (self.parameters.lower_cutoff + self.parameters.upper_cutoff) / 2
+        return abs(self.parameters.lower_cutoff + self.parameters.upper_cutoff) / 2 or VOLTS_AT_1C
 
     def at_1c(self, quantity: str) -> float:
         """Roughly how far 1C moves the current, the power or the voltage."""
@@ -153,8 +164,8 @@ def _check_times(job: Job) -> None:
 
 def for_cell(job: Job, parameters: Parameters) -> Job:
     """The job for the cell as it is designed, whose capacity gives the C-rates their amperes."""
-    steps = each_once(job.steps, lambda step: at_capacity(step, parameters.capacity))
-    job = replace(job, parameters=parameters, steps=steps)
+    job = replace(job, parameters=parameters)
+    job = replace(job, steps=each_once(job.steps, partial(read_again, scale=job.scale)))
     _check_traces(job)
     _check_times(job)
     return job
@@ -162,7 +173,7 @@ def for_cell(job: Job, parameters: Parameters) -> Job:
 
 def with_protocol(job: Job, protocol: Sequence[Any], is_first: bool) -> Job:
     """The job with the steps of a protocol. `is_first` says that no step has run before them."""
-    unrolling = Unrolling(job.parameters, job.case.thermal.model == "isothermal", job.error, job.warn)
+    unrolling = Unrolling(job.case, job.scale, job.parameters.upper_cutoff, job.error, job.warn)
     steps = unrolling.steps(protocol)
     if is_first:
         unrolling.check_first_current(steps)
@@ -171,16 +182,28 @@ def with_protocol(job: Job, protocol: Sequence[Any], is_first: bool) -> Job:
     return replace(job, steps=steps)
 
 
+def _parameters(case: Case) -> tuple[Parameters, list[str]]:
+    """The file's, of which a laboratory's cell needs only some."""
+    if case.poles.is_full_cell:
+        return read_bpx(case.parameters)
+    parameters, warnings = read_bpx(case.parameters, tuple(side for side in SIDES if side not in case.poles.replaced))
+    cutoffs: dict[str, Any] = HALF_CELL_LIMITS if case.half_cell else SYMMETRIC_LIMITS
+    return replace(parameters, **cutoffs), warnings
+
+
 def load_job(source: Source, overrides: Mapping[str, Any] | None = None) -> Job:
     """Read a case and its files. Until `for_cell`, the size and the capacity are those of the parameter file."""
     case, name = load(Case, source, overrides)
-    parameters, warnings = read_bpx(case.parameters)
+    parameters, warnings = _parameters(case)
     replaced = {key: value for key, value in given_keys(case.design).items() if key in CELL_KEYS}
     parameters = replace(parameters, **replaced)
     if parameters.polynomials and "particle" not in case.mesh.model_fields_set:
         keys = dict(case.mesh) | {"particle": parameters.polynomials}
         case = case.model_copy(update={"mesh": case.mesh.model_construct(case.mesh.model_fields_set, **keys)})
     job = Job(name, case, parameters, [], warnings)
+    for side in SIDES:
+        if given_keys(getattr(case, side)) and not parameters.layers[side].populations:
+            raise job.error(side, f"the parameter file has no such electrode; a foil's keys go in [{case.lab_key}]")
     if parameters.lower_cutoff >= parameters.upper_cutoff:
         cutoffs = f"{parameters.lower_cutoff:g} V and {parameters.upper_cutoff:g} V"
         key = "lower_cutoff" if "lower_cutoff" in replaced else "upper_cutoff"

@@ -9,6 +9,7 @@ from fxhomog.inputs.law import Law
 from fxhomog.inputs.unit_cell import UnitCell
 
 SIDES = ("negative", "positive")
+FOIL = "lithium"  # the name of a foil's material
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,8 @@ class Material:
     grading: Grading = field(default_factory=Grading)
     volume: float | None = None
     clogging: Any = None  # a `physics.clogging.Tabulated`, where a film grows in a microstructure
+    foil: Population | None = None  # for lithium metal: what reacts where it meets the electrolyte
+    start: float | None = None  # for a separator: the x of its first face, if the layers before it do not add up to it
 
 
 @dataclass(frozen=True)
@@ -146,6 +149,7 @@ class Parameters:
     electrolyte: Electrolyte
     layers: dict[str, Material]
     is_version_0: bool = False
+    has_capacity: bool = True  # a partial file may lack it
     layer_keys: dict[str, dict[str, Any]] = field(default_factory=dict)
     is_isothermal_at_ambient: bool = False  # as in PyBaMM, where only a thermal model has an initial temperature
     polynomials: int | None = None  # in a particle, if its diffusivity needs more than the default

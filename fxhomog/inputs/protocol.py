@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from fxhomog.inputs.step import CHARGE, DISCHARGE, Condition, Held, Step
-from fxhomog.inputs.step_units import condition, quantity, seconds
+from fxhomog.inputs.step_units import Scale, condition, quantity, seconds
 
 EXAMPLE = 'steps read like "Discharge at 1C for 1 hour or until 3 V", "Hold at 4.2 V until C/20" or "Rest for 5 min"'
 LIMITED = 'as in "Charge at 2C limited by 4.2 V, 20 mV margin and 45 °C until 80% SOC"'
@@ -31,17 +31,17 @@ def _packed(text: str) -> str:
     return "".join(text.lower().replace("\u2212", "-").split()).removesuffix(".")
 
 
-def _control(text: str, verb: str, amount: str | None, capacity: float) -> Step:
+def _control(text: str, verb: str, amount: str | None, scale: Scale) -> Step:
     """The step with its control alone."""
     if verb.startswith("rest"):
-        if amount is not None and quantity(amount, capacity)[:2] not in (("current", 0), ("power", 0)):
+        if amount is not None and quantity(amount, scale)[:2] not in (("current", 0), ("power", 0)):
             raise ValueError('a rest takes no value; for its surroundings, write "at 25 °C ambient"')
         return Step(text, "current", 0.0)
     if amount is None:
         raise ValueError(EXAMPLE)
-    kind, value, _ = quantity(amount, capacity)
+    kind, value, _ = quantity(amount, scale)
     if kind == "voltage":
-        if value < 0:
+        if value < 0 and not scale.is_signed:
             raise ValueError("a voltage must not be negative")
         return Step(text, "voltage", value, direction=VERBS[verb])
     if kind in ("margin", "temperature") and verb == "hold":
@@ -60,40 +60,40 @@ def _control(text: str, verb: str, amount: str | None, capacity: float) -> Step:
     return Step(text, cast(Held, kind), value, direction=int(np.sign(value)), remarks=remarks)
 
 
-def _limits(step: Step, text: str, capacity: float) -> tuple[Condition, ...]:
+def _limits(step: Step, text: str, scale: Scale) -> tuple[Condition, ...]:
     if step.direction == 0:
         raise ValueError(f"a step with limits begins with Charge or Discharge at more than zero, {LIMITED}")
-    limits = tuple(quantity(part, capacity) for part in re.split(r",?and|,", text))
+    limits = tuple(quantity(part, scale) for part in re.split(r",?and|,", text))
     kinds = [step.mode, *(limit.kind for limit in limits)]
     for limit in limits:
         if limit.kind not in LIMITS:
             raise ValueError(f'{limit} cannot limit the current; write "until {limit}"')
-        if limit.kind == "margin" and step.direction == DISCHARGE:
-            raise ValueError("the plating margin limits only a charge")
-        if limit.kind != "margin" and limit.value <= 0:
+        may_be_negative = limit.kind == "margin" or (limit.kind == "voltage" and scale.is_signed)
+        if limit.value <= 0 and not may_be_negative:
             raise ValueError(f"a limit on the {limit.kind} must be above zero")
         if kinds.count(limit.kind) > 1:
             raise ValueError(f"the step gives the {limit.kind} twice")
     return limits
 
 
-def _why_never(step: Step, end: Condition) -> str | None:
+def _why_never(step: Step, end: Condition, scale: Scale) -> str | None:
     """Why a step cannot come to this end, if it cannot."""
     is_constant = step.trace is None and not step.limits
     if is_constant and end.kind == step.mode:
         return f"it holds the {end.kind} fixed"
     if step.is_rest and end.kind in ("soc", "charge", "energy"):
         return "no current flows in a rest"
-    if end.kind == "voltage" and (end.value < 0 or (end.value == 0 and step.mode != "current")):
+    is_out_of_reach = end.value < 0 or (end.value == 0 and step.mode != "current")
+    if end.kind == "voltage" and is_out_of_reach and not scale.is_signed:
         return f"the voltage does not reach {end.value:g}"
     if end.kind == "current" and end.value == 0 and not end.side:
         return "the current does not reach 0"
     return None
 
 
-def with_ends(step: Step, texts: Sequence[str], capacity: float) -> Step:
+def with_ends(step: Step, texts: Sequence[str], scale: Scale) -> Step:
     """The step with these "until" clauses. One that it can never meet is dropped, if another can end it."""
-    ends = [condition(part, capacity) for text in texts for part in re.split(r",?or(?:until)?", _packed(text))]
+    ends = [condition(part, scale) for text in texts for part in re.split(r",?or(?:until)?", _packed(text))]
     for end in ends:
         if end.kind not in ENDS:
             raise ValueError("a step ends on a voltage, a current, a temperature, a SOC, a SOH, Ah, Wh or a margin")
@@ -103,7 +103,7 @@ def with_ends(step: Step, texts: Sequence[str], capacity: float) -> Step:
             raise ValueError(
                 'the state of health may take years to fall; add "for 3650 days", or as long as you would wait'
             )
-    idle = {end: cause for end in ends if (cause := _why_never(step, end))}
+    idle = {end: cause for end in ends if (cause := _why_never(step, end, scale))}
     until = tuple(end for end in ends if end not in idle)
     if step.duration is None and not until and (idle or not step.is_sure_to_end):
         cause = next(iter(idle.values()), 'add "for ..." or "until ..."')
@@ -118,14 +118,14 @@ def _take(pattern: str, packed: str) -> tuple[str, str | None]:
     return (packed[: match.start()] + packed[match.end() :], match[1]) if match else (packed, None)
 
 
-def parse_step(text: str, capacity: float) -> Step:
-    """Read a step, in any letter case and spacing. 1C is `capacity` amperes. Raises ValueError with the cause."""
+def parse_step(text: str, scale: Scale) -> Step:
+    """Read a step, in any letter case and spacing. Raises ValueError with the cause."""
     packed, period = _take(r"\(([^()]*)period\)$", _packed(text))
     packed, ambient = _take(r",?(?:at|in|\()([+-]?[\d.]+[^\d()]{1,9})ambient\)?", packed)
     head, *rest = re.split(r",?(?:or)?(for|until|limitedby)", packed)
     if not (match := re.fullmatch(r"(discharge|charge|hold|rest|resting)(?:at(.+))?", head)):
         raise ValueError(EXAMPLE)
-    step = _control(" ".join(text.split()), match[1], match[2], capacity)
+    step = _control(" ".join(text.split()), match[1], match[2], scale)
     clauses: dict[str, list[str]] = {"for": [], "until": [], "limitedby": []}
     for word, content in zip(rest[::2], rest[1::2], strict=True):
         clauses[word].append(content)
@@ -134,19 +134,19 @@ def parse_step(text: str, capacity: float) -> Step:
     if clauses["for"]:
         step = replace(step, duration=seconds(clauses["for"][0]))
     if clauses["limitedby"]:
-        step = replace(step, limits=_limits(step, ",".join(clauses["limitedby"]), capacity))
+        step = replace(step, limits=_limits(step, ",".join(clauses["limitedby"]), scale))
     if period is not None:
         step = replace(step, period=seconds(period))
     if ambient is not None:
-        kind, temperature, _ = quantity(ambient, capacity)
+        kind, temperature, _ = quantity(ambient, scale)
         if kind != "temperature":
             raise ValueError("the ambient temperature is in °C or K")
         step = replace(step, ambient=temperature)
-    return with_ends(step, clauses["until"], capacity)
+    return with_ends(step, clauses["until"], scale)
 
 
-def at_capacity(step: Step, capacity: float) -> Step:
-    """The step with its C-rates read again, for a cell whose 1C is `capacity` amperes."""
+def read_again(step: Step, scale: Scale) -> Step:
+    """The step with its C-rates and its values per area in the amperes of another cell."""
     if step.trace is not None:
-        return with_ends(replace(step, remarks=()), step.trace_ends, capacity)
-    return replace(parse_step(step.text, capacity), ambient=step.ambient, place=step.place)
+        return with_ends(replace(step, remarks=()), step.trace_ends, scale)
+    return replace(parse_step(step.text, scale), ambient=step.ambient, place=step.place)

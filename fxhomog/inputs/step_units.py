@@ -1,6 +1,7 @@
 """The numbers in a step's wording, with their units. The text is in lower case, and its spaces are gone."""
 
 import re
+from typing import NamedTuple
 
 from fxhomog.inputs import quantities
 from fxhomog.inputs.step import FALLS, RISES, Condition
@@ -25,6 +26,16 @@ PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
 UNITS = {prefix + unit: (kind, factor) for unit, kind in KINDS.items() for prefix, factor in PREFIXES.items()}
 WIDEST_MARGIN = 2.0  # V; no negative electrode stands further from lithium
 
+PER_AREA = r"([^/]+)(?:/cm\^?[2²]|cm\^?(?:-2|⁻²))"
+
+
+class Scale(NamedTuple):
+    """A cell's amperes at 1C and its electrode area in m². `is_signed` says that its voltage may be negative."""
+
+    capacity: float
+    area: float = 1.0
+    is_signed: bool = False
+
 
 def _number(text: str) -> float:
     if not abs(value := float(text)) < 1e12:
@@ -40,7 +51,7 @@ def _c_rate(match: re.Match[str], capacity: float) -> float:
 
 
 def _margin(text: str) -> float:
-    kind, value, _ = quantity(text, 1.0)
+    kind, value, _ = quantity(text, Scale(1.0))
     if kind != "voltage":
         raise ValueError("a margin is in mV or V")
     if abs(value) > WIDEST_MARGIN:
@@ -57,10 +68,19 @@ def _share(match: re.Match[str], name: str) -> float:
     return share
 
 
-def quantity(text: str, capacity: float) -> Condition:
-    """What a value with a unit measures, and its size. 1C is `capacity` amperes."""
+def _per_area(text: str, scale: Scale) -> Condition:
+    kind, value, _ = quantity(text, scale)
+    if kind not in ("current", "charge", "power", "energy") or text.endswith("c"):
+        raise ValueError("only A, Ah, W and Wh may be given per cm²")
+    return Condition(kind, value * scale.area * 1e4)
+
+
+def quantity(text: str, scale: Scale) -> Condition:
+    """What a value with a unit measures, and its size."""
     if (match := re.fullmatch(rf"(-|{NUMBER[1:-1]})?(m?)c(?:/{NUMBER})?", text)) and re.search(r"\d", text):
-        return Condition("current", _c_rate(match, capacity))
+        return Condition("current", _c_rate(match, scale.capacity))
+    if match := re.fullmatch(PER_AREA, text):
+        return _per_area(match[1], scale)
     if match := re.fullmatch(rf"{NUMBER}(?:°|º|deg|degrees?|o)c", text):
         return Condition("temperature", quantities.temperature(_number(match[1]) + 273.15))
     if match := re.fullmatch(rf"{NUMBER}k", text):
@@ -74,16 +94,16 @@ def quantity(text: str, capacity: float) -> Condition:
     if (match := re.fullmatch(rf"{NUMBER}(\D+)", text)) and (unit := re.sub("[.·]", "", match[2])) in UNITS:
         kind, factor = UNITS[unit]
         return Condition(kind, _number(match[1]) * factor)
-    units = "C, A, W, V, Ohm, K, °C, Ah, Wh, % SOC or mV margin"
+    units = "C, A, W, V, Ohm, K, °C, Ah, Wh, mA/cm2, mAh/cm2, % SOC or mV margin"
     raise ValueError(f"cannot read {text!r} as a number with one of the units {units}")
 
 
-def condition(text: str, capacity: float) -> Condition:
+def condition(text: str, scale: Scale) -> Condition:
     """A quantity that may have < or > before it."""
     match = re.match(r"(?:([<≤])|([>≥]))=?", text)
     if match is None:
-        return quantity(text, capacity)
-    return quantity(text[match.end() :], capacity)._replace(side=FALLS if match[1] else RISES)
+        return quantity(text, scale)
+    return quantity(text[match.end() :], scale)._replace(side=FALLS if match[1] else RISES)
 
 
 def seconds(text: str) -> float:

@@ -10,18 +10,25 @@ import numpy as np
 
 from fxhomog.errors import InputError
 from fxhomog.inputs import limits
-from fxhomog.inputs.parameters import Parameters
+from fxhomog.inputs.case import Case
 from fxhomog.inputs.protocol import LIMITED, parse_step, with_ends
 from fxhomog.inputs.protocol_tables import Repeat, TraceStep
 from fxhomog.inputs.step import CHARGE, DISCHARGE, Place, Step
+from fxhomog.inputs.step_units import Scale
 
 ONE_WAY = 0.02  # of a trace's largest value: by this much it may go the other way, as the noise of a rest does
+HIGHEST_LAB_VOLTAGE = 3.0  # V; a half cell's own cut-off may be small, and says little of its range
 
 
 def each_once(steps: Sequence[Step], change: Callable[[Step], Step]) -> list[Step]:
     """The steps changed, with those that repeat still being one object."""
     changed = {key: change(step) for key, step in {id(step): step for step in steps}.items()}
     return [changed[id(step)] for step in steps]
+
+
+def far_above(upper_cutoff: float, scale: Scale) -> float:
+    """The voltage beyond which a step can only be a slip."""
+    return 2 * max(upper_cutoff, HIGHEST_LAB_VOLTAGE * scale.is_signed)
 
 
 def _from_lists(item: TraceStep, values: np.ndarray) -> np.ndarray:
@@ -65,8 +72,9 @@ def _holds_cycles(steps: Sequence[Step]) -> bool:
 class Unrolling:
     """`error` and `warn` take a key of the case and a cause."""
 
-    parameters: Parameters
-    is_isothermal: bool
+    case: Case
+    scale: Scale
+    upper_cutoff: float
     error: Callable[[str, str], InputError]
     warn: Callable[[str, str], None]
 
@@ -115,7 +123,7 @@ class Unrolling:
 
     def _single(self, item: str | TraceStep, key: str) -> Step:
         try:
-            step = self._trace(item, key) if isinstance(item, TraceStep) else parse_step(item, self.parameters.capacity)
+            step = self._trace(item, key) if isinstance(item, TraceStep) else parse_step(item, self.scale)
             self._check_for_cell(step)
         except ValueError as error:
             raise self.error(key, f"{item!r:.80}: {error}" if isinstance(item, str) else str(error)) from None
@@ -151,19 +159,32 @@ class Unrolling:
             is_smoothed=item.smooth,
             trace_ends=ends,
         )
-        return with_ends(step, ends, self.parameters.capacity)
+        return with_ends(step, ends, self.scale)
+
+    def _check_for_poles(self, step: Step) -> None:
+        poles = self.case.poles
+        if step.direction * poles.plating < 0 and any(limit.kind == "margin" for limit in step.limits):
+            raise ValueError(f"the plating margin limits only a {'charge' if poles.is_full_cell else 'discharge'}")
+        if step.mode == "margin" and not poles.plating:
+            raise ValueError("either current lowers a symmetric cell's margin; make it a limit of one of them")
+        if poles.is_symmetric and step.mode in ("power", "resistance"):
+            raise ValueError(f"a symmetric cell has no voltage of its own, so it cannot be held at a {step.mode}")
+        if not poles.has_particles and any(end.kind == "soc" for end in step.until):
+            raise ValueError("two foils have no state of charge; end the step on mAh/cm2 or on a time")
 
     def _check_for_cell(self, step: Step) -> None:
-        if self.is_isothermal and any(end.kind == "temperature" for end in step.until):
+        self._check_for_poles(step)
+        is_isothermal = self.case.thermal.model == "isothermal"
+        if is_isothermal and any(end.kind == "temperature" for end in step.until):
             raise ValueError("the step can never end on a temperature, because thermal.model is isothermal")
-        if self.is_isothermal and any(bound.kind == "temperature" for bound in step.bounds):
+        if is_isothermal and any(bound.kind == "temperature" for bound in step.bounds):
             raise ValueError("the current cannot change the temperature, because thermal.model is isothermal")
         voltages = [value for kind, value, _ in (*step.until, *step.bounds) if kind == "voltage"]
         if step.trace is not None and step.mode == "voltage":
-            if step.trace[1].min() <= 0:
+            if step.trace[1].min() <= 0 and not self.scale.is_signed:
                 raise ValueError(f"the voltage falls to {step.trace[1].min():g} V, and must stay above zero")
             voltages.append(step.trace[1].max())
-        if voltages and max(voltages) > 2 * self.parameters.upper_cutoff:
+        if voltages and max(voltages) > far_above(self.upper_cutoff, self.scale):
             raise ValueError(f"{max(voltages):g} V is far above this cell's range; the step can never reach it")
 
 

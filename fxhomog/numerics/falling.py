@@ -30,6 +30,10 @@ class CommonLevel:
         """Where the curves hold this total."""
         return np.interp(total, self.totals, self._levels)
 
+    def total(self, level: float) -> float:
+        """What the curves hold at this level."""
+        return float(np.interp(-level, -self._levels, self.totals))
+
     def places(self, total: float) -> list[float]:
         """Each curve's, at the level of this total."""
         return [float(np.interp(total, self.totals, row)) for row in self._places]

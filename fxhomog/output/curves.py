@@ -87,6 +87,11 @@ def finish_axes(axes: Axes, x_label: str, y_label: str) -> None:
         axes.legend(fontsize="small")
 
 
+def time_unit(end: float) -> tuple[str, float]:
+    """For a run of this many seconds: a unit's name, and its seconds."""
+    return ("h", 3600) if end > 3e4 else ("min", 60) if end > 600 else ("s", 1)
+
+
 def _broken_at_jumps(result: Result) -> Result:
     """With a gap where cycles were skipped, so that no line is drawn across them."""
     jumps = np.flatnonzero((np.diff(result["step"]) > 1) & (np.diff(result["time_s"]) > 0)) + 1
@@ -99,14 +104,16 @@ def curves(runs: Mapping[str, Result], measured: Overlay | None = None) -> Figur
     """Six panels. The heat is split by source for one run, and is the total for each of several."""
     figure = Figure(figsize=(12, 6.5), layout="constrained")
     voltage, current, capacity, temperature, heat, plating = figure.subplots(2, 3).flat
-    end = max(result["time_s"].max(initial=0) for result in runs.values())
-    unit, seconds = ("h", 3600) if end > 3e4 else ("min", 60) if end > 600 else ("s", 1)
+    unit, seconds = time_unit(max(result["time_s"].max(initial=0) for result in runs.values()))
+    per_area = all("capacity_mAh_per_cm2" in result.series for result in runs.values())
+    charge, charge_unit = ("capacity_mAh_per_cm2", "mA h/cm²") if per_area else ("capacity_Ah", "A h")
+    amperes, current_unit = ("current_mA_per_cm2", "mA/cm²") if per_area else ("current_A", "A")
     for number, (name, result) in enumerate(runs.items()):
         result = _broken_at_jumps(result)
         time, style = result["time_s"] / seconds, {"color": f"C{number}", "label": as_text(name)}
         voltage.plot(time, result["voltage_V"], **style)
-        current.plot(time, result["current_A"], color=f"C{number}")
-        capacity.plot(result["capacity_Ah"], result["voltage_V"], color=f"C{number}")
+        current.plot(time, result[amperes], color=f"C{number}")
+        capacity.plot(result[charge], result["voltage_V"], color=f"C{number}")
         plating.plot(time, 1e3 * result["plating_margin_V"], color=f"C{number}")
         temperature.plot(time, result["temperature_K"], color=f"C{number}", label=None if number else "mean")
         if (result["temperature_max_K"] - result["temperature_min_K"] > 1e-3).any():
@@ -121,8 +128,8 @@ def curves(runs: Mapping[str, Result], measured: Overlay | None = None) -> Figur
         label = f"{as_text(measured.name)}: {1e3 * measured.error:.1f} mV RMS"
         voltage.plot(measured.trace[0] / seconds, measured.trace[1], "k:", lw=1, label=label)
     plating.axhline(0, color="k", lw=0.8)
-    finish_axes(capacity, "Charge passed (A h)", "Voltage (V)")
-    labels = ("Voltage (V)", "Current (A)", "Temperature (K)", "Heat (W)", "Plating margin (mV)")
+    finish_axes(capacity, f"Charge passed ({charge_unit})", "Voltage (V)")
+    labels = ("Voltage (V)", f"Current ({current_unit})", "Temperature (K)", "Heat (W)", "Plating margin (mV)")
     for axes, label in zip((voltage, current, temperature, heat, plating), labels, strict=True):
         finish_axes(axes, f"Time ({unit})", label)
     return figure

@@ -17,15 +17,19 @@ SUMMARY = "summary.json"
 SERIES = "timeseries.csv"
 TABLES = ("cycles", "reference_tests")  # each is a CSV file
 EFFECTIVE = "effective.json"
+SPECTRA = "impedance.csv"
+SPECTRA_SUMMARY = "impedance.json"
 FIELDS = "fields"
 CHECKPOINT = "checkpoint"
 RESERVE = f".reserve{PARTIAL}"  # frees room for the summary on a full disk
 FRAME = r"(cell|battery|particle_\d+_\d+)"
 TABLE = rf"({'|'.join(TABLES)})\.csv"
+OF_SPECTRA = rf"{SPECTRA}|{SPECTRA_SUMMARY}|spectrum_\d+\.csv"
+PICTURES = "curves|life|breakdown|impedance|states|profiles|particles|unit_cell"
 OURS = {
     ".": rf"{SUMMARY}|{SERIES}|{TABLE}|{EFFECTIVE}|report\.html|{FRAME}\.pvd|correctors(\.pvt[ui]|_\d+\.vt[ui])",
     FIELDS: rf"{FRAME}_\d+(\.pvtu|_\d+\.vtu)",
-    "pictures": r"(curves|life|states|profiles|particles|unit_cell|(cell|battery|particle)_\w+)\.(png|gif)",
+    "pictures": rf"({PICTURES}|(cell|battery|particle)_\w+)\.(png|gif)",
 }
 
 
@@ -40,10 +44,18 @@ def check_free(folder: Path, force: bool, advice: str = "") -> None:
     """Refuse a folder that holds results, unless they may be replaced."""
     if folder.exists() and not folder.is_dir():
         raise bad_input(folder, "", "is a file, and cannot be the folder for the results")
-    if not force and any((folder / name).exists() for name in (SUMMARY, SERIES, EFFECTIVE)):
+    if not force and any((folder / name).exists() for name in (SUMMARY, SERIES, EFFECTIVE, SPECTRA_SUMMARY)):
         raise bad_input(
             folder, "", f"already holds results; choose another folder, or replace them with --force{advice}"
         )
+
+
+def check_free_for_spectra(folder: Path, force: bool) -> None:
+    """A measured spectrum may well have one of their names."""
+    check_free(folder, force)
+    for path in folder.glob("*.csv") if not force else ():
+        if re.fullmatch(OF_SPECTRA, path.name):
+            raise bad_input(path, "", "would be replaced; choose another folder, or allow it with --force")
 
 
 def clear(folder: Path) -> None:
@@ -53,6 +65,10 @@ def clear(folder: Path) -> None:
         if (folder / CHECKPOINT / "checkpoint.json").exists():
             shutil.rmtree(folder / CHECKPOINT)
         remove_partial_files(folder)
+        if (folder / SPECTRA_SUMMARY).exists():  # without it, files of these names may be the user's measurements
+            for path in folder.iterdir():
+                if re.fullmatch(OF_SPECTRA, path.name):
+                    path.unlink()
         for part, pattern in OURS.items():
             for path in (folder / part).glob("*"):
                 if re.fullmatch(pattern, path.name):

@@ -9,10 +9,13 @@ import numpy as np
 from fxhomog.errors import InputError, bad_input
 from fxhomog.inputs.quantities import nearest
 from fxhomog.output import curves
-from fxhomog.output.folder import EFFECTIVE, read_versioned
+from fxhomog.output.breakdown import breakdown
+from fxhomog.output.folder import EFFECTIVE, SPECTRA_SUMMARY, read_versioned
 from fxhomog.output.life_curves import life
 from fxhomog.output.report import write_report
 from fxhomog.output.result import Result, load_result
+from fxhomog.output.spectra import Spectra, load_spectra, tortuosity_lines
+from fxhomog.output.spectrum_plots import measured_curve, spectra_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,6 +45,31 @@ def plot_curves(
     """A Matplotlib figure of one run, or of several by name. `measured` is read as by `read_test`."""
     runs = {"simulated": results} if isinstance(results, Result) else results
     return curves.curves(runs, _overlay(next(iter(runs.values())), measured, time_column, voltage_column, sheet))
+
+
+def plot_spectra(spectra: Spectra | Mapping[str, Spectra], *, measured: str | Path | None = None) -> "Figure":
+    """A Matplotlib figure with the Nyquist and Bode plots of one result of `impedance`, or of several by name."""
+    runs = {"simulated": spectra} if isinstance(spectra, Spectra) else spectra
+    return spectra_figure(runs, measured_curve(next(iter(runs.values())), Path(measured))[0] if measured else None)
+
+
+def _plot_spectra(
+    runs: Mapping[str, Spectra], out: Path, measured: str | Path | None, sheet: str | None, show: bool
+) -> list[Path]:
+    first, curve = next(iter(runs.values())), None
+    extra = {"in a blocking electrolyte": "; ".join(lines)} if (lines := tortuosity_lines(first.summary)) else {}
+    if measured:
+        curve, error = measured_curve(first, Path(measured), sheet)
+        extra[f"RMS error against {Path(measured).name}"] = f"{error:.1%}"
+    picture = out / "pictures" / "impedance.png"
+    picture.parent.mkdir(parents=True, exist_ok=True)
+    curves.save(spectra_figure(runs, curve), picture)
+    write_report(out / "report.html", first.summary, [picture], extra)
+    if show:
+        from fxhomog.output.views import show_image
+
+        show_image(picture)
+    return [picture, out / "report.html"]
 
 
 def _telling_time(result: Result) -> float:
@@ -126,7 +154,7 @@ def plot(
     """Write the pictures and the HTML report of the first folder, with the others' curves overlaid. Returns the files.
 
     `fields` and `time` choose the 3D views, `animate` adds GIFs, and `show` opens a window. Call it on one rank.
-    `measured` is a file with a voltage; its columns and its sheet are chosen as for `read_test`.
+    `measured` is a file with a spectrum, or with a voltage, whose columns and its sheet are chosen as for `read_test`.
     """
     if not folders:
         raise InputError("plot needs a results folder")
@@ -135,7 +163,12 @@ def plot(
     if (paths[0] / EFFECTIVE).exists():
         return _plot_unit_cell(paths[0], target, show)
     names = [path.resolve().name for path in paths]
-    runs = dict(zip(names if len(set(names)) == len(names) else map(str, paths), map(load_result, paths), strict=True))
+    names = names if len(set(names)) == len(names) else list(map(str, paths))
+    if (paths[0] / SPECTRA_SUMMARY).exists():
+        if fields or animate or time is not None or time_column or voltage_column:
+            raise bad_input(paths[0], "", "holds spectra, which have no fields, times or voltages to choose")
+        return _plot_spectra(dict(zip(names, map(load_spectra, paths), strict=True)), target, measured, sheet, show)
+    runs = dict(zip(names, map(load_result, paths), strict=True))
     first, extra = next(iter(runs.values())), dict[str, Any]()
     if overlay := _overlay(first, measured, time_column, voltage_column, sheet):
         extra[f"RMS error against {overlay.name}"] = f"{1e3 * overlay.error:.1f} mV"
@@ -145,6 +178,9 @@ def plot(
     if "state_of_health" in first.cycles:
         pictures.append(pictures[0].with_name("life.png"))
         life(runs).savefig(pictures[-1], dpi=110)
+    if "voltage_open_circuit_V" in first.series or any(name.endswith("_potential_V") for name in first.series):
+        pictures.append(pictures[0].with_name("breakdown.png"))
+        curves.save(breakdown(first), pictures[-1])
     if "states" in first.summary:
         pictures.append(pictures[0].with_name("states.png"))
         curves.save(curves.states(first), pictures[-1])

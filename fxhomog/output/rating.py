@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 HEADLINES = {  # keys of a summary's `design`: a label, and the format of the value
+    "working_capacity_Ah": ("own capacity", "{:.4g} A h"),
     "capacity_Ah": ("capacity", "{:.4g} A h"),
     "energy_Wh": ("energy", "{:.4g} W h"),
     "np_ratio": ("N/P", "{:.3g}"),

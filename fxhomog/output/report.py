@@ -11,6 +11,7 @@ from fxhomog.numerics.atomic import write_atomically
 from fxhomog.output.rating import headlines
 
 SHOWN_STEPS = 30  # at each end of a long protocol
+WIDE = ("curves", "life", "profiles", "unit_cell", "breakdown", "impedance")  # pictures
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #222 }
 table { border-collapse: collapse } th, td { text-align: left; padding: 3px 14px 3px 0; border-bottom: 1px solid #ddd }
@@ -33,7 +34,7 @@ def _table(rows: Sequence[Sequence[Any]], header: Sequence[str] = ()) -> str:
 
 
 def _figure(path: Path) -> str:
-    data, wide = base64.b64encode(path.read_bytes()).decode(), path.stem in ("curves", "life", "profiles", "unit_cell")
+    data, wide = base64.b64encode(path.read_bytes()).decode(), path.stem in WIDE
     name = escape(path.stem.replace("_", " "))
     image = f'<img alt="{name}" src="data:image/{path.suffix[1:]};base64,{data}">'
     return f'<figure class="{"wide" * wide}">{image}<figcaption>{name}</figcaption></figure>'

@@ -14,7 +14,7 @@ TIME_FORMAT = "%.12g"  # tells milliseconds apart after years
 VALUE_FORMAT = "%.9g"
 
 
-COUNTS = ("step", "cycle")
+COUNTS = ("step", "cycle", "spectrum")
 
 
 def _lines(columns: Sequence[str], rows: np.ndarray) -> str:
@@ -23,9 +23,9 @@ def _lines(columns: Sequence[str], rows: np.ndarray) -> str:
     return "".join(line % tuple(row) for row in without_negative_zeros.tolist())
 
 
-def write_table(path: Path, table: dict[str, np.ndarray]) -> None:
+def write_table(path: Path, table: dict[str, np.ndarray], header_mark: str = "") -> None:
     """Replace a file by these columns."""
-    text = ",".join(table) + "\n" + _lines(list(table), np.column_stack(list(table.values())))
+    text = header_mark + ",".join(table) + "\n" + _lines(list(table), np.column_stack(list(table.values())))
     write_atomically(path, text.encode())
 
 

@@ -170,9 +170,9 @@ def field_view(result: Result, name: str, field: str, time: float | None) -> Vie
         sides = tuple(side for side in ("negative", "positive") if f"{side}_{field}" in result.series)
         kept = np.array([bool(layers[n]["populations"]) and n.startswith(sides) for n in names])
     elif field in (*IN_ELECTRODES, *IN_NEGATIVE):
-        kept = np.array(
-            [bool(layers[n]["populations"]) and (field in IN_ELECTRODES or n.startswith("negative")) for n in names]
-        )
+        is_anywhere = field in IN_ELECTRODES or "capacity_mAh_per_cm2" in result.series
+        kept = np.array([bool(layers[n]["populations"]) and (is_anywhere or n.startswith("negative")) for n in names])
+        kept = kept if kept.any() else np.array(["material" in layers[n] for n in names])
     elif "electrolyte" in field or "solid" in field:
         kept = np.array([np.any(layers[n]["B" if "electrolyte" in field else "S"]) for n in names])
     mesh = mesh.extract_cells(kept[mesh["region"]] & (mesh["zone"] == 0))

@@ -75,9 +75,9 @@ class Interface:
         self.state_blocks: dict[str, Block] = {}
         self._copies = [mechanism.with_symbols({}) for mechanism in chemistry.mechanisms]
         self.written_states = [name for name, state in chemistry.states.items() if state.is_written]
-        self._states = np.zeros((sites, patches, len(chemistry.states)))
-        self._state_bases = self._states.copy()
-        self._local = np.ones((sites, len(LOCAL)))
+        self.states = np.zeros((sites, patches, len(chemistry.states)))
+        self._state_bases = self.states.copy()
+        self.locals = np.ones((sites, len(LOCAL)))
         self.local("mixing_heat")[:] = 0
         self.react = self._kernel()
 
@@ -98,12 +98,12 @@ class Interface:
             potential_difference_base=at.potential_difference_base,
             concentration=at.concentration,
             temperature=at.temperature,
-            local=self._local,
+            local=self.locals,
             unloaded=self.unloaded,
             response=self.response,
             state_scales=np.array([state.scale for state in self.chemistry.states.values()], dtype=float),
             state_bases=self._state_bases,
-            states=self._states,
+            states=self.states,
             flux=self.flux,
             stoichiometry=self.stoichiometry,
             results=self.results,
@@ -117,7 +117,7 @@ class Interface:
 
     def local(self, name: str) -> np.ndarray:
         """One of `LOCAL` at each site, as a view that the equations read."""
-        return self._local[:, LOCAL.index(name)]
+        return self.locals[:, LOCAL.index(name)]
 
     def register(self, layout: StateLayout, name: str, keys: np.ndarray) -> None:
         """Add the mechanisms' states to the model's. `keys` name the sites. Collective."""
@@ -130,12 +130,12 @@ class Interface:
         """Start a time step. The surroundings hold the predicted temperature."""
         for k, block in enumerate(self.state_blocks.values()):
             self._state_bases[..., k] = block.of(base)
-            self._states[..., k] = block.of(predicted)
+            self.states[..., k] = block.of(predicted)
 
     def finish(self, state: np.ndarray) -> None:
         """Put what answers the last reaction into the state."""
         for k, block in enumerate(self.state_blocks.values()):
-            block.of(state)[:] = self._states[..., k]
+            block.of(state)[:] = self.states[..., k]
 
     def freeze(self, state: np.ndarray) -> None:
         """Make the next reaction that of a given state, at a rate so high that nothing moves."""

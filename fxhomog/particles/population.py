@@ -8,7 +8,7 @@ from fxhomog.constants import FARADAY
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel
-from fxhomog.numerics.pointwise import Pointwise
+from fxhomog.numerics.pointwise import Derivative, Pointwise
 from fxhomog.numerics.state import Block, StateLayout
 from fxhomog.particles.basis import Basis
 from fxhomog.particles.interface import LEAST_MATERIAL, Interface, Surroundings
@@ -24,10 +24,14 @@ SURFACE_ERROR = 3e-4
 INSIDE = 1e-9  # an interpolated stoichiometry is kept this far from 0 and 1
 
 
-def _diffusivity(chemistry: Chemistry) -> Pointwise:
+def diffusivity_law(chemistry: Chemistry) -> Pointwise:
+    """The generated function `diffusivity`, with its slope by the stoichiometry."""
     function = Pointwise("diffusivity")
     laws = Laws(function, function.scalar("temperature"), chemistry.reference_temperature)
-    function.output("value", laws.activated(chemistry.population.diffusivity, function.scalar("stoichiometry")))
+    stoichiometry = function.scalar("stoichiometry")
+    value = laws.activated(chemistry.population.diffusivity, stoichiometry)
+    function.output("value", value)
+    function.output("slope", Derivative(value, stoichiometry))
     return function
 
 
@@ -56,7 +60,8 @@ class Particles(Interface):
         self.wear: Wear | None = None
         depth = population.radius / (3 * population.coverage)  # volume over reacting area
         # A resolved basis has the covered surface in it. A sphere spreads its flux over all of its own.
-        length = depth if is_resolved else population.radius / 3
+        self.length = length = depth if is_resolved else population.radius / 3
+        self.drain = 1 / (FARADAY * population.maximum_concentration * depth)  # of the stoichiometry, for one C/m²
         self.capacity = area * size * depth * population.maximum_concentration
         self.local("depth")[:] = size * depth
 
@@ -65,7 +70,7 @@ class Particles(Interface):
         self.modes = np.zeros((len(nodes), modes))
         self._base = np.zeros((len(nodes), modes))
         self._temperature = np.zeros(len(nodes))
-        law = _diffusivity(chemistry)
+        law = diffusivity_law(chemistry)
         arguments = {
             "sites": len(nodes),
             "n": modes,
@@ -73,7 +78,7 @@ class Particles(Interface):
             "zones": zones,
             "data": law.data,
             "rate": at.rate,
-            "drain": 1 / (FARADAY * population.maximum_concentration * depth),
+            "drain": self.drain,
             "size": size,
             "eigenvalues": basis.eigenvalues / length**2,
             "surface": np.ascontiguousarray(basis.surface),
@@ -193,6 +198,14 @@ class Particles(Interface):
         """Those that build up from cycle to cycle."""
         blocks = [self.state_blocks[name] for name, state in self.chemistry.states.items() if state.is_slow]
         return blocks + ([self.wear.taken] if self.wear else [])
+
+    def make_uniform(self, state: np.ndarray, stoichiometry: float) -> None:
+        """Give every particle this stoichiometry throughout, and no current."""
+        self.block.of(state)[:] = stoichiometry * self.basis.mean
+        self.surface_block.of(state)[:] = stoichiometry
+        self.flux_block.of(state)[:] = 0
+        if self.wear:
+            self.wear.held.of(state)[:] = stoichiometry * self.material_left(state)
 
     def make_up_for(self, state: np.ndarray, lithium: np.ndarray) -> np.ndarray:
         """After the slow blocks have changed, bring each site back to these moles. Returns the stoichiometry's rise."""

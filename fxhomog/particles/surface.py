@@ -21,7 +21,7 @@ from fxhomog.physics.mechanism import Kinetics, Mechanism, OnSurface, Site, Stat
 # What the cell gets from a site, per area: with its derivatives by the SURROUNDINGS, and without.
 EXCHANGED = ("current", "particle_current", "heat")
 HEATS = ("irreversible", "reversible", "extensions", "ageing", "hysteresis", "mixing")
-RESULTS = (*EXCHANGED, *HEATS, "overpotential")
+RESULTS = (*EXCHANGED, *HEATS, "overpotential", "film_drop", "potential_shift")
 # What is known of each site before a time step. All but the last are those of a `Site`.
 LOCAL = ("mean_stoichiometry", "depth", "surface_area", "active_fraction", "material_left", "wetted", "mixing_heat")
 SURROUNDINGS = ("stoichiometry", "potential_difference", "concentration", "temperature")
@@ -42,6 +42,7 @@ class Chemistry:
     initial_concentration: float
     reference_temperature: float
     has_mixing_heat: bool = False
+    is_blocked: bool = False  # whether nothing reacts, as in an electrolyte with no lithium
 
     def uses(self, method: str) -> bool:
         """Whether any of its mechanisms has this method of its own."""
@@ -192,6 +193,9 @@ class SurfaceEquations:
         imbalance = _imbalance(site, current / exchange, lambda eta: _scalar(kinetics, "rate", site, eta))
         site = replace(site, intercalation_current=current)
         beside = sum(_scalar(m, "current", site) for m in mechanisms if not m.feeds_particle)
+        if self.chemistry.is_blocked:
+            imbalance = current
+            beside = 0
 
         heats = dict.fromkeys(HEATS, ufl.zero())
         heats["irreversible"] = intercalation.irreversible_heat(current, site.overpotential)
@@ -207,6 +211,8 @@ class SurfaceEquations:
             "particle_current": self._flux,
             "heat": sum(heats.values()),
             "overpotential": site.overpotential,
+            "film_drop": site.film_drop,
+            "potential_shift": site.potential_shift,
         }
 
         variables, states = [self._flux, *self._around.values()], list(self._states.values())

@@ -17,6 +17,11 @@ def at_temperature(potential: Any, entropic_change: Any, warmer: Any) -> Any:
     return potential + warmer * entropic_change
 
 
+def potential_at_rest(ocp: Any, entropic_change: Any, stoichiometry: Any, warmer: Any) -> Any:
+    """From a material's two laws, as numbers."""
+    return at_temperature(ocp(stoichiometry), entropic_change(stoichiometry), warmer) + end_barrier(stoichiometry)
+
+
 def irreversible_heat(current: Any, overpotential: Any) -> Any:
     return current * overpotential
 

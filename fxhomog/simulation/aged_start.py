@@ -18,7 +18,16 @@ from fxhomog.physics.fields import TEMPERATURE
 from fxhomog.simulation.resuming import cell_identity
 from fxhomog.simulation.system import Model
 
-MAY_DIFFER = ("initial", "thermal", "terminals", "ageing", "output.particles", "extensions")
+MAY_DIFFER = (
+    "initial",
+    "thermal",
+    "terminals",
+    "ageing",
+    "extensions",
+    "output.particles",
+    "output.breakdown",
+    "reference_electrode",
+)
 RATES = ("sei", "plating", "active_loss")
 FRESH_BLOCKS = ("series", "places", "time", "temperature")
 FRESH_ENDINGS = (" mixing heat",)

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
+
+import numpy as np
 
 from fxhomog.battery.thermal import InCell
 from fxhomog.cell.description import CellDescription, Region
@@ -15,17 +17,22 @@ from fxhomog.design.description import Design
 from fxhomog.geometry import layered
 from fxhomog.geometry.domain import Domain, distribute
 from fxhomog.geometry.extrusion import extrude
+from fxhomog.geometry.grading import start_of
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.shapes import CellMesh
 from fxhomog.numerics.parallel import free_petsc_garbage, from_root, largest
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.basis import Shape, sphere
+from fxhomog.physics.fields import CONCENTRATION
 from fxhomog.simulation.extensions import Extensions
 from fxhomog.simulation.groups import dimensionless_groups
 from fxhomog.simulation.heat_models import cell_cooling, outer_model
 from fxhomog.simulation.preflight import cell_layers
-from fxhomog.simulation.system import Charge, Model
+from fxhomog.simulation.system import Charge, Gauge, Model
+
+if TYPE_CHECKING:
+    from fxhomog.cell.reference import Reference
 
 
 def cell_domain(comm: MPI.Comm, design: Design, copies: int = 1) -> tuple[Domain, list[Material], float]:
@@ -44,7 +51,7 @@ def _first_pair(job: Job, regions: Sequence[Material]) -> tuple[float, float] | 
     """Where along x the first cell of a stack starts and ends."""
     if getattr(job.case.geometry, "pairs", 1) == 1 or job.format_1:
         return None
-    start = 0.0 if regions[0].porosity else -regions[0].thickness
+    start = start_of(regions, "negative") - regions[0].thickness * regions[0].name.endswith("collector")
     return start, start + sum(material.thickness for material in regions)
 
 
@@ -77,6 +84,8 @@ def _describe(material: Material, shape: Shape | None) -> dict[str, Any]:
     facts["volumetric_heat_capacity"] = material.heat_capacity
     keys = ("name", "radius", "surface_area", "coverage", "volume_fraction")
     facts["populations"] = [{key: getattr(p, key) for key in keys} for p in material.populations]
+    if material.foil:
+        facts["material"] = material.foil.name
     if material.clogging:
         facts["clogging"] = material.clogging.table
     if shape and material.resolved:
@@ -117,6 +126,7 @@ def _cell_description(job: Job, regions: Sequence[Region], area: float, extensio
         source=job.source,
         resistance=job.case.terminals.resistance,
         terms=extensions.terms("cell"),
+        poles=job.case.poles,
     )
 
 
@@ -131,6 +141,37 @@ def _facts(cell: Cell, shapes: Sequence[Shape | None], battery_nodes: int) -> di
     }
     units = {name: one.chemistry.states[name].unit for one in cell.interfaces for name in one.written_states}
     return facts | ({"states": units} if units else {})
+
+
+def _charge(design: Design) -> Charge:
+    poles = design.job.case.poles
+    if not poles.has_particles:
+        return Charge(design.soc, np.inf)
+    return Charge(design.soc, design.rating.capacity * (1 if poles.counted == "negative" else -1))
+
+
+def reference_electrode(job: Job, cell: Cell) -> "Reference":
+    """The case's, or else one that sees the whole separator. Collective."""
+    from fxhomog.cell.reference import Reference
+
+    place = job.case.reference_electrode and job.case.reference_electrode.place
+    try:
+        return Reference(cell, place)
+    except ValueError as error:
+        wet = cell.domain.points[cell.free[:, CONCENTRATION.index]]
+        low = [-largest(cell.comm, -values.min(initial=np.inf)) for values in wet.T]
+        high = [largest(cell.comm, values.max(initial=-np.inf)) for values in wet.T]
+        spans = ", ".join(f"{axis} = {a:.4g} to {b:.4g}" for axis, a, b in zip("xyz", low, high, strict=True) if a < b)
+        raise job.error("reference_electrode.place", f"{error}, which spans {spans} m") from None
+
+
+def _gauges(job: Job, cell: Cell) -> list[Gauge]:
+    gauges: list[Gauge] = [reference_electrode(job, cell)] if job.case.reference_electrode else []
+    if job.case.output.breakdown:
+        from fxhomog.cell.breakdown import Breakdown
+
+        gauges.append(Breakdown(cell))
+    return gauges
 
 
 def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tuple[Model, list[Shape | None]]:
@@ -160,14 +201,15 @@ def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tup
         materials = _with_casing(job, weights, materials, area)
         cooling = cell_cooling(design, weights.domain, area)
     regions = [
-        Region(material, shape.basis if shape else None, [added.chemistry(material, p) for p in material.populations])
+        Region(material, shape.basis if shape else None, added.chemistries(material))
         for material, shape in zip(materials, shapes, strict=True)
     ]
     cell = kind(_cell_description(job, regions, area, added), weights, layout, zones, cooling)
 
     facts |= {"dimensionless_groups": groups} | _facts(cell, shapes, facts.get("battery", {}).get("nodes", 0))
     free_petsc_garbage(comm)
-    charge = Charge(design.soc, design.rating.capacity)
     thermal = InCell(cell) if cooling else thermal
-    model = Model(cell, thermal, layout, facts, bool(extensions), job.case.output.particles, charge)
+    model = Model(
+        cell, thermal, layout, facts, bool(extensions), job.case.output.particles, _charge(design), _gauges(job, cell)
+    )
     return model, shapes

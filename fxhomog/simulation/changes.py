@@ -76,12 +76,12 @@ def _distributions(design: Design) -> str:
 
 
 def _are_close(old: Any, new: Any) -> bool:
-    return np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=SAME, atol=0)
+    return np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=SAME, atol=0, equal_nan=True)
 
 
 def design_obstacle(old: Design, new: Design) -> str | None:
     """Why the old cell's state cannot be the new one's, as far as their designs tell."""
-    if old.job.case.thermal.model != new.job.case.thermal.model:
+    if old.job.case.thermal.model != new.job.case.thermal.model or old.job.case.poles != new.job.case.poles:
         return LAYOUT
     if not _are_close(_amounts(old), _amounts(new)) or _distributions(old) != _distributions(new):
         return MATERIAL

@@ -12,6 +12,8 @@ PLACES = tuple(f"{what}_{axis}_m" for what in ("plating", "hot_spot") for axis i
 COUNTERS = ("time_s", "step", "step_time_s", "cycle")
 # In a file, those of the first release keep their positions.
 COLUMNS = (*COUNTERS[:3], *SMOOTH[:-2], *PLACES, *SINCE_VERSION_3, "cycle")
+# A laboratory's cell has these too, each from a column of the whole cell.
+PER_AREA = {"current_mA_per_cm2": "current_A", "capacity_mAh_per_cm2": "capacity_Ah"}
 
 VOLTAGE = SMOOTH.index("voltage_V")
 CURRENT = SMOOTH.index("current_A")

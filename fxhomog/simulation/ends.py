@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxhomog.inputs.job import Job
+from fxhomog.inputs.lab_cell import Poles
 from fxhomog.inputs.step import CHARGE, DISCHARGE, FALLS, RISES, Condition, Step
 from fxhomog.simulation.columns import CAPACITY, CURRENT, ENERGY, HOTTEST, MARGIN, SOC, VOLTAGE
 from fxhomog.simulation.health import Health
@@ -46,7 +47,7 @@ def _current_distance(step: Step, end: Condition, start: np.ndarray) -> Callable
     return lambda values: side * (abs(values[CURRENT]) - size)
 
 
-def _side(step: Step, end: Condition, start: np.ndarray) -> float:
+def _side(step: Step, end: Condition, start: np.ndarray, poles: Poles) -> float:
     """Whether a level falls or rises to its end. Where the step does not tell, it comes from where it starts."""
     if end.side:
         return end.side
@@ -57,11 +58,13 @@ def _side(step: Step, end: Condition, start: np.ndarray) -> float:
     else:
         direction = np.sign(start[CURRENT])
     if end.kind == "margin":
-        direction = -direction
+        direction *= poles.plating or direction
+    if end.kind == "soc":
+        direction *= -poles.filling
     return direction or np.sign(start[LEVELS[end.kind]] - end.value)
 
 
-def _own_end(step: Step, end: Condition, start: np.ndarray) -> End:
+def _own_end(step: Step, end: Condition, start: np.ndarray, poles: Poles) -> End:
     """One of the step's "until" clauses."""
     reason = f"reached {end}"
     if end.kind == "current":
@@ -71,7 +74,7 @@ def _own_end(step: Step, end: Condition, start: np.ndarray) -> End:
         return End(reason, lambda values: end.value - abs(values[counter] - start[counter]))
     index = LEVELS[end.kind]
     is_there = end.kind == "soc" and abs(start[SOC] - end.value) < SAME_SOC
-    side = 0 if is_there else _side(step, end, start)
+    side = 0 if is_there else _side(step, end, start, poles)
     return End(reason, lambda values: side * (values[index] - end.value))
 
 
@@ -108,7 +111,10 @@ def _clogging(model: Model) -> list[End]:
 
 def ends(job: Job, step: Step, start: np.ndarray, model: Model, health: Health | None) -> list[End]:
     """All that can end a step which begins with the values `start`. Its own come first, so that they win a tie."""
-    found = [_of_health(job, end, health) if end.kind == "health" else _own_end(step, end, start) for end in step.until]
+    found = [
+        _of_health(job, end, health) if end.kind == "health" else _own_end(step, end, start, model.cell.poles)
+        for end in step.until
+    ]
     found += [_temperature_limit(job, step, start), *_clogging(model)]
     if any(bound.kind == "voltage" for bound in step.bounds):
         return found

@@ -9,7 +9,7 @@ from fxhomog.cell.ageing import FIELDS
 from fxhomog.cell.fields import NAMES
 from fxhomog.errors import bad_input
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.parameters import Material, Population
+from fxhomog.inputs.parameters import FOIL, Material, Population
 from fxhomog.inputs.quantities import nearest
 from fxhomog.particles.built_in import built_in_kinetics, built_in_mechanisms
 from fxhomog.particles.surface import Chemistry
@@ -21,6 +21,15 @@ from fxhomog.simulation.extension_slips import check_rate, warn_of_misspellings
 def _check_place(job: Job, part: OnSurface) -> None:
     if part.electrode not in ("negative", "positive"):
         raise part.error(f'electrode must be "negative" or "positive", not {part.electrode!r:.60}')
+    poles = job.case.poles
+    if part.electrode in poles.foils and part.material == FOIL:
+        return
+    if part.electrode in poles.replaced:
+        advice = f'material = "{FOIL}" puts it on the foil' if poles.foils else f"name the {poles.driven} one for both"
+        job.warn(
+            "extensions", f"{type(part).__name__} is ignored, because there is no {part.electrode} electrode; {advice}"
+        )
+        return
     names = [population.name for population in job.parameters.layers[part.electrode].populations]
     if part.material is not None and part.material not in names:
         raise part.error(
@@ -72,11 +81,19 @@ class Extensions:
         """Those on the mesh of the "cell", or of the "battery"."""
         return [term for term in self.members if isinstance(term, Term) and term.mesh == mesh]
 
-    def chemistry(self, material: Material, population: Population) -> Chemistry:
+    def chemistries(self, material: Material) -> list[Chemistry]:
+        """Of each population in a layer, or of its foil."""
+        return [
+            self._chemistry(material, kind) for kind in ([material.foil] if material.foil else material.populations)
+        ]
+
+    def _chemistry(self, material: Material, population: Population) -> Chemistry:
         """All that reacts on a population: what the case asks for, with the script's in its place or beside it."""
-        side, cell = material.side, self.job.parameters
+        cell = self.job.parameters
+        side = material.side if material.foil else self.job.case.poles.origin(material.side)
+        named = (FOIL,) if material.foil else (None, population.name)
         on_surfaces = [part for part in self.members if isinstance(part, OnSurface)]
-        here = [part for part in on_surfaces if part.electrode == side and part.material in (None, population.name)]
+        here = [part for part in on_surfaces if part.electrode == side and part.material in named]
         laws = [part for part in here if isinstance(part, Kinetics)]
         if len(laws) > 1:
             raise laws[1].error(f"the {side} electrode already has the kinetics {type(laws[0]).__name__}")
@@ -97,5 +114,5 @@ class Extensions:
             tuple(mechanisms),
             cell.electrolyte.concentration,
             cell.reference_temperature,
-            self.job.case.thermal.heat_of_mixing,
+            self.job.case.thermal.heat_of_mixing and not material.foil,
         )

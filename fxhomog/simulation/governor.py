@@ -11,7 +11,7 @@ import numpy as np
 
 from fxhomog.cell.terminals import Control
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.step import CHARGE, Condition, Step
+from fxhomog.inputs.step import Condition, Step
 from fxhomog.numerics.bdf import INSTANT
 from fxhomog.simulation.limits import limits_of
 from fxhomog.simulation.position import Position
@@ -41,7 +41,7 @@ class Governor:
     def __init__(self, job: Job, model: Model, step: Step, position: Position) -> None:
         self._model = model
         self._position = position
-        self._direction = step.direction or (CHARGE if step.mode == "margin" else position.direction)
+        self._direction = step.direction or (job.case.poles.plating if step.mode == "margin" else position.direction)
         self._limits = limits_of(job, step, self._direction, model.has_double_layer)
         self._capacity = job.parameters.capacity
         self._unit = self._capacity * job.case.solver.tolerance / DEFAULT_TOLERANCE

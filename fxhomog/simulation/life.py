@@ -22,6 +22,12 @@ def check_life(job: Job, ages: bool, reads_time: bool = False) -> None:
     for key in ("skip_cycles", "end_of_life", "reference_every"):
         if is_changed(life, key) and not ages:
             raise job.error(f"life.{key}", NO_AGEING)
+    design = job.case.design
+    if life.reference_every and job.case.half_cell and None in (design.lower_cutoff, design.upper_cutoff):
+        raise job.error("life.reference_every", "needs design.lower_cutoff and design.upper_cutoff in a half cell")
+    for key in ("skip_cycles", "reference_every") if job.case.symmetric_cell else ():
+        if is_changed(life, key):
+            raise job.error(f"life.{key}", "cannot be used with a symmetric cell")
     if not ages and any(end.kind == "health" for step in job.steps for end in step.until):
         raise job.error("protocol", f"an end on the state of health {NO_AGEING}")
     for key, needs in (("skip_tolerance", "skip_cycles"), ("reference_rate", "reference_every")):

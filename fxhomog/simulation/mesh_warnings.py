@@ -32,9 +32,10 @@ def _idle_keys(job: Job) -> dict[str, str]:
         return dict.fromkeys((*SIDES, *PLANE, "refinement"), reason)
     if case.geometry.kind == "mesh":
         return dict.fromkeys((*depth.POROUS, *PLANE, "refinement"), "your own mesh is used as it is")
+    idle = dict.fromkeys(case.poles.foils, "a foil is one element thick")
     if case.geometry.kind == "through-cell":
-        return dict.fromkeys(PLANE, "a through-cell geometry has one dimension")
-    return {}
+        idle |= dict.fromkeys(PLANE, "a through-cell geometry has one dimension")
+    return idle
 
 
 def _warn_of_idle_keys(job: Job) -> None:

@@ -32,7 +32,7 @@ def cell_layers(job: Job, layers: Sequence[Material]) -> list[Material]:
 
 def _check_layers(job: Job, layers: Sequence[Material]) -> None:
     for side in layered.SIDES:
-        electrode, thickness = getattr(job.case, side), sum(m.thickness for m in layers if layered.layer_of(m) == side)
+        electrode, thickness = job.case.electrode(side), sum(m.thickness for m in layers if layered.layer_of(m) == side)
         structure, key = (electrode.holes, "holes") if electrode.holes else (electrode.grooves, "grooves")
         if structure and structure.depth > thickness * (1 + 1e-6):
             raise job.error(
@@ -52,7 +52,7 @@ def _columns(job: Job, layers: Sequence[Material]) -> float:
 def _levels(job: Job, layers: Sequence[Material]) -> int:
     """The nodes in a column."""
     porous = sum(axis.elements for axis in layered.layer_axes(job, layers).values())
-    foils = sum(material.name.endswith("collector") for material in cell_layers(job, layers))
+    foils = sum(not material.porosity for material in cell_layers(job, layers))
     return (porous + foils) * getattr(job.case.geometry, "pairs", 1) + 1
 
 

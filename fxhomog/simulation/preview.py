@@ -1,5 +1,6 @@
 """Look at a case or a unit cell without running it: what would run, and its mesh."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from fxhomog.homogenisation.morphology import Morphology, measure
 from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.inputs.image import read_phases
 from fxhomog.inputs.job import Job
+from fxhomog.inputs.schema import Source
 from fxhomog.inputs.shapes import BatteryMesh
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import Machine, from_root, machine, on_root
@@ -27,6 +29,7 @@ from fxhomog.simulation.groups import dimensionless_groups
 from fxhomog.simulation.heat_models import check_lumped
 from fxhomog.simulation.idle_battery_keys import battery_warnings
 from fxhomog.simulation.life import check_life
+from fxhomog.simulation.requests import CaseSource, with_spectrum_s_mesh
 
 TERMINALS = ("negative_terminal", "positive_terminal")
 
@@ -44,7 +47,18 @@ def _unsolved_design(comm: MPI.Comm, job: Job, available: Machine) -> tuple[Desi
     return *checked_design(comm, job, known, available), len(unsolved)
 
 
-def describe(job: Job, available: Machine) -> dict[str, Any]:
+def job_to_look_at(case: Source, overrides: Mapping[str, Any] | None) -> tuple[Job, bool]:
+    """The job, and whether it has a protocol. A case without one is taken as the command `impedance` takes it."""
+    source = CaseSource.of(case, overrides)
+    job = source.job()
+    if source.has_protocol:
+        return job, True
+    if not job.case.impedance:
+        raise job.error("protocol", "is missing")
+    return with_spectrum_s_mesh(job), False
+
+
+def describe(job: Job, has_protocol: bool, available: Machine) -> dict[str, Any]:
     """Check all that needs no solve, on one rank."""
     design, size, unsolved = _unsolved_design(MPI.COMM_SELF, job, available)
     job, case = design.job, job.case
@@ -62,7 +76,7 @@ def describe(job: Job, available: Machine) -> dict[str, Any]:
         "model": case.model,
         "geometry": case.geometry.kind,
         "thermal": case.thermal.model,
-        "steps": [step.text for step in job.steps],
+        "steps": [step.text for step in job.steps if has_protocol],
         "unit_cells_to_solve": unsolved,
         **size,
         "dimensionless_groups": dimensionless_groups(job, design.layers),

@@ -56,7 +56,7 @@ class Ranges:
         self._warned: set[tuple[str, str]] = set()
         self._wet = np.flatnonzero(cell.free[:, CONCENTRATION.index])
         self._watch(laws_of(cell.description.electrolyte), self._wet, self._salt, self._most_salt)
-        for interface in cell.interfaces:
+        for interface in (one for one in cell.interfaces if one not in cell.foils):
             self._watch(laws_of(interface.population), interface.nodes, self._stoichiometry(interface), 1.0)
         for material, volume in zip(cell.materials, cell.weights.volume, strict=True):
             nodes = np.flatnonzero(volume)

@@ -12,14 +12,14 @@ from fxhomog.simulation.driver import Driver
 from fxhomog.simulation.probe import Probe, Watch
 
 SETTLE = "Rest for 2 hours"
-PULSE = "Discharge at 1C for 10 seconds or until 0 V"
+PULSE = "Discharge at 1C for 10 seconds or until {} V"
 MEASURES = ("capacity_Ah", "energy_Wh", "resistance_Ohm", "temperature_K")
 FEW_ROWS = 600.0  # s
 
 
 def _steps(main: Driver, *texts: str) -> list[Step]:
-    capacity, ambient = main.job.parameters.capacity, main.job.case.life.reference_temperature
-    return [replace(parse_step(text, capacity), ambient=ambient, period=FEW_ROWS) for text in texts]
+    ambient = main.job.case.life.reference_temperature
+    return [replace(parse_step(text, main.job.scale), ambient=ambient, period=FEW_ROWS) for text in texts]
 
 
 def _measure(main: Driver, probe: Probe) -> dict[str, float]:
@@ -36,7 +36,7 @@ def _measure(main: Driver, probe: Probe) -> dict[str, float]:
     to_half = f"Charge at {rate}C until {found['capacity_Ah'] / 2} Ah or {cell.upper_cutoff} V"
     if probe.run(_steps(main, to_half, SETTLE)):
         at_rest = probe.driver.values[VOLTAGE]
-        if probe.run(_steps(main, PULSE)):
+        if probe.run(_steps(main, PULSE.format(-1 if main.job.scale.is_signed else 0))):
             found["resistance_Ohm"] = float(at_rest - probe.driver.values[VOLTAGE]) / cell.capacity
     return found
 

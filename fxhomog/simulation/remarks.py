@@ -4,12 +4,14 @@ import numpy as np
 
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.step import DISCHARGE, Condition, Step
-from fxhomog.simulation.columns import CURRENT, VOLTAGE
+from fxhomog.numerics.parallel import largest
+from fxhomog.simulation.columns import CURRENT, MARGIN, VOLTAGE
 from fxhomog.simulation.ends import CLOGGED, GAVE_UP
 from fxhomog.simulation.pieces import NOTABLE_NOISE, noise_left_out
 from fxhomog.simulation.system import Model
 
 NOTABLE_CURRENT = 1e-3  # C
+NOTABLE_MARGIN = 1e-3  # V
 FAR_BELOW = 1.0  # V, under the lower cut-off
 
 
@@ -33,22 +35,38 @@ def remarks_at_start(
         remarks.append(f"cannot start: {abs(rate):.3g}C brings it to {values[VOLTAGE]:.3f} V and no further; {advice}")
     if step.direction * rate < -NOTABLE_CURRENT and step.trace is None:
         remarks.append(f"{'charges' if step.direction == DISCHARGE else 'discharges'} the cell, to hold that voltage")
-    if step.mode == "margin" and rate > NOTABLE_CURRENT:
-        remarks.append("discharges the cell, because the margin at rest is smaller")
+    if step.mode == "margin" and rate * job.case.poles.plating < -NOTABLE_CURRENT:
+        remarks.append(f"{'discharges' if rate > 0 else 'charges'} the cell, because the margin at rest is smaller")
     if step.is_governed and step.mode != "margin" and rate == 0:
         remarks.append("starts with no current, because the cell is beyond one of its limits")
     return remarks
 
 
+def _of_lab_cell(job: Job, model: Model, reason: str, state: np.ndarray) -> list[str]:
+    remarks, cell = [], model.cell
+    key = next((f"{end}_cutoff" for end in ("lower", "upper") if f"the {end} cut-off" in reason), None)
+    if key and getattr(job.case.design, key) is None:
+        cause = "has gone far beyond the electrodes' range, since the full cell's cut-offs do not apply"
+        remarks.append(f"{cause}; end it on a voltage, or give design.{key}")
+    can_plate = any(one.population.ageing.get("plating") for one in cell.particles)
+    if cell.particles and not can_plate and state[model.series][MARGIN] < -NOTABLE_MARGIN:
+        remarks.append("ends with the particles below 0 V against lithium, where a real electrode would plate it")
+    if largest(cell.comm, max((foil.used_up(state).max(initial=0) for foil in cell.foils), default=0)) > 1:
+        remarks.append(f"has stripped more lithium than the foil holds; raise {job.case.lab_key}.thickness")
+    return remarks
+
+
 def remarks_at_end(job: Job, model: Model, reason: str, state: np.ndarray) -> list[str]:
     """For the reason why it ended, and the state there. Collective."""
-    remarks, values = [], state[model.series]
+    values = state[model.series]
+    remarks = [] if job.case.poles.is_full_cell else _of_lab_cell(job, model, reason, state)
     if reason.startswith(CLOGGED) and model.cell.pores:
         place = ", ".join(f"{x:.3g}" for x in model.cell.pores.narrowest(state)[1])
         remarks.append(f"ends the run, because the side reactions' products have clogged the pores at ({place}) m")
     if reason.startswith(GAVE_UP):
         remarks.append(f"had not ended after{reason.removeprefix(GAVE_UP)}; give it a duration")
-    if values[VOLTAGE] < job.parameters.lower_cutoff - FAR_BELOW and not reason.startswith("skipped"):
+    is_far_below = values[VOLTAGE] < job.parameters.lower_cutoff - FAR_BELOW
+    if is_far_below and not reason.startswith("skipped"):
         cause = "where pores run dry and surfaces fill, and no fitted law holds; take its current and its heat as rough"
         remarks.append(f"ends at {values[VOLTAGE]:.2f} V, {cause}")
     return remarks

@@ -14,9 +14,11 @@ from fxhomog.errors import bad_input
 from fxhomog.inputs import from_pybamm, quantities
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job, for_cell, load_job, with_protocol
+from fxhomog.inputs.lab_cell import Impedance
 from fxhomog.inputs.schema import Source, fingerprint, load
 from fxhomog.inputs.step import Mode, Step
 from fxhomog.inputs.text import read_toml
+from fxhomog.inputs.unrolling import far_above
 
 STAND_IN = "Discharge at 1C"  # sizes the default mesh of a case with no protocol, and is never run
 SHORTEST = 1e-6  # s, as for a protocol's step
@@ -76,6 +78,13 @@ class CaseSource:
         return for_cell(with_protocol(job, case.protocol, is_first=False), job.parameters).steps
 
 
+def with_spectrum_s_mesh(job: Job) -> Job:
+    """The job with a default mesh for its highest frequency, unless a checkpoint brings its own."""
+    if job.case.initial.checkpoint:
+        return job
+    return replace(job, mesh_frequency=float((job.case.impedance or Impedance()).hertz.max()))
+
+
 def _number(key: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= LARGEST:
         raise bad_input("advance", key, f"must be a number of at most {LARGEST:g} in size, not {value!r:.60}")
@@ -95,9 +104,9 @@ def held_step(comm: MPI.Comm, job: Job, seconds: Any, controls: dict[Mode, Any])
     duration = _number("seconds", seconds)
     if duration < SHORTEST:
         raise bad_input("advance", "seconds", f"must be at least {SHORTEST:g}, not {duration:g}")
-    if mode in ("voltage", "resistance") and value <= 0:
+    if value <= 0 and (mode == "resistance" or (mode == "voltage" and not job.scale.is_signed)):
         raise bad_input("advance", mode, f"must be positive, not {value:g}")
-    if mode == "voltage" and value > 2 * job.parameters.upper_cutoff:
+    if mode == "voltage" and value > far_above(job.parameters.upper_cutoff, job.scale):
         raise bad_input("advance", mode, f"{value:g} V is far above this cell's range")
     return Step(f"Advance at a given {mode}", mode, value, duration)
 

@@ -17,7 +17,7 @@ from fxhomog.output import folder as files
 from fxhomog.simulation.columns import SINCE_VERSION_3, SMOOTH
 from fxhomog.simulation.extension_facts import as_data
 
-MAY_CHANGE = ("protocol", "solver", "output", "life")  # between a run and its resumption
+MAY_CHANGE = ("protocol", "solver", "output", "life", "impedance")  # between a run and its resumption
 STEP_HASH_LENGTH = 16  # a protocol may have very many steps
 
 
@@ -25,6 +25,8 @@ def cell_identity(job: Job, extensions: Sequence[Any]) -> dict[str, str]:
     """Hashes of what a resumed run must share with the first. What is at its default, or empty, is left out."""
     tables = {key: value for key, value in job.case if key not in MAY_CHANGE}
     tables["output.particles"] = job.case.output.particles
+    if job.case.output.breakdown:
+        tables["output.breakdown"] = True
     cells = [table["microstructure"] for _, _, table in layer_tables(job) if "microstructure" in table]
     if cells:
         from fxhomog.inputs.volumes.formats import hidden_content
@@ -71,7 +73,7 @@ def saved_index(folder: Path) -> dict[str, Any] | None:
         return index
     summary = folder / files.SUMMARY
     has_ended = summary.exists() and files.read_versioned(summary).get("status") != "running"
-    if has_ended or (folder / files.EFFECTIVE).exists():
+    if has_ended or (folder / files.EFFECTIVE).exists() or (folder / files.SPECTRA_SUMMARY).exists():
         raise bad_input(folder, "", "holds results but no checkpoint to resume from; --force replaces them")
     return None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -16,14 +17,16 @@ from fxhomog.design.description import Design
 from fxhomog.errors import InputError, SolveError, bad_input
 from fxhomog.geometry.domain import Domain
 from fxhomog.inputs.job import Job
+from fxhomog.inputs.lab_cell import Impedance
 from fxhomog.inputs.quantities import nearest
-from fxhomog.inputs.schema import Source
+from fxhomog.inputs.schema import Source, given_keys, load
 from fxhomog.inputs.step import Mode, Step
 from fxhomog.numerics.bdf import Bdf
 from fxhomog.numerics.parallel import largest, peak_memory, together
 from fxhomog.output.folder import plain
 from fxhomog.output.progress import Progress
 from fxhomog.output.result import Result
+from fxhomog.output.spectra import Spectra, as_spectra
 from fxhomog.simulation import changes as changing
 from fxhomog.simulation.aged_start import earlier_state
 from fxhomog.simulation.build import build
@@ -41,7 +44,7 @@ from fxhomog.simulation.mesh_load import LoadWatch, with_mesh_of
 from fxhomog.simulation.position import Position
 from fxhomog.simulation.ranges import Ranges
 from fxhomog.simulation.recorder import Recorder
-from fxhomog.simulation.requests import CaseSource, check_ambient, held_step
+from fxhomog.simulation.requests import CaseSource, check_ambient, held_step, with_spectrum_s_mesh
 from fxhomog.simulation.system import Fields, Model
 
 TOLERANCE = 1e-4  # V: the solver.tolerance for which the state's errors are written
@@ -78,13 +81,16 @@ class Simulation:
             self._source = CaseSource.of(case, overrides)
             job = self._source.job()
             self._file_hash = self._source.file_hash(job)
-        self._set_up(comm, solved_design(comm, job), extensions, Progress(False, comm.rank == 0))
+        self._set_up(
+            comm,
+            solved_design(comm, with_spectrum_s_mesh(job) if job.case.impedance else job),
+            extensions,
+            Progress(False, comm.rank == 0),
+        )
         self._start_from_checkpoint()
         self._open_record(started, None, None)
         self._has_protocol = self._source.has_protocol
-        with self._moving():
-            if not self._driver.settle(REST):
-                raise Stuck
+        self._come_to_rest()
 
     # Going on in time.
 
@@ -147,7 +153,9 @@ class Simulation:
             changing.check_keys(self._job, job, changes)
             if source.file_hash(job) != self._file_hash:
                 raise job.error("", "this file or its parameter file has changed since the simulation was built")
-        design = with_mesh_of(self._design, solved_design(self.comm, job))
+        design = with_mesh_of(
+            self._design, solved_design(self.comm, replace(job, mesh_frequency=self._job.mesh_frequency))
+        )
         if cause := changing.design_obstacle(self._design, design):
             raise changing.refusal(job, changes, cause)
         model, shapes = build(self.comm, design, self._extensions)
@@ -223,6 +231,24 @@ class Simulation:
         function.x.scatter_forward()
         return function
 
+    def impedance(self, frequencies: Any = None, **keys: Any) -> Spectra:
+        """The spectrum at the present state, which stays as it is. The arguments replace keys of `[impedance]`."""
+        given = (
+            given_keys(self._job.case.impedance) | keys | ({} if frequencies is None else {"frequencies": frequencies})
+        )
+        self._watch.check_settings()
+        if self._read_parameters() and not self._driver.settle(self._driver.control):
+            raise SolveError(describe_failure(self._driver, Stuck())["message"])
+        return self._spectra(load(Impedance, given)[0])
+
+    def _spectra(self, settings: Impedance) -> Spectra:
+        from fxhomog.simulation.measuring import measure
+
+        started = perf_counter()
+        table, facts = measure(self._design, self._driver, settings, self._progress)
+        self._progress.warn(self._job.warnings)
+        return as_spectra(table, self._summary(self.status), facts, perf_counter() - started)
+
     def _domain(self, name: str) -> Domain:
         if name not in self._domains:
             raise bad_input("", name, f"there is no such mesh; this simulation has {' and '.join(self._domains)}")
@@ -294,6 +320,11 @@ class Simulation:
         self._failure: dict[str, Any] | None = None
         self._has_protocol = True
         self._is_complete = False
+
+    def _come_to_rest(self) -> None:
+        with self._moving():
+            if not self._driver.settle(REST):
+                raise Stuck
 
     def _start_from_checkpoint(self) -> None:
         if self._job.case.initial.checkpoint:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from fxhomog.constants import FARADAY
 from fxhomog.geometry.domain import Domain
 from fxhomog.numerics.parallel import place_of_largest, total
 from fxhomog.numerics.state import StateLayout
-from fxhomog.simulation.columns import CAPACITY, COLUMNS, ENERGY, GENERATED, LOST, PLACES, SMOOTH
+from fxhomog.simulation.columns import CAPACITY, COLUMNS, ENERGY, GENERATED, LOST, PER_AREA, PLACES, SMOOTH
 
 LEAST_ENERGY = 1e-3  # J; the energy's error is relative to this at least
 
@@ -35,10 +35,19 @@ class Fields:
 
 @dataclass(frozen=True)
 class Charge:
-    """The state of charge at time 0, and the A h from empty to full."""
+    """The state of charge at time 0, and the A h that the counted particles gain from empty to full."""
 
     soc: float
     capacity: float
+
+
+class Gauge(Protocol):
+    """Further columns of the time series."""
+
+    columns: tuple[str, ...]
+
+    def values(self, state: np.ndarray) -> dict[str, float]:
+        """Just after this state has been solved for. Collective."""
 
 
 def energy_balance(generated: float, lost: float, stored: float) -> dict[str, float]:
@@ -80,6 +89,7 @@ class Model:
         has_extensions: bool,
         watched: Sequence[Sequence[float]],
         charge: Charge,
+        gauges: Sequence[Gauge] = (),
     ) -> None:
         self.watched = watched  # the places whose nearest particles are written
         self.cell = cell
@@ -97,6 +107,10 @@ class Model:
         more = [f"heat_{source}_W" for source in self._further_heat]
         more += [f"{side}_{name}" for side, name in self._states]
         more += self.ageing.columns if self.ageing else ()
+        self._gauges = gauges
+        more += [column for gauge in gauges for column in gauge.columns]
+        self._per_area = {} if cell.poles.is_full_cell else PER_AREA
+        more += self._per_area
         self._names = (*SMOOTH, *more, *(self.ageing.hidden if self.ageing else ()))
         self.names = (*self._names, *PLACES)  # of the values in `series`, and then in `places`
         self.columns = (*COLUMNS, *more)  # of the time series
@@ -105,13 +119,20 @@ class Model:
         # A term may depend on the time, so a state that is written must know its own.
         self._time = layout.add("time", np.zeros((1, 1))).span if cell.further else slice(0, 0)
         self._soc_per_mole = FARADAY / (3600 * charge.capacity)
-        self._soc_offset = charge.soc - self._soc_per_mole * cell.comm.allreduce(cell.negative_lithium(layout.initial))
-        self.has_double_layer = any(one.population.double_layer_capacitance for one in cell.sides["negative"])
+        self._soc_offset = charge.soc - self._soc_per_mole * cell.comm.allreduce(cell.counted_lithium(layout.initial))
+        self.has_double_layer = any(one.population.double_layer_capacitance for one in cell.plating)
 
     def set_window(self, empty: float, full: float) -> None:
-        """The A h in the negative particles at a state of charge of 0 and of 1, as ageing has moved them."""
+        """The A h in the counted particles at a state of charge of 0 and of 1, as ageing has moved them."""
         self._soc_per_mole = FARADAY / (3600 * (full - empty))
         self._soc_offset = -empty / (full - empty)
+
+    def lithium_to_reach(self, state: np.ndarray, soc: float) -> float:
+        """The A h that the counted particles lack for this state of charge. Collective."""
+        moles = (soc - self._soc_offset) / self._soc_per_mole - self.cell.comm.allreduce(
+            self.cell.counted_lithium(state)
+        )
+        return moles * FARADAY / 3600
 
     def update_ageing(self, state: np.ndarray) -> None:
         """Bring the series of ageing up to a state that no time step has led to. Collective."""
@@ -157,10 +178,14 @@ class Model:
         battery = getattr(self.thermal, "domain", None)
         return {"cell": self.cell.domain} | ({"battery": battery} if battery else {})
 
-    def fields(self, state: np.ndarray, name: str) -> Fields:
-        """All the fields of a state on one of `domains`. Collective."""
+    def evaluate(self, state: np.ndarray) -> None:
+        """Assemble the cell's equations at a state, with no time step. Collective."""
         self.thermal.begin(self.cell, state)
         evaluate(self.cell, state, state[self._time].sum())
+
+    def fields(self, state: np.ndarray, name: str) -> Fields:
+        """All the fields of a state on one of `domains`. Collective."""
+        self.evaluate(state)
         if name == "cell":
             at_nodes, on_cells = cell_fields(self.cell, state, self._further_heat)
             return Fields(self.cell.domain, at_nodes | (self.ageing.at_nodes(state) if self.ageing else {}), on_cells)
@@ -194,9 +219,7 @@ class Model:
         thermal.begin(cell, state)
         if not cell.solve(time, rate, base, state):
             return False
-        *watts, lithium = total(
-            cell.comm, np.append(cell.work.heat @ cell.share, cell.negative_lithium(state))
-        ).tolist()
+        *watts, lithium = total(cell.comm, np.append(cell.work.heat @ cell.share, cell.counted_lithium(state))).tolist()
         sources = dict(zip(HEAT_SOURCES, watts, strict=True))
         exchanged = thermal.finish(cell, sum(sources.values()), time, rate, base, state)
         sources["foils"] = exchanged.foils
@@ -224,6 +247,10 @@ class Model:
             **(self._mean_states(state) if self._states else {}),
             **(self.ageing.values(state) if self.ageing else {}),
         }
+        for gauge in self._gauges:
+            values |= gauge.values(state)
+        for column, whole in self._per_area.items():
+            values[column] = values[whole] / (10 * cell.description.area)
         state[self.series] = [values[name] for name in self._names]
         state[self.places] = (*plating_place, *temperatures.hot_spot)
         state[self._time] = time

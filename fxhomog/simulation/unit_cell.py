@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.homogenisation.effective import Homogenised, cached_properties, homogenise_cell
+from fxhomog.homogenisation.effective import Homogenised, Studies, cached_properties, homogenise_cell
 from fxhomog.homogenisation.morphology import is_image
 from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.inputs.unit_cell import UnitCell
@@ -35,17 +35,16 @@ def homogenise_into(
     cell: UnitCell,
     source: str,
     folder: Path | None,
-    error_bars: bool,
-    subvolumes: bool,
+    studies: Studies,
     correctors: bool,
     force: bool,
 ) -> EffectiveProperties:
     """The properties, written into `folder` if there is one. Only the plain ones come from the cache."""
-    if folder is None and not (error_bars or subvolumes):
+    if folder is None and studies == Studies():
         return cached_properties(comm, cell, source)
     if folder:
         on_root(comm, lambda: files.check_free(folder, force))
-    found = homogenise_cell(comm, cell, source, error_bars, subvolumes, keep=correctors)
+    found = homogenise_cell(comm, cell, source, studies, keep=correctors)
     if folder:
         on_root(comm, lambda: files.clear(folder))
         content = found.properties.to_dict() | {"input": cell.model_dump(mode="json", exclude_none=True)}

@@ -1,0 +1,134 @@
+"""Nyquist and Bode plots. They need no display."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from fxhomog.errors import bad_input
+from fxhomog.output.curves import as_text
+from fxhomog.output.spectra import Spectra, state_in_words
+
+UNITS = {"µΩ": 1e-6, "mΩ": 1e-3, "Ω": 1.0, "kΩ": 1e3}
+MOST_NAMED = 12  # curves in a legend
+APART = 0.07  # of a panel's width, between two marked frequencies
+ARCS_MARGIN = 1.25
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A spectrum by rising frequency, and how to draw it."""
+
+    name: str
+    hertz: np.ndarray
+    ohms: np.ndarray
+    style: dict
+
+    @classmethod
+    def of(cls, name: str, hertz: np.ndarray, ohms: np.ndarray, **style: object) -> "Curve":
+        order = np.argsort(hertz, kind="stable")
+        return cls(name, hertz[order], ohms[order], style)
+
+    def at(self, hertz: np.ndarray) -> np.ndarray:
+        """Between its frequencies, by the logarithms."""
+        return np.exp(np.interp(np.log(hertz), np.log(self.hertz), np.log(self.ohms)))
+
+
+def _curves(runs: Mapping[str, Spectra]) -> list[Curve]:
+    named = [(name, one, len(run.summary["spectra"]) > 1) for name, run in runs.items() for one in run.split()]
+    is_one_sweep = len(runs) == 1 and len(named) > 1
+    curves = []
+    for number, (name, one, is_swept) in enumerate(named):
+        state = state_in_words(one.summary["spectra"][0], one.summary["design"]["capacity_Ah"] is not None)
+        label = state if is_one_sweep else f"{name}, {state}" if is_swept else name
+        colour = colormaps["viridis"](0.85 * number / (len(named) - 1)) if is_one_sweep else f"C{number}"
+        curves.append(Curve.of(label, one.frequencies, one.impedance, color=colour))
+    if len(named) == 1:
+        parts = [column.removesuffix("_real_Ohm") for column in one.table if column.endswith("_real_Ohm")]
+        for number, part in enumerate(parts, 1):
+            ohms = one[f"{part}_real_Ohm"] + 1j * one[f"{part}_imaginary_Ohm"]
+            curves.append(Curve.of(f"{part} electrode", one.frequencies, ohms, color=f"C{number}", ls="--", lw=1))
+    return curves
+
+
+def measured_curve(spectra: Spectra, measured: Path, sheet: str | None = None) -> tuple[Curve, float]:
+    """A measured spectrum, and the RMS of the first computed one's relative distance from it, where both exist."""
+    from fxhomog.inputs.spectrum import read_spectrum
+
+    hertz, ohms = read_spectrum(measured, spectra.summary["design"]["area"], sheet)
+    first = spectra.split()[0]
+    shared = (hertz >= first.frequencies.min() * (1 - 1e-6)) & (hertz <= first.frequencies.max() * (1 + 1e-6))
+    if not shared.any():
+        raise bad_input(measured, "", "shares no frequency with the computed spectrum")
+    computed = Curve.of("", first.frequencies, first.impedance).at(hertz[shared])
+    error = float(np.sqrt(np.mean(np.abs(computed / ohms[shared] - 1) ** 2)))
+    label = f"{measured.name}: {error:.1%} RMS"
+    return Curve.of(label, hertz, ohms, color="k", ls="", marker="o", ms=3.5, mfc="none"), error
+
+
+def _end_of_arcs(curve: Curve) -> int:
+    """The lowest frequency before the tail of diffusion or of charging takes over."""
+    height = -curve.ohms.imag
+    dips = np.flatnonzero((height[1:-1] < height[:-2]) & (height[1:-1] <= height[2:]))
+    if len(dips):
+        return int(dips[0]) + 1
+    within = np.flatnonzero(height <= 1.5 * np.ptp(curve.ohms.real))
+    return int(within[0]) if len(within) else 0
+
+
+def _mark_decades(axes: Axes, curve: Curve, unit: float) -> None:
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    exponents = np.arange(np.ceil(np.log10(curve.hertz[0]) - 1e-9), np.log10(curve.hertz[-1]) + 1e-9)
+    last = complex(np.inf)
+    for hertz in 10**exponents:
+        point = curve.at(hertz).conjugate() / unit
+        if left <= point.real <= right and bottom <= point.imag <= top and abs(point - last) > APART * (right - left):
+            axes.plot(point.real, point.imag, "o", ms=4, color=curve.style["color"])
+            text = {"xytext": (0, 6), "textcoords": "offset points", "fontsize": "small", "ha": "center"}
+            box = {"boxstyle": "square,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7}
+            axes.annotate(EngFormatter("Hz")(hertz), (point.real, point.imag), bbox=box, **text)
+            last = point
+
+
+def _nyquist(axes: Axes, curves: list[Curve], seen: np.ndarray, name: str, unit: float) -> None:
+    """On equal scales, wide enough for the impedances `seen`."""
+    for curve in curves:
+        axes.plot(curve.ohms.real / unit, -curve.ohms.imag / unit, **curve.style)
+    shape = 0.75
+    bottom = min(0.0, (-seen.imag).min()) / unit
+    width = ARCS_MARGIN * max(seen.real.max() / unit, ((-seen.imag).max() / unit - bottom) / shape)
+    axes.set(xlim=(0, width), ylim=(bottom, bottom + shape * width), aspect="equal")
+    axes.set(xlabel=f"Real part ({name})", ylabel=f"−Imaginary part ({name})")
+    _mark_decades(axes, curves[0], unit)
+
+
+def spectra_figure(runs: Mapping[str, Spectra], measured: Curve | None = None) -> Figure:
+    """Nyquist plots of the whole and of the arcs, and Bode plots of the size and the phase."""
+    curves = [*_curves(runs), *([measured] if measured else [])]
+    arcs = np.concatenate([curve.ohms[_end_of_arcs(curve) :] for curve in curves])
+    name = max(
+        (name for name, unit in UNITS.items() if unit <= np.abs(arcs).max()), key=UNITS.__getitem__, default="µΩ"
+    )
+    figure = Figure(figsize=(11.5, 8), layout="constrained")
+    whole, near, size, phase = figure.subplots(2, 2, height_ratios=(3, 2)).flat
+    _nyquist(whole, curves, np.concatenate([curve.ohms for curve in curves]), name, UNITS[name])
+    _nyquist(near, curves, arcs, name, UNITS[name])
+    whole.set_title("All frequencies")
+    near.set_title("Without the slowest")
+    for curve in curves:
+        size.loglog(curve.hertz, np.abs(curve.ohms) / UNITS[name], label=as_text(curve.name), **curve.style)
+        phase.semilogx(curve.hertz, -np.degrees(np.angle(curve.ohms)), **curve.style)
+    size.set(xlabel="Frequency (Hz)", ylabel=f"|Z| ({name})")
+    phase.set(xlabel="Frequency (Hz)", ylabel="−Phase (°)")
+    for axes in (whole, near, size, phase):
+        axes.grid(alpha=0.3)
+    if len(curves) > 1:
+        handles = size.get_legend_handles_labels()[0]
+        named = [handles[k] for k in np.unique(np.linspace(0, len(handles) - 1, MOST_NAMED).round().astype(int))]
+        figure.legend(handles=named, loc="outside upper center", ncols=min(len(named), 4), frameon=False)
+    return figure
