@@ -28,7 +28,9 @@ if work == "impedance":
     for side in ("Negative", "Positive"):
         electrode = content[f"{side} electrode"]
         half = (electrode["Minimum stoichiometry"] + electrode["Maximum stoichiometry"]) / 2
-        values[f"Initial concentration in {side.lower()} electrode [mol.m-3]"] = half * electrode["Maximum concentration [mol.m-3]"]
+        values[f"Initial concentration in {side.lower()} electrode [mol.m-3]"] = (
+            half * electrode["Maximum concentration [mol.m-3]"]
+        )
         values.update({f"{side} electrode double-layer capacity [F.m-2]": 0.2})
     model = pybamm.lithium_ion.DFN({"surface form": "differential"})
     print("END", pybamm.EISSimulation(model, parameter_values=values).solve(np.logspace(-4, 3, 36)).impedance[-1])

@@ -51,6 +51,8 @@ if MPI.COMM_WORLD.rank == 0:
     curves.legend()
     figure.savefig(OUT / "rate_capability.png", dpi=110)
     found = blocked.summary["spectra"][0]["tortuosity"]["positive"]
-    print(f"tortuosity: {found['through']:.2f} from B, {found['voxels']:.2f} on the voxels", *found["notes"], sep="\n  ")
+    print(
+        f"tortuosity: {found['through']:.2f} from B, {found['voxels']:.2f} on the voxels", *found["notes"], sep="\n  "
+    )
     pictures = [path for name in ("3C", "spectrum", "blocking") for path in fxhomog.plot(OUT / name)]
     print(OUT / "rate_capability.png", *pictures, sep="\n")

@@ -26,9 +26,8 @@ def slits(length=60, width=6, wall=4):
 
 @pytest.mark.parametrize("voxel", [1e-6, [1e-6, 3e-6, 2e-6]])
 def test_straight_pores_have_a_tortuosity_of_one_but_for_the_way_to_their_walls(voxel):
-    width = 6 * np.broadcast_to(voxel, 3)[1] / 60e-6
-    exact = 1 + width**2 / 4
-    assert as_electrode(slits(), voxel).electrode_tortuosity == pytest.approx([exact, exact], abs=0.3 * width**2 / 4 + 4e-4)
+    sideways = (24 * np.broadcast_to(voxel, 3)[1] / 600e-6) ** 2 / 4
+    assert np.subtract(as_electrode(slits(600, 24), voxel).electrode_tortuosity, 1) == pytest.approx(sideways, rel=0.2)
     assert as_electrode(slits(240, 2), voxel).electrode_tortuosity == pytest.approx([1, 1], abs=2e-4)
 
 
@@ -60,7 +59,12 @@ def test_a_case_reports_its_image_s_voxels_beside_b(side, end):
     solid = np.ones((80, 8, 2), dtype=bool)
     solid[:40, 2:6] = solid[40:, 3:5] = False
     alone = as_electrode(solid)
-    electrode = {"microstructure": image(solid), "thickness": 8e-5, "double_layer_capacitance": 0.2, "conductivity": 1e5}
+    electrode = {
+        "microstructure": image(solid),
+        "thickness": 8e-5,
+        "double_layer_capacitance": 0.2,
+        "conductivity": 1e5,
+    }
     content = case("Rest for 1 s", mesh={side: 30}, impedance={"frequencies": 1.0, "blocking": True})
     spectra = fxhomog.impedance(content | {side: electrode, "symmetric_cell": {"electrode": side}})
     found = spectra.summary["spectra"][0]["tortuosity"][side]

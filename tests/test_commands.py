@@ -45,6 +45,9 @@ def test_each_starter_runs(tmp_path, monkeypatch, kind):
         tifffile.imwrite("electrode.tif", blobs(0, (8, 8, 8)).astype(np.uint8))
         succeed("homogenise", file, "--out", "out", "--set", "mesh.elements=4")
         assert 0 < fxhomog.load_properties("out").B[0, 0] < 1
+    elif kind == "impedance":
+        succeed("impedance", file, "--out", "out")
+        assert (fxhomog.load_spectra("out")["real_Ohm"] > 0).all()
     else:
         succeed("run", file, "--out", "out", "--set", "protocol=Discharge at 1C for 0.01 s")
         assert fxhomog.load_result("out")["time_s"][-1] == pytest.approx(0.01)

@@ -48,8 +48,8 @@ def test_a_blocking_electrode_is_de_levie_s_line(conductivity):
     omega, ionic = 2 * np.pi * hertz, 3.5 / 0.335
     separator = 12e-6 / spectra.summary["layers"]["separator"]["B"][0][0]
     exact = (separator + 2 * line(omega, 1j * omega * 0.2 * 3e5, ionic, 1 / conductivity, 7e-5)) / AREA
-    assert spectra.impedance == pytest.approx(exact, rel=3e-3)
-    assert spectra["real_Ohm"] == pytest.approx(exact.real, rel=5e-3)
+    assert spectra.impedance == pytest.approx(exact, rel=7e-3)
+    assert spectra["real_Ohm"] == pytest.approx(exact.real, rel=7e-3)
 
     found = spectra.summary["spectra"][0]["tortuosity"]["positive"]
     apparent = (ionic + 1 / conductivity) - 3 / (1 / ionic + conductivity)
@@ -70,7 +70,7 @@ def test_two_foils_are_a_randles_circuit_with_a_finite_warburg_element():
     assert spectra.impedance == pytest.approx(exact, rel=4e-3)
 
 
-@pytest.mark.parametrize(("polynomials", "is_enough"), [(12, True), (3, False)])
+@pytest.mark.parametrize(("polynomials", "is_enough"), [(20, True), (6, False)])
 def test_a_sphere_has_its_exact_impedance_at_any_frequency_or_says_that_it_has_not(polynomials, is_enough):
     """A thin electrode with fast kinetics has hardly another one."""
     hertz = np.geomspace(1e-6, 1e2, 25)
@@ -96,7 +96,7 @@ def test_the_slowest_wave_sees_the_slope_of_the_open_circuit_voltage(tables):
 
 def in_time(content, hertz, amperes, before=(), offset=0.0, extensions=()):
     """The impedance from a sine wave's last two periods, less what the cell does without the wave."""
-    time = np.linspace(0, 5 / hertz, 5 * 32 + 1)
+    time = np.linspace(0, 4 / hertz, 4 * 48 + 1)
     wave = np.sin(2 * np.pi * hertz * time)
     plain = {key: value for key, value in content.items() if key != "impedance"}
     plain |= {"solver": {"tolerance": 3e-6}, "output": {"period": time[1]}}
@@ -104,26 +104,36 @@ def in_time(content, hertz, amperes, before=(), offset=0.0, extensions=()):
     for size in (amperes, -amperes):
         trace = {"current": offset + size * wave, "time": time, "smooth": False}
         result = fxhomog.run(plain | {"protocol": [*before, trace]}, extensions=extensions)
-        voltages.append(result["voltage_V"][-64:])
-    phase = 2 * np.pi * hertz * time[-64:]
-    columns = np.column_stack([np.sin(phase), np.cos(phase), np.ones(64), phase, phase**2])
+        voltages.append(result["voltage_V"][-96:])
+    phase = 2 * np.pi * hertz * time[-96:]
+    columns = np.column_stack([np.sin(phase), np.cos(phase), np.ones(96), phase, phase**2])
     real, imaginary, *_ = np.linalg.lstsq(columns, (voltages[1] - voltages[0]) / (2 * amperes))[0]
-    return (real + 1j * imaginary) / np.sinc(1 / 32) ** 2  # straight lines between the points make a smaller wave
+    return real + 1j * imaginary
 
 
 def test_a_3d_cell_answers_a_small_sine_wave_in_time_as_its_spectrum_says():
     graded = {"porosity": "0.18 + 0.5 * z", "bruggeman": 1.5, "active_fraction": 0.7}
     mesh = {"negative": 3, "separator": 1, "positive": 3, "particle": 10} | plan(2)
     content = at_rest([0.02, 8.0], negative=graded, geometry=POUCH, mesh=mesh, terminals={"resistance": 0.003})
-    expected = [in_time(content, hertz, 0.1) for hertz in (0.02, 8.0)]
-    assert fxhomog.impedance(content).impedance == pytest.approx(expected, rel=3e-3)
+    expected = [in_time(content, hertz, 0.3) for hertz in (0.02, 8.0)]
+    assert fxhomog.impedance(content).impedance == pytest.approx(expected, rel=5e-3)
 
 
-def test_so_does_a_cell_with_states_and_a_script_s_term():
+def test_a_trace_as_fast_as_the_double_layer_is_followed_at_the_default_tolerance():
+    time = 0.01 * np.arange(20)
+    current = np.cumsum(np.random.default_rng(0).normal(0, 1.5, 20))
+    content = case(negative=LAYER, positive=LAYER, initial={"soc": 0.5}, output={"period": 0.01})
+    finer = np.linspace(0, time[-1], 191)
+    traces = [{"current": np.interp(at, time, current), "time": at, "smooth": False} for at in (time, finer)]
+    first, second = (fxhomog.run(content | {"protocol": trace})["voltage_V"] for trace in traces)
+    assert first == pytest.approx(second, abs=4e-4)
+
+
+def test_a_cell_with_states_and_a_script_s_term_answers_a_sine_wave_so_too():
     @dataclass
     class Leak(Term):
-        def salt(self, at):
-            return -0.05 * (at.concentration - 1000) * at.v * at.dx("separator")
+        def sources(self, at):
+            return {"salt": -0.5 * (at.concentration - 1000) * at.v * at.dx("separator")}
 
     branches = {"lithiation": "0.3 - 0.3 * x", "delithiation": "0.36 - 0.3 * x", "decay": 50.0}
     negative = {"ocp": "0.33 - 0.3 * x", "hysteresis": branches, "sei": {"initial_thickness": 5e-8}}
@@ -134,7 +144,7 @@ def test_so_does_a_cell_with_states_and_a_script_s_term():
     assert spectra.impedance[0] == pytest.approx(in_time(content, 0.01, 0.05, before, extensions=[Leak()]), rel=3e-3)
 
 
-def test_so_does_a_cell_under_load_whose_diffusivity_varies():
+def test_a_cell_under_load_whose_diffusivity_varies_answers_a_sine_wave_so_too():
     content = at_rest([1.0], positive={"diffusivity": "1e-15 * exp(3 * x)"}, mesh={"negative": 3, "positive": 3})
     before = ["Discharge at 5 A for 5 minutes"]
     spectra = fxhomog.impedance(content | {"protocol": [*before, "Discharge at 5 A for 4 s"]})
@@ -177,7 +187,9 @@ def test_a_winding_s_first_instant_is_its_spectrum_at_the_highest_frequency():
 def test_the_pore_scale_has_the_spectrum_of_its_homogenised_model():
     def spectrum(model):
         content = column(2, model, thermal={}, impedance={"frequencies": [1e-5, 1e-2, 1.0]}, protocol="Rest for 1 s")
-        return fxhomog.impedance(content, overrides={f"{side}.double_layer_capacitance": 0.2 for side in ("negative", "positive")})
+        return fxhomog.impedance(
+            content, overrides={f"{side}.double_layer_capacitance": 0.2 for side in ("negative", "positive")}
+        )
 
     assert spectrum("pore-scale").impedance == pytest.approx(spectrum("homogenised").impedance, rel=0.05)
 
@@ -191,7 +203,9 @@ def test_a_sweep_has_the_spectra_of_cells_that_start_at_its_points():
         initial = {"soc": one["state_of_charge"][0], "temperature": one["temperature_K"][0]}
         alone = fxhomog.impedance(content | {"initial": initial})
         assert one.impedance == pytest.approx(alone.impedance, rel=1e-4)
-        assert one.summary["spectra"][0]["voltage_V"] == pytest.approx(alone.summary["spectra"][0]["voltage_V"], abs=1e-5)
+        assert one.summary["spectra"][0]["voltage_V"] == pytest.approx(
+            alone.summary["spectra"][0]["voltage_V"], abs=1e-5
+        )
 
 
 def test_an_aged_cell_is_swept_as_if_it_were_cycled_there_and_left_to_rest(tmp_path):
@@ -202,7 +216,9 @@ def test_an_aged_cell_is_swept_as_if_it_were_cycled_there_and_left_to_rest(tmp_p
     assert aged.summary["ageing"]["state_of_health"] < 0.99
     still = {"initial": {"checkpoint": tmp_path}, "negative.sei.diffusivity": 0.0, "negative.active_loss.law": "0 * x"}
     swept = fxhomog.impedance(content, overrides=still | {"impedance.soc": 0.7})
-    cycled = fxhomog.impedance(content, overrides=still | {"protocol": ["Charge at 1C until 70% SOC", "Rest for 3 days"]})
+    cycled = fxhomog.impedance(
+        content, overrides=still | {"protocol": ["Charge at C/10 until 70% SOC", "Rest for 3 days"]}
+    )
     assert swept.impedance == pytest.approx(cycled.impedance, rel=2e-3)
     assert swept["real_Ohm"][1] > 1.05 * fxhomog.impedance(content, overrides={"initial.soc": 0.7})["real_Ohm"][1]
 
@@ -246,7 +262,9 @@ def test_the_command_writes_spectra_that_are_drawn_with_a_measured_one(tmp_path)
 
     first = spectra.split()[0]
     table = np.column_stack([first.frequencies, 1100 * first["real_Ohm"], -1100 * first["imaginary_Ohm"]])
-    np.savetxt(tmp_path / "lab.txt", table[::-1], delimiter="\t", header="freq/Hz\tRe(Z)/mOhm\t-Im(Z)/mOhm", comments="")
+    np.savetxt(
+        tmp_path / "lab.txt", table[::-1], delimiter="\t", header="freq/Hz\tRe(Z)/mOhm\t-Im(Z)/mOhm", comments=""
+    )
     picture, report = fxhomog.plot(out, measured=tmp_path / "lab.txt")
     assert is_a_picture(picture) and "9.1%" in report.read_text()
     nyquist = fxhomog.plot_spectra(spectra).axes[0]

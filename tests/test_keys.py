@@ -184,6 +184,19 @@ VALUES = {
     "reference_every": 5,
     "reference_rate": 1.0,
     "life.reference_temperature": 280.0,
+    "breakdown": True,
+    "working": "negative",
+    "symmetric_cell.electrode": "negative",
+    "half_cell.exchange_current_density": 5.0,
+    "symmetric_cell.exchange_current_density": 5.0,
+    "activation_energy": 5e4,
+    "place": [8.7e-5, 1e-5, 1e-5],
+    "frequencies": [1.0],
+    "lowest": 0.1,
+    "highest": 10.0,
+    "per_decade": 1,
+    "blocking": True,
+    "inductance": 1e-7,
 }
 # What a key needs beside it, by a part of its dotted name. The run to compare with has that too.
 CONTEXT = {
@@ -191,6 +204,8 @@ CONTEXT = {
     "grooves": GROOVES,
     "negative_tab": TAB,
     "positive_tab": TAB | {"centre": 0.045},
+    "half_cell": {"working": "positive", "exchange_current_density": 20.0},
+    "symmetric_cell": {"electrode": "lithium", "exchange_current_density": 20.0},
     "can": WALL,
     "plate": WALL,
     "foils": {"negative_tabs": [1.0], "positive_tabs": [0.0]},
@@ -262,8 +277,10 @@ def outcome(content, folder=None):
     design = result.summary["design"]
     ratings = [design[key] for key in ("capacity_Ah", "energy_Wh", "energy_Wh_per_L", "energy_Wh_per_kg")]
     columns = [result[name] for name in ("time_s", "voltage_V", "current_A", "heat_W")]
+    columns += [values for name, values in result.series.items() if name.endswith(("_potential_V", "_solid_V"))]
     rises = [result[name] - 298.15 for name in ("temperature_K", "temperature_max_K")]
     written = sorted(path.name for path in folder.rglob("*")) if folder else []
+    ratings = [rating or 0.0 for rating in ratings]
     ratings.append(result.summary["unknowns"])  # a finer mesh or a further pair may well give the same cell
     return np.concatenate([ratings, *columns, *rises]), written, result.summary["warnings"]
 

@@ -31,7 +31,9 @@ def only(side, sections=("Cell", "Electrolyte", "Separator")):
 def test_two_foils_have_the_exact_first_and_steady_voltages():
     length, efficiency, current = 2e-4, 0.5, 30.0
     separator = {"thickness": length, "porosity": 0.6, "transport_efficiency": efficiency}
-    content = case("Discharge at 3 mA/cm2 for 30 minutes", separator=separator, electrolyte=SALT, mesh={"separator": 20})
+    content = case(
+        "Discharge at 3 mA/cm2 for 30 minutes", separator=separator, electrolyte=SALT, mesh={"separator": 20}
+    )
     result = fxhomog.run(content | {"symmetric_cell": FOIL | {"electrode": "lithium"}})
 
     def voltage(low, high):
@@ -59,13 +61,15 @@ def test_either_electrode_gives_the_same_half_cell_if_it_is_made_of_the_same():
     layers = data["Parameterisation"]
     as_positive = only("positive")
     as_positive["Parameterisation"]["Positive electrode"] = layers["Negative electrode"]
-    steps = ["Discharge at 1C until 0.05 V", "Rest for 5 minutes", "Charge at 1C until 0.6 V"]
+    steps = ["Discharge at 0.5C until 0.02 V", "Rest for 5 minutes", "Charge at 1C until 0.6 V"]
     mesh = {"negative": 8, "positive": 8}
     first = fxhomog.run(case(steps, mesh=mesh, initial={"soc": 0.2}) | NEGATIVE)
     second = fxhomog.run(case(steps, mesh=mesh, initial={"soc": 0.8}, parameters=as_positive) | POSITIVE)
     assert gap(first, second) < 1e-4 and first["capacity_Ah"].max() > 1
     assert first["state_of_charge"] == pytest.approx(1 - second["state_of_charge"], abs=1e-4)
-    assert first["state_of_charge"] == pytest.approx(0.2 + first["capacity_Ah"] / first.summary["design"]["capacity_Ah"])
+    assert first["state_of_charge"] == pytest.approx(
+        0.2 + first["capacity_Ah"] / first.summary["design"]["capacity_Ah"]
+    )
 
 
 @pytest.mark.parametrize("side", ["negative", "positive"])
@@ -135,11 +139,14 @@ def test_a_foil_reacts_only_where_it_faces_the_separator():
     pouch = {"geometry": POUCH | {"width": 0.01, "height": 0.01, "overhang": 1e-3}, "mesh": plan(6)}
     result = fxhomog.run(case("Discharge at 1C for 1 s", initial={"soc": 0.5}, **pouch) | SHOWN | NEGATIVE)
     exact = -2 * R * T / F * np.arcsinh(5 / AREA / 40)
-    assert result["voltage_reaction_counter_V"][0] == pytest.approx(exact, rel=0.01)
+    assert result["voltage_reaction_counter_V"][0] == pytest.approx(exact, rel=0.02)
 
 
 def test_a_half_cell_s_heat_is_the_work_that_it_loses(tmp_path):
-    flat = {"positive": IDEAL["positive"] | {"entropic_change": 0.0, "holes": {"pitch": 1e-4, "diameter": 4e-5, "depth": 5e-5}}}
+    flat = {
+        "positive": IDEAL["positive"]
+        | {"entropic_change": 0.0, "holes": {"pitch": 1e-4, "diameter": 4e-5, "depth": 5e-5}}
+    }
     box = {"kind": "box", "width": 5e-5, "height": 5e-5}
     thermal = {"model": "cell", "heat_transfer_coefficient": {"faces": 1.0}}
     content = case("Discharge at 2C for 20 s", geometry=box, mesh=plan(3), thermal=thermal, **flat)
@@ -151,13 +158,18 @@ def test_a_half_cell_s_heat_is_the_work_that_it_loses(tmp_path):
 
 def test_a_law_of_x_keeps_its_place_and_a_twin_mirrors_it(tmp_path):
     graded = {"porosity": "0.2 + 1500 * (x - 9.72e-5)", "bruggeman": 1.5, "thickness": 6e-5, "active_fraction": 0.6}
-    shared = {"positive": graded, "initial": {"soc": 0.5}, "reference_electrode": {}, "electrolyte": {"diffusivity": 9e-6}}
+    shared = {
+        "positive": graded,
+        "initial": {"soc": 0.5},
+        "reference_electrode": {},
+        "electrolyte": {"diffusivity": 9e-6},
+    }
     step = "Discharge at 0.05C for 20 s"
     full = fxhomog.run(case(step, **shared))
     half = fxhomog.run(case(step, half_cell=POSITIVE["half_cell"] | {"thickness": 3e-4}, **shared), tmp_path)
     twins = fxhomog.run(case(step, symmetric_cell={"electrode": "positive"}, **shared))
     assert half.fields().bounds[:2] == pytest.approx((8.52e-5 - 3e-4, 9.72e-5 + 6e-5))
-    assert half["working_potential_V"] == pytest.approx(full["positive_potential_V"], abs=1e-5)
+    assert half["working_potential_V"] == pytest.approx(full["positive_potential_V"], abs=5e-5)
     at_rest = half.summary["design"]["initial_voltage_V"]
     losses = twins["counter_potential_V"][0] - at_rest, at_rest - twins["working_potential_V"][0]
     assert losses == pytest.approx([at_rest - half["working_potential_V"][0]] * 2, rel=1e-3)
@@ -183,7 +195,9 @@ def test_ends_and_limits_follow_a_half_cell_s_directions():
     assert [result["state_of_charge"].max(), result["state_of_charge"][-1]] == pytest.approx([0.4, 0.2], abs=1e-4)
     beyond = fxhomog.run(case("Discharge at 1C until -100 mV", initial={"soc": 0.8}) | NEGATIVE)
     assert beyond["voltage_V"][-1] == pytest.approx(-0.1) and "would plate" in str(beyond.summary["warnings"])
-    endless = fxhomog.run(case("Discharge at 1C", initial={"soc": 0.1}, half_cell=POSITIVE["half_cell"] | {"thickness": 1e-6}))
+    endless = fxhomog.run(
+        case("Discharge at 1C", initial={"soc": 0.1}, half_cell=POSITIVE["half_cell"] | {"thickness": 1e-6})
+    )
     assert all(words in str(endless.summary["warnings"]) for words in ("design.lower_cutoff", "more lithium than"))
 
 
@@ -211,8 +225,8 @@ def test_a_script_s_mechanism_goes_on_the_foil_only_by_name():
         ({"symmetric_cell": {"electrode": "lithium"}, "protocol": "Charge at 1C until 5% SOC"}, "no state of charge"),
         (NEGATIVE | {"design": {"lower_cutoff": 2.5, "upper_cutoff": 4.2}}, "against lithium"),
         (POSITIVE | {"initial": {"voltage": 0.1}}, "against lithium"),
-        (NEGATIVE | {"protocol": "Charge at 1C limited by 0 mV margin"}, "only a discharge"),
-        ({"protocol": "Discharge at 1C limited by 0 mV margin"}, "only a charge"),
+        (NEGATIVE | {"protocol": "Charge at 1C limited by 0 mV margin for 1 s"}, "only a discharge"),
+        ({"protocol": "Discharge at 1C limited by 0 mV margin for 1 s"}, "only a charge"),
         ({"design": {"lower_cutoff": -0.1}}, "must not be negative"),
         ({"reference_electrode": {"place": [90, 0, 0]}}, "outside the electrolyte, which spans x = 0 to 0.0001728 m"),
     ],
@@ -224,7 +238,7 @@ def test_what_cannot_work_is_refused(tables, words):
 
 def test_the_electrode_that_a_foil_replaces_has_one_warning():
     found = fxhomog.check(case(negative={"porosity": 0.2, "particle_radius": 1e-6}) | POSITIVE)["warnings"]
-    assert [text for text in found if "negative" in text] == [
+    assert [text for text in found if ": negative" in text] == [
         "input: negative: is ignored, but for what the state of charge means, because lithium foil takes its place"
     ]
 

@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.cell.assembly import Assembler
+from fxhomog.cell.charging import ChargingError
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.description import CellDescription
 from fxhomog.cell.foil import Foil
@@ -239,6 +240,8 @@ class Cell:
         errors[VOLTAGE] = SOLID_POTENTIAL.error
         errors[CURRENT] = CURRENT_ERROR * self.description.capacity
         self.circuit_block = layout.add("circuit", unknowns[None], error=errors, algebraic=True)
+        for interface in (one for one in self.interfaces if one.population.double_layer_capacitance):
+            layout.across_kinks.append(ChargingError(interface, self.work, self.block, self.circuit_block))
         if self.pores:
             self.pores.register(layout, salt)
 

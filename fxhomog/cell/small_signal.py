@@ -16,12 +16,11 @@ from fxhomog.errors import SolveError
 from fxhomog.numerics import pairs
 from fxhomog.numerics.parallel import largest, total
 from fxhomog.particles.admittance import Admittance
-from fxhomog.particles.surface import EXCHANGED, SURROUNDINGS
+from fxhomog.particles.surface import BY_POTENTIAL
 from fxhomog.physics.balances import potential_difference
 from fxhomog.physics.fields import CONCENTRATION, ELECTROLYTE_POTENTIAL, SOLID_POTENTIAL, TEMPERATURE
 
 REDUCTION = 1e-7  # of the error in an iterative solve; the real part of a capacitor's impedance is a small share of it
-BY_POTENTIAL = (slice(None), EXCHANGED.index("current"), SURROUNDINGS.index("potential_difference"))
 SOLID = SOLID_POTENTIAL.index
 
 

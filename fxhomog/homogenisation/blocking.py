@@ -2,8 +2,7 @@
 
 At low frequencies every piece of the wall takes the same current, and the impedance's real part is the power that the
 pores then dissipate. For straight pores that is a third of their resistance, and this defines the tortuosity. Pores
-that end blindly carry such current, and none of B's. The definition is that of Nguyen et al., npj Comput. Mater. 6
-(2020) 123.
+that end blindly carry such current, and none of B's.
 """
 
 from mpi4py import MPI
@@ -74,7 +73,7 @@ def electrode_tortuosity(
 ) -> float:
     """Of these voxels, with the separator before their first plane. It is not a number if no pore opens there."""
     count = len(cell.phase_names)
-    fractions = sum(np.bincount(plane.ravel(), minlength=count) for plane in phases) / phases.size
+    fractions = np.sum([np.bincount(plane.ravel(), minlength=count) for plane in phases], axis=0) / phases.size
     values = phase_values(cell, fractions)
     k = np.zeros(NOTHING + 1)
     k[:count] = values["B"]

@@ -147,8 +147,8 @@ def homogenise_cell(
     start = time.perf_counter()
     studies = studies or Studies()
     if (studies.subvolumes or studies.blocking) and not is_image(cell):
-        study = "a study of sub-volumes" if studies.subvolumes else "the tortuosity in a blocking electrolyte"
-        raise bad_input(source, "unit_cell.kind", f"{study} needs an image")
+        asked = "a study of sub-volumes" if studies.subvolumes else "the tortuosity in a blocking electrolyte"
+        raise bad_input(source, "unit_cell.kind", f"{asked} needs an image")
     free_petsc_garbage(comm)
     problem, shape = discretise(comm, cell, source)
     fractions = shape.fractions

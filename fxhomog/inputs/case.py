@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
+    ConfigDict,
     Field,
     PlainValidator,
     WithJsonSchema,
@@ -161,8 +162,16 @@ class Solver(Table):
         return self
 
 
+def _without_protocol(schema: dict[str, Any]) -> None:
+    """For editors: a case for `impedance` needs none."""
+    schema["required"].remove("protocol")
+    schema["anyOf"] = [{"required": ["protocol"]}, {"required": ["impedance"]}]
+
+
 class Case(Table):
     """A cell, and what to do with it."""
+
+    model_config = ConfigDict(json_schema_extra=_without_protocol)
 
     format_version: Literal[1] = 1
     parameters: ParameterFile

@@ -100,8 +100,10 @@ class Bdf:
         misses -= state
         # Algebraic unknowns follow a kink in the forcing exactly, so their miss across one is no error.
         smooth = self.times[: orders[-1] + 1][-1] >= kink
+        combinations = () if smooth or kink == np.inf else self.layout.across_kinks
+        squares = np.array([sum(error(miss) for error in combinations) for miss in misses]) if combinations else 0.0
         misses *= self.layout.weights if smooth else self.layout.differential_weights
-        norms = np.sqrt(total(self.layout.comm, np.einsum("ij,ij->i", misses, misses))).tolist()
+        norms = np.sqrt(total(self.layout.comm, squares + np.einsum("ij,ij->i", misses, misses))).tolist()
         return [
             norm / (self.tolerance * (time - self.times[: k + 1][-1]) * sum(1 / (time - t) for t in self.times[:k]))
             for norm, k in zip(norms, orders, strict=True)

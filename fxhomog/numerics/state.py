@@ -1,5 +1,6 @@
 """One flat vector for all that changes in time, made of named blocks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from mpi4py import MPI
@@ -29,6 +30,8 @@ class StateLayout:
         self.initial = np.zeros(0)
         self.weights = np.zeros(0)
         self.differential_weights = np.zeros(0)
+        # Each gives this rank's squared error in a combination of algebraic unknowns that is itself differential.
+        self.across_kinks: list[Callable[[np.ndarray], float]] = []
 
     def add(
         self,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -89,7 +90,12 @@ def _mark_decades(axes: Axes, curve: Curve, unit: float) -> None:
         point = curve.at(hertz).conjugate() / unit
         if left <= point.real <= right and bottom <= point.imag <= top and abs(point - last) > APART * (right - left):
             axes.plot(point.real, point.imag, "o", ms=4, color=curve.style["color"])
-            text = {"xytext": (0, 6), "textcoords": "offset points", "fontsize": "small", "ha": "center"}
+            text: dict[str, Any] = {
+                "xytext": (0, 6),
+                "textcoords": "offset points",
+                "fontsize": "small",
+                "ha": "center",
+            }
             box = {"boxstyle": "square,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7}
             axes.annotate(EngFormatter("Hz")(hertz), (point.real, point.imag), bbox=box, **text)
             last = point

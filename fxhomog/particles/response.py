@@ -17,6 +17,7 @@ from fxhomog.particles.population import Particles, diffusivity_law
 
 SOURCE = Path(__file__).with_suffix(".c")
 HALF_SPACE = -np.pi / 4  # the phase of its response
+CURVATURE = 0.35  # a curved surface differs from a flat one by about this times the diffusion layer's depth
 SAME = 8  # decimals, to which two particles' states must agree to share their modes
 
 
@@ -24,14 +25,14 @@ def reach(basis: Basis) -> tuple[float, float]:
     """The angular frequency, for a unit diffusivity, up to which a basis is used; and the relative error beyond."""
     rates = basis.eigenvalues[basis.eigenvalues > 0]
     if not len(rates):
-        return np.inf, 0.0
+        return 1.0, 1.0
     omega = np.geomspace(rates.min() / 10, rates.max(), 200)
     uniform = (basis.patch_areas @ basis.surface) ** 2
     lags = HALF_SPACE - np.angle((uniform / (1j * omega[:, None] + basis.eigenvalues)).sum(axis=1))
     # Past its first approach, a basis ripples around the half space.
     turns = np.flatnonzero((lags[:-1] <= 0) | ((np.diff(lags) > 0) & (lags[:-1] < 2 * np.abs(lags).min() + 0.05)))
     best = turns[0] if len(turns) else np.abs(lags).argmin()
-    return float(omega[best]), float(np.abs(lags[best]))
+    return float(omega[best]), float(np.hypot(lags[best], CURVATURE / np.sqrt(omega[best])))
 
 
 class Response:

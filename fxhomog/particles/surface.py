@@ -25,6 +25,8 @@ RESULTS = (*EXCHANGED, *HEATS, "overpotential", "film_drop", "potential_shift")
 # What is known of each site before a time step. All but the last are those of a `Site`.
 LOCAL = ("mean_stoichiometry", "depth", "surface_area", "active_fraction", "material_left", "wetted", "mixing_heat")
 SURROUNDINGS = ("stoichiometry", "potential_difference", "concentration", "temperature")
+# Among a surface's slopes, that of its current by Φ_s − Φ_e.
+BY_POTENTIAL = (slice(None), EXCHANGED.index("current"), SURROUNDINGS.index("potential_difference"))
 SIDE_DROP = "side drop"  # no state of a mechanism has a space in its name
 STEP_ERROR = 1e-4  # of a state's scale, as the default tolerance is of a volt
 # A kinetic law is evaluated up to this overpotential, well before its exponentials overflow. No solution lies beyond.

@@ -154,7 +154,7 @@ def reference_electrode(job: Job, cell: Cell) -> "Reference":
     """The case's, or else one that sees the whole separator. Collective."""
     from fxhomog.cell.reference import Reference
 
-    place = job.case.reference_electrode and job.case.reference_electrode.place
+    place = job.case.reference_electrode.place if job.case.reference_electrode else None
     try:
         return Reference(cell, place)
     except ValueError as error:
