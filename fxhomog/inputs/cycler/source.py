@@ -12,6 +12,7 @@ from fxhomog.inputs.cycler.sheet import Sheet, text_sheet
 from fxhomog.inputs.remarks import Remarks
 from fxhomog.inputs.text import decode, read_bytes
 
+WORKBOOK = b"PK\3\4"
 BINARY = {
     b"BIO-LOGIC MODULAR": "is a binary BioLogic file; export it as text (.mpt) from EC-Lab or BT-Lab",
     b"NEWARE": "is a binary Neware file; export its records as .csv or .xlsx from BTSDA",
@@ -34,15 +35,14 @@ def _unpacked(data: bytes) -> bytes:
     return content
 
 
-def load(path: Path, request: Request, remarks: Remarks) -> Sheet:
-    """The lines of a text file, or of a workbook's sheets of records."""
+def content_of(path: Path) -> bytes:
+    """A file's bytes, unpacked if it is gzipped."""
     data = read_bytes(path)
-    if data.startswith(b"\x1f\x8b"):
-        data = _unpacked(data)
-    if data.startswith(b"PK\3\4"):
-        from fxhomog.inputs.cycler.workbook import record_sheets
+    return _unpacked(data) if data.startswith(b"\x1f\x8b") else data
 
-        return record_sheets(data, request, remarks)
+
+def lines_of(data: bytes, sheet: str | None) -> Sheet:
+    """The lines of a file that is no workbook."""
     is_chinese = any(word in data[:100_000] for word in CHINESE_TITLES)
     text = decode(data, "gb18030" if is_chinese else "cp1252")
     if "\0" in text:
@@ -51,6 +51,16 @@ def load(path: Path, request: Request, remarks: Remarks) -> Sheet:
     if "\0" in text:
         known = (cause for start, cause in BINARY.items() if data.startswith(start))
         raise ValueError(next(known, "is not a text file; export the records as text, .csv or .xlsx"))
-    if request.sheet is not None:
-        raise ValueError(f"is not a workbook, so it has no sheet {request.sheet!r}")
+    if sheet is not None:
+        raise ValueError(f"is not a workbook, so it has no sheet {sheet!r}")
     return text_sheet(text)
+
+
+def load(path: Path, request: Request, remarks: Remarks) -> Sheet:
+    """The lines of a text file, or of a workbook's sheets of records."""
+    data = content_of(path)
+    if data.startswith(WORKBOOK):
+        from fxhomog.inputs.cycler.workbook import record_sheets
+
+        return record_sheets(data, request, remarks)
+    return lines_of(data, request.sheet)

@@ -20,7 +20,8 @@ UNPACKED_BYTES = 8 * limits.FILE_BYTES  # a sheet's XML is several times as long
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
-        return plain_spelling(" ".join(value.replace('"', "'").split()))
+        # A quote would open a cell. Two apostrophes keep the title Z" apart from Z'.
+        return plain_spelling(" ".join(value.replace('"', "''").split()))
     if isinstance(value, date) and value.year < 1904:
         # A duration of a day or more in a time's format. Excel counts a 29 February 1900 that never was.
         moment = value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
@@ -36,7 +37,8 @@ def _lines(book: CalamineWorkbook, name: str) -> list[str]:
     return ["\t".join([repr(value) if type(value) is float else _text(value) for value in row]) for row in rows]
 
 
-def _sheets(data: bytes, wanted: str | None) -> dict[str, list[str]]:
+def sheets_of(data: bytes, wanted: str | None) -> dict[str, list[str]]:
+    """The lines of every sheet, or of the wanted one, by name."""
     try:
         members = zipfile.ZipFile(io.BytesIO(data)).infolist()
         if not any(member.filename.startswith("xl/") or member.filename == "content.xml" for member in members):
@@ -60,7 +62,7 @@ def _goes_on(lines: list[str], header: Header) -> bool:
 
 def record_sheets(data: bytes, request: Request, remarks: Remarks) -> Sheet:
     """The fullest sheet of records, with those that have the same titles."""
-    sheets = _sheets(data, request.sheet)
+    sheets = sheets_of(data, request.sheet)
     headers: dict[str, Header] = {}
     failures = {}
     for name, lines in sheets.items():
