@@ -114,9 +114,12 @@ def in_time(content, hertz, amperes, before=(), offset=0.0, extensions=()):
 def test_a_3d_cell_answers_a_small_sine_wave_in_time_as_its_spectrum_says():
     graded = {"porosity": "0.18 + 0.5 * z", "bruggeman": 1.5, "active_fraction": 0.7}
     mesh = {"negative": 3, "separator": 1, "positive": 3, "particle": 10} | plan(2)
-    content = at_rest([0.02, 8.0], negative=graded, geometry=POUCH, mesh=mesh, terminals={"resistance": 0.003})
+    quick = {"diffusivity": 1e-12}  # in time, a basis has no half space to go on with
+    content = at_rest(
+        [0.02, 8.0], negative=graded | quick, positive=quick, geometry=POUCH, mesh=mesh, terminals={"resistance": 0.003}
+    )
     expected = [in_time(content, hertz, 0.3) for hertz in (0.02, 8.0)]
-    assert fxhomog.impedance(content).impedance == pytest.approx(expected, rel=5e-3)
+    assert fxhomog.impedance(content).impedance == pytest.approx(expected, rel=3e-3)
 
 
 def test_a_trace_as_fast_as_the_double_layer_is_followed_at_the_default_tolerance():

@@ -81,6 +81,25 @@ def test_a_trace_passes_its_own_charge(tmp_path):
     assert result["capacity_Ah"][-1] == pytest.approx(np.trapezoid(current, time) / 3600, abs=5e-4)
 
 
+@pytest.mark.parametrize(("quantity", "counter"), [("current", "capacity_Ah"), ("power", "energy_Wh")])
+@pytest.mark.parametrize(("spacing", "rows"), [(0.1, 1), (1, 10), (60, 1)])
+def test_a_train_of_short_pulses_passes_its_own_charge(quantity, counter, spacing, rows):
+    values = 2.0 * (np.arange(301) % 100 >= 50) * (np.arange(301) % 100 < 50 + rows)
+    result = fxhomog.run(case({quantity: values, "time": spacing * np.arange(301)}, initial={"soc": 0.5}))
+    assert 3600 * result[counter][-1] == pytest.approx(spacing * values.sum(), rel=4e-3)
+    assert result.cycles["charge_Ah"] == 0
+
+
+def test_a_run_with_jumps_has_no_error_against_its_own_export(tmp_path):
+    result = fxhomog.run(case({"repeat": 2, "steps": ["Discharge at 2C for 10 s", "Rest for 20 s"]}))
+    result.to_bdf(tmp_path / "own.csv")
+    assert "0.0 mV RMS" in fxhomog.plot_curves(result, measured=tmp_path / "own.csv").axes[0].lines[-1].get_label()
+
+
+def test_a_limit_that_may_be_meant_in_degrees_gets_a_warning():
+    assert warned("protocol[1]", "takes 35C as a current", protocol="Charge at 30 W limited by 35 C until 80% SOC")
+
+
 def test_the_period_does_not_limit_the_time_step():
     counts = [fxhomog.run(case(output={"period": period})).summary["solver"]["time_steps"] for period in (0.1, 100)]
     assert counts[0] == counts[1] < 100

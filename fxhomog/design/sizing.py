@@ -79,7 +79,8 @@ def _warn_of_fit(job: Job, size: Size, casing: Casing | None, file_volume: float
         job.warn("design.area", f"{cause}; give design.layers to size the cell by the pouch")
     stack = size.area * size.pitch
     if not casing and size.volume and not 0.8 * stack < size.volume < 10 * stack:
-        job.warn("design.volume", f"is {size.volume:.3g} m³, and the layers take {stack:.3g} m³; check its unit")
+        advice = "check its unit" if job.case.design.volume else "it comes from the parameter set's volume of the cell"
+        job.warn("design.volume", f"is {size.volume:.3g} m³, and the layers take {stack:.3g} m³; {advice}")
     ball = (36 * np.pi * stack**2) ** (1 / 3)
     if (
         size.surface_area

@@ -15,6 +15,8 @@ LIMITED = 'as in "Charge at 2C limited by 4.2 V, 20 mV margin and 45 °C until 8
 VERBS = {"discharge": DISCHARGE, "charge": CHARGE, "hold": 0}
 ENDS = ("voltage", "current", "temperature", "soc", "charge", "energy", "margin", "health")
 LIMITS = ("current", "power", "voltage", "temperature", "margin")
+DEGREES = "; a temperature is in °C, degC or K"
+LIKE_DEGREES = 15  # an end or a limit of this many C may be meant as a temperature
 LONGEST_TEXT = 500
 
 
@@ -72,7 +74,7 @@ def _limits(step: Step, text: str, scale: Scale) -> tuple[Condition, ...]:
         if limit.value <= 0 and not may_be_negative:
             raise ValueError(f"a limit on the {limit.kind} must be above zero")
         if kinds.count(limit.kind) > 1:
-            raise ValueError(f"the step gives the {limit.kind} twice")
+            raise ValueError(f"the step gives the {limit.kind} twice{DEGREES * (limit.kind == 'current')}")
     return limits
 
 
@@ -142,7 +144,12 @@ def parse_step(text: str, scale: Scale) -> Step:
         if kind != "temperature":
             raise ValueError("the ambient temperature is in °C or K")
         step = replace(step, ambient=temperature)
-    return with_ends(step, clauses["until"], scale)
+    step = with_ends(step, clauses["until"], scale)
+    rates = re.findall(
+        r"(?<![\d./e-])(\d+(?:\.\d*)?)c(?:$|and|or|,)", ",".join(clauses["limitedby"] + clauses["until"])
+    )
+    remarks = (f"takes {rate}C as a current{DEGREES}" for rate in rates if float(rate) >= LIKE_DEGREES)
+    return replace(step, remarks=(*step.remarks, *remarks))
 
 
 def read_again(step: Step, scale: Scale) -> Step:

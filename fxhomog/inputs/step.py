@@ -61,6 +61,10 @@ class Step:
         return self.mode == "current" and self.value == 0 and self.trace is None
 
     @property
+    def is_one_way_trace(self) -> bool:
+        return self.trace is not None and bool((self.direction * self.trace[1] >= 0).all())
+
+    @property
     def is_governed(self) -> bool:
         """Whether its current must be searched for, since no one equation at the terminals gives it."""
         return bool(self.limits) or self.mode in ("margin", "temperature")

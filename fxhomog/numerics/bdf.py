@@ -43,6 +43,7 @@ class Bdf:
         self.step = FIRST_STEP
         self.steady = 0  # steps since the order changed
         self.accepted = self.rejected = 0
+        self.bound: tuple[int, float] | None = None  # an entry that all ranks have, and its own largest error
 
     @property
     def time(self) -> float:
@@ -102,6 +103,9 @@ class Bdf:
         smooth = self.times[: orders[-1] + 1][-1] >= kink
         combinations = () if smooth or kink == np.inf else self.layout.across_kinks
         squares = np.array([sum(error(miss) for error in combinations) for miss in misses]) if combinations else 0.0
+        if self.bound:
+            index, error = self.bound
+            squares = squares + (misses[:, index] * self.tolerance / error) ** 2 / self.layout.comm.size
         misses *= self.layout.weights if smooth else self.layout.differential_weights
         norms = np.sqrt(total(self.layout.comm, squares + np.einsum("ij,ij->i", misses, misses))).tolist()
         return [

@@ -16,6 +16,7 @@ from fxhomog.inputs.trace import read_trace
 from fxhomog.output.labels import title
 from fxhomog.output.result import Result
 
+AT_A_JUMP = 1e-6  # s, and more in a long test, whose times are rounded
 HEAT = {
     "heat_W": "total",
     "heat_ohmic_solid_W": "ohmic, solid",
@@ -71,7 +72,10 @@ def voltage_error(
     trace = trace[:, trace[0] <= time.max(initial=-1)]
     if not trace.size:
         raise bad_input(measured, "", "shares no time with the run")
-    differences = np.interp(trace[0], time, result["voltage_V"]) - trace[1]
+    # A row at a jump of the current may have been logged before it or after it.
+    instant = AT_A_JUMP * (1 + 1e-3 * trace[0])
+    sides = [np.interp(trace[0] + shift, time, result["voltage_V"]) for shift in (-instant, instant)]
+    differences = np.abs(sides - trace[1]).min(axis=0)
     return Overlay(trace, float(np.sqrt(np.mean(differences**2))), measured.name)
 
 

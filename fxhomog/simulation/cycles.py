@@ -60,8 +60,11 @@ def note_jump(before: Position, after: Position, skipped: int, is_within_cycle: 
         before.cycles[-1]["is_cut"] = after.cycles[0]["is_tail"] = True
 
 
-def add_to_cycle(position: Position, times: Sequence[float], values: np.ndarray) -> None:
-    """Count the series at these times, which follow those that were counted before."""
+def add_to_cycle(position: Position, times: Sequence[float], values: np.ndarray, direction: int = 0) -> None:
+    """Count the series at these times, which follow those that were counted before.
+
+    In a step with one `direction`, what the time stepping lets flow back is no charge the other way.
+    """
     if not position.cycles or position.cycles[-1]["cycle"] != position.cycle:
         first = values[0].tolist()
         start = {"cycle": position.cycle, "start_s": times[0], "start_soc": first[SOC]}
@@ -73,7 +76,8 @@ def add_to_cycle(position: Position, times: Sequence[float], values: np.ndarray)
     for row in values.tolist():
         for unit, counter in (("Ah", row[CAPACITY]), ("Wh", row[ENERGY])):
             passed = counter - totals[unit]
-            totals[("discharge_" if passed > 0 else "charge_") + unit] += abs(passed)
+            sign = direction or (1 if passed > 0 else -1)
+            totals[("discharge_" if sign > 0 else "charge_") + unit] += sign * passed
             totals[unit] = counter
         totals["temperature_max_K"] = max(totals["temperature_max_K"], row[HOTTEST])
         totals["plating_margin_min_V"] = min(totals["plating_margin_min_V"], row[MARGIN])

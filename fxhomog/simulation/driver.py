@@ -21,6 +21,7 @@ from fxhomog.simulation.position import Position
 from fxhomog.simulation.recorder import Recorder
 from fxhomog.simulation.remarks import remarks_at_end, remarks_at_start
 from fxhomog.simulation.system import Model
+from fxhomog.simulation.tally import Tally
 
 REST = Control("current", lambda _: 0.0)
 DEFAULT_FRAMES = 10  # in a protocol, without output.field_period
@@ -171,6 +172,7 @@ class Driver:
         self._governor = Governor(self.job, self.model, step, self.position) if step.is_governed else None
         if self._governor:
             self.control = REST
+        self.logbook.direction = step.direction if step.is_one_way_trace else 0
         self.model.set_ambient(step.ambient)
         self.model.cell.newton.cycles = len(self.position.cycles) + self.earlier_cycles
         if self.position.window:
@@ -261,9 +263,18 @@ class Driver:
     def _watched(self, step: Step) -> list[End]:
         return ends(self.job, step, np.array(self.position.start_values), self.model, self.health)
 
-    def _time_step(self, stop: float, kink: float, period: float, watched: list[End]) -> tuple[float, End | None]:
+    def _bound(self, tally: Tally) -> tuple[int, float]:
+        position, stepper = self.position, self.stepper
+        counted = self.values[tally.column] - position.start_values[tally.column]
+        room = tally.room(position.piece, stepper.time - position.start_time, counted, stepper.tolerance)
+        return self.model.series.start + tally.column, room
+
+    def _time_step(
+        self, stop: float, kink: float, period: float, watched: list[End], tally: Tally | None = None
+    ) -> tuple[float, End | None]:
         """Take one. Returns the first end that it crosses and when, or else the time that it reaches."""
         stepper = self.stepper
+        stepper.bound = self._bound(tally) if tally else None
         if self._terms_read_time:  # the past says nothing of a pulse to come, so the rows bound the step
             stepper.step = min(stepper.step, period)
         since_kink = stepper.time - max(kink, self.position.start_time)
@@ -313,6 +324,7 @@ class Driver:
         position = self.position
         period = self.job.period(step)
         watched = self._watched(step)
+        tally = Tally.of(step, pieces)
         times = position.start_time + pieces[0]
         finish = min(times[-1], position.start_time + (step.duration or np.inf))
         # A checkpoint may have counted the pieces of a trace that was not smoothed.
@@ -330,7 +342,7 @@ class Driver:
             # A governor's current may settle within microseconds of its start, which changes no state.
             kink = times[position.piece] + (INSTANT if self._governor else 0.0)
             stop = self._next_stop(min(times[position.piece + 1], finish), kink, period)
-            time, end = self._time_step(stop, kink, period, watched)
+            time, end = self._time_step(stop, kink, period, watched, tally)
             if end is None and time >= finish:
                 end = End(LASTED if step.duration else f"{GAVE_UP} {pieces[0, -1] / 3600:g} hours", lambda _: 0.0)
             self.logbook.record(time, period, is_last=end is not None)

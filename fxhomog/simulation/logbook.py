@@ -24,6 +24,7 @@ class Logbook:
         self._stepper = stepper
         self._position = position
         self._field_period = field_period
+        self.direction = 0  # of a trace that goes only one way
         self._order = [(*COUNTERS, *model.names).index(column) for column in model.columns]
 
     def _rows(self, step_times: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -51,7 +52,9 @@ class Logbook:
     def write_present_row(self) -> None:
         """Add a row for the present time."""
         self._recorder.rows(self.present_row()[None])
-        add_to_cycle(self._position, [self._stepper.time], self._stepper.state[None, self._model.series])
+        add_to_cycle(
+            self._position, [self._stepper.time], self._stepper.state[None, self._model.series], self.direction
+        )
 
     def write_present_frame(self) -> None:
         """Write the fields of the present time."""
@@ -87,7 +90,7 @@ class Logbook:
             self._recorder.rows(self._rows(step_times, values[: len(step_times)]))
             position.rows = count
         order = times.argsort(kind="stable")
-        add_to_cycle(position, times[order].tolist(), values[order])
+        add_to_cycle(position, times[order].tolist(), values[order], self.direction)
         if self._field_period:
             written = int(stepper.times[1] / self._field_period + ROUND_OFF)
             due = int(until / self._field_period + ROUND_OFF)
