@@ -32,6 +32,41 @@ def test_skipped_cycles_age_the_cell_as_those_that_are_run(steps):
     assert np.diff(skipped["time_s"]).min() >= 0 and abs(skipped.summary["energy_balance"]["error"]) < 1e-6
 
 
+@pytest.mark.parametrize("tables", [{}, {"half_cell": {"working": "negative", "exchange_current_density": 20}}])
+def test_skipped_cycles_pass_their_net_charge(tables):
+    steps = ("Discharge at 0.5C for 10 minutes", "Charge at 0.5C for 570 seconds")
+    result = fxhomog.run(life(60, steps, life={"skip_cycles": True, "skip_tolerance": 0.05}, negative={}, **tables))
+    assert len(result.summary["steps"]) < 80 and abs(result.summary["lithium_error"]) < 1e-6
+    assert result["capacity_Ah"][-1] == pytest.approx(60 * 30 * 2.5 / 3600, rel=1e-4)
+    assert abs(result["state_of_charge"][-1] - 0.5) == pytest.approx(
+        1.25 / result.summary["design"]["capacity_Ah"], 0.02
+    )
+    assert result.cycles["discharge_Ah"] == pytest.approx(2.5 / 6, rel=1e-4)
+
+
+def test_skipping_follows_a_cycle_whose_ends_move_with_the_resistance():
+    film = {"negative": {"sei": {"law": "5e-4", "resistivity": 1.3e6}, "plating": False, "active_loss": False}}
+    every, skipped = (fxhomog.run(life(30, life={"skip_cycles": skips}, **film)) for skips in (False, True))
+    drawn = every.cycles["discharge_Ah"]
+    assert len(skipped.summary["steps"]) < 40 and drawn[-1] < 0.75 * drawn[1]
+    assert skipped.cycles["discharge_Ah"] == pytest.approx(drawn[skipped.cycles["cycle"] - 1], rel=0.012)
+    assert skipped["energy_Wh"][-1] == pytest.approx(every["energy_Wh"][-1], rel=0.03)
+
+
+def test_an_aged_start_keeps_its_film_s_lithium_and_has_a_row_and_error_bars(tmp_path):
+    fxhomog.run(life(2), tmp_path)
+    again = life(1, ["Rest for 1 hour"], initial={"checkpoint": tmp_path})
+    with pytest.raises(fxhomog.InputError, match="another sei.lithium_per_molecule"):
+        fxhomog.run(again, overrides={"negative.sei.lithium_per_molecule": 2})
+    assert len(fxhomog.run(again | {"life": {"end_of_life": 0.9999}})["time_s"]) == 1
+    assert fxhomog.run(again, error_bars=True).summary["error_bars"]["ageing"]["sei_Ah"] < 1e-5
+
+
+def test_a_law_that_strips_what_was_never_plated_is_stopped():
+    with pytest.raises(fxhomog.InputError, match="plating.law: has stripped more"):
+        fxhomog.run(life(1, ["Rest for 1 hour"], negative={"plating": {"law": "-0.05 * sinh(19 * min(eta, 0.2))"}}))
+
+
 def test_the_state_of_health_is_the_capacity_of_a_cell_designed_with_those_losses():
     result = fxhomog.run(life(5))
     ageing = result.summary["ageing"]

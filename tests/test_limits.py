@@ -119,3 +119,12 @@ def test_a_run_resumes_within_a_step_that_has_limits_and_an_ambient(tmp_path, mo
     assert gap(whole, resumed) < 2e-4 and gap(whole, resumed, "temperature_K") < 0.02
     for name, column in fxhomog.load_result(tmp_path / "copy").cycles.items():
         assert column == pytest.approx(whole.cycles[name], rel=1e-3, abs=1e-4), name
+
+
+def test_a_charge_that_waits_for_the_cell_to_cool_has_not_reached_its_last_current():
+    thermal = {"model": "lumped", "heat_transfer_coefficient": 30, "ambient_temperature": 298.15}
+    step = "Charge at 1C limited by 4.1 V and 35 °C until C/5"
+    result = fxhomog.run(case(step, initial={"soc": 0.7, "temperature": 313.15}, thermal=thermal))
+    assert [result["current_A"][0], result["current_A"][-1], result["voltage_V"][-1]] == pytest.approx(
+        [0, -1, 4.1], abs=1e-3
+    )

@@ -69,6 +69,10 @@ class Foil(Interface):
         """A metal has no stoichiometry."""
         return np.zeros_like(self.stoichiometry)
 
+    def strip(self, state: np.ndarray, moles: float) -> None:
+        """Take this much more from each m²."""
+        self._stripped.of(state)[:] += moles
+
     def used_up(self, state: np.ndarray) -> np.ndarray:
         """The share of the foil that has been stripped at each site."""
         return self._stripped.of(state) / self._fresh

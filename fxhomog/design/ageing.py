@@ -100,8 +100,10 @@ def _mechanism(job: Job, key: str, given: Given, place: str) -> dict[str, Any]:
                 job.warn(f"{origin}.{name}", f"is ignored, because {kind}")
         elif isinstance(value, Law):
             values[name] = _checked_law(job, f"{origin}.{name}", value, (key, name) == ("plating", "law"))
-    if "law" in values and "T" in values["law"].used and not given.get("activation_energy", (0, ""))[1]:
-        values.pop("activation_energy", None)  # the built-in one, which such a law replaces
+    has_own_factor = "law" in values and "T" in values["law"].used and not given.get("activation_energy", (0, ""))[1]
+    if has_own_factor and (energy := values.pop("activation_energy", None)):
+        cause = f"depends on T, and so has no Arrhenius factor; activation_energy = {energy:g} keeps the built-in one"
+        job.warn(f"{place}.law", cause)
     if laws.is_unusual(energy := values.get("activation_energy", 0)):
         job.warn(f"{place}.activation_energy", laws.UNUSUAL_ENERGY.format(energy))
     if values.get("growth") == "mixed" and values["diffusivity"] == 0:

@@ -55,6 +55,7 @@ class Design:
         """The `design` table of `check` and of the summary. What the data do not give is None."""
         size, rating, cell = self.size, self.rating, self.job.parameters
         mass = size.volume * cell.density if size.volume and cell.density else None
+        is_fresh = not self.job.case.initial.checkpoint
         limits = {
             material.name: {p.name: {"empty": p.empty, "full": p.full} for p in material.populations}
             for material in self.layers
@@ -80,7 +81,7 @@ class Design:
             "mass": mass,
             "empty_voltage_V": rating.voltages[0],
             "full_voltage_V": rating.voltages[1],
-            "initial_soc": self.soc,
-            "initial_voltage_V": self.voltage,
+            "initial_soc": self.soc if is_fresh else None,
+            "initial_voltage_V": self.voltage if is_fresh else None,
             "stoichiometry_limits": limits,
         }

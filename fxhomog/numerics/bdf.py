@@ -1,6 +1,7 @@
 """Backward differentiation formulae with variable step and order, for differential-algebraic systems."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,15 @@ INSTANT = 1e-7  # s: a step so short that only the algebraic unknowns move
 # solve(time, rate, base, state) turns a predicted state into one whose time derivative is rate * (state - base),
 # in place, and says whether it could.
 type Solve = Callable[[float, float, np.ndarray, np.ndarray], bool]
+
+
+@dataclass(frozen=True)
+class Bound:
+    """An entry that all ranks have, the `error` that it may have after the next step, and its value by the time."""
+
+    index: int
+    error: float
+    exact: Callable[[float], float]
 
 
 def lagrange(times: Sequence[float], time: Any) -> list[Any]:
@@ -43,7 +53,7 @@ class Bdf:
         self.step = FIRST_STEP
         self.steady = 0  # steps since the order changed
         self.accepted = self.rejected = 0
-        self.bound: tuple[int, float] | None = None  # an entry that all ranks have, and its own largest error
+        self.bound: Bound | None = None
 
     @property
     def time(self) -> float:
@@ -104,8 +114,8 @@ class Bdf:
         combinations = () if smooth or kink == np.inf else self.layout.across_kinks
         squares = np.array([sum(error(miss) for error in combinations) for miss in misses]) if combinations else 0.0
         if self.bound:
-            index, error = self.bound
-            squares = squares + (misses[:, index] * self.tolerance / error) ** 2 / self.layout.comm.size
+            scaled = misses[:, self.bound.index] * self.tolerance / self.bound.error
+            squares = squares + scaled**2 / self.layout.comm.size
         misses *= self.layout.weights if smooth else self.layout.differential_weights
         norms = np.sqrt(total(self.layout.comm, squares + np.einsum("ij,ij->i", misses, misses))).tolist()
         return [
@@ -135,6 +145,10 @@ class Bdf:
             steps_over = errors[order] > 1 and step <= 1.5 * finest
             if steps_over:
                 errors = dict(zip(orders, self._errors(time, state, orders, np.inf), strict=True))
+            if self.bound:
+                errors[order] = max(
+                    errors[order], abs(state[self.bound.index] - self.bound.exact(time)) / self.bound.error
+                )
             # The first step's estimate is its whole change, which a jump in the forcing can keep above any tolerance.
             if len(self.times) == 1 and step < INSTANT / 5:
                 errors[order] = min(errors[order], 0.4)

@@ -38,6 +38,7 @@ PROFILES = {  # each field, and the layers in which it has a meaning
     "reaction_current": "populations",
     "temperature": "K",
 }
+AGEING = ("sei_thickness", "plated_lithium", "dead_lithium", "porosity", "active_fraction")  # where a run has them
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -162,22 +163,27 @@ def _profile(x: np.ndarray, values: np.ndarray, weights: np.ndarray) -> tuple[np
 
 def profiles(result: Result) -> Figure:
     """Fields through the cell, averaged over its plane and its zones, at up to seven times."""
-    figure = Figure(figsize=(12, 6.5), layout="constrained")
-    panels, times = figure.subplots(2, 3).ravel(), result.field_times()
+    written = result.fields().array_names
+    fields = PROFILES | {name: "populations" for name in AGEING if name in written}
+    rows = -(-len(fields) // 3)
+    figure = Figure(figsize=(12, 3.25 * rows), layout="constrained")
+    panels, times = figure.subplots(rows, 3).ravel(), result.field_times()
+    for axes in panels[len(fields) :]:
+        axes.set_visible(False)
     times = times[np.unique(np.linspace(0, len(times) - 1, 7).round().astype(int))]
     layers = [result.summary["layers"][name] for name in result.summary["regions"]]
     for time, colour in zip(times, colormaps["viridis"](np.linspace(0, 0.9, len(times))), strict=True):
         grid = result.fields(time=time).compute_cell_sizes(area=False)
         corners = grid.cell_connectivity.reshape(grid.n_cells, -1)
         sizes = np.abs(grid["Volume"]) + np.abs(grid["Length"])
-        for axes, (field, needs) in zip(panels, PROFILES.items(), strict=True):
+        for axes, (field, needs) in zip(panels, fields.items(), strict=False):
             present = [k for k, layer in enumerate(layers) if np.any(layer[needs])]
             for regions in [[k] for k in present] if needs == "populations" else [present]:
                 if (cells := np.isin(grid["region"], regions)).any():
                     points, weights = corners[cells].ravel(), np.repeat(sizes[cells], corners.shape[1])
                     x, values = _profile(grid.points[points, 0], grid[field][points], weights)
                     axes.plot(1e6 * x, values, color=colour, label=f"{time:.4g} s" if axes is panels[0] else None)
-    for axes, field in zip(panels, PROFILES, strict=True):
+    for axes, field in zip(panels, fields, strict=False):
         finish_axes(axes, "x (µm)", title(field))
     return figure
 

@@ -25,7 +25,6 @@ USUAL = {
     "battery": ("temperature", "current_share", "state_of_charge", "plating_margin"),
     "particle": ("stoichiometry",),
 }
-AGEING = ("sei_thickness", "plated_lithium", "dead_lithium", "porosity", "active_fraction")  # where a run has them
 
 
 def _overlay(result: Result, measured: str | Path | None, *choices: str | None) -> curves.Overlay | None:
@@ -89,7 +88,7 @@ def _chosen(result: Result, fields: Sequence[str]) -> list[tuple[str, str]]:
         raise bad_input(
             result.folder, field, f"there is no such 3D field; {nearest(field, known) if known else 'this run is 1D'}"
         )
-    further = (*AGEING, *result.summary.get("states", ()))
+    further = (*curves.AGEING, *result.summary.get("states", ()))
     wanted = {name: fields or (*USUAL[name.partition("_")[0]], *further) for name in meshes}
     pairs = [(name, field) for name, mesh in meshes.items() for field in wanted[name] if field in mesh.array_names]
     uniform = ("cell", "temperature") if result.summary["input"]["thermal"]["model"] != "cell" and not fields else None

@@ -48,6 +48,13 @@ def make_up(job: Job) -> dict[str, str]:
     return {key: value for key, value in cell_identity(replace(job, case=case), ()).items() if key not in MAY_DIFFER}
 
 
+def film_measures(model: Model) -> dict[str, list[float]]:
+    """A film is stored as a volume, so these say how much lithium it holds."""
+    films = (sei for particles in model.cell.particles if (sei := particles.population.ageing.get("sei")))
+    values = [(sei["molar_volume"], sei.get("lithium_per_molecule", 1.0)) for sei in films]
+    return {key: [pair[k] for pair in values] for k, key in enumerate(("molar_volume", "lithium_per_molecule"))}
+
+
 def _refusal(job: Job, cause: str) -> InputError:
     return job.error("initial.checkpoint", f"{job.case.initial.checkpoint} {cause}")
 
@@ -56,7 +63,7 @@ def _index(job: Job) -> dict[str, Any]:
     index = checkpoint.read_index(Path(job.case.initial.checkpoint or ""))
     if index is None:
         raise _refusal(job, "holds no checkpoint; it must be the folder of a run")
-    if "make_up" not in index or checkpoint.first_version(index) == 1:
+    if "films" not in index or checkpoint.first_version(index) == 1:
         raise _refusal(job, "was begun by an earlier version of fxhomog, and can only be resumed")
     ours = make_up(job)
     if changed := [key for key in ours | index["make_up"] if ours.get(key) != index["make_up"].get(key)]:
@@ -82,8 +89,11 @@ def earlier_state(job: Job, model: Model) -> np.ndarray:
     index = from_root(comm, lambda: _index(job))
     names = [name for name in layout.blocks if _is_carried(name)]
     if odd := sorted(set(names) ^ set(filter(_is_carried, index["blocks"]))):
-        cause = f"has other mechanisms: only one of the two runs has {odd[0]!r}"
+        cause = f"has other mechanisms: only one of the two runs has the state {odd[0].split()[-1]!r}"
         raise _refusal(job, f"{cause}; keep them on, if need be with a rate of 0")
+    for key, values in film_measures(model).items():
+        if values != index["films"][key]:
+            raise _refusal(job, f"has another sei.{key}, which would change the lithium in the film that has grown")
     shares = model.cell.zones.share
     if len(shares) != len(index["zones"]) or not np.allclose(shares, index["zones"], rtol=1e-9, atol=0):
         advice = 'they follow the cooling, unless battery.zones is 1 or "elements"'

@@ -25,7 +25,7 @@ from fxhomog.output.progress import Progress
 from fxhomog.output.rating import headlines
 from fxhomog.output.result import Result
 from fxhomog.simulation import resuming
-from fxhomog.simulation.aged_start import make_up
+from fxhomog.simulation.aged_start import film_measures, make_up
 from fxhomog.simulation.columns import CURRENT, HOTTEST, VOLTAGE
 from fxhomog.simulation.designing import solved_design
 from fxhomog.simulation.driver import Stuck
@@ -142,6 +142,7 @@ class BatchRun(Simulation):
             "mesh_load": list(load(self._job)),
             "mesh_temperature": self._job.mesh_temperature or self._job.temperature,
             "make_up": self._make_up,
+            "films": film_measures(self._model),
             "zones": self._model.cell.zones.share,
         }
         self._recorder.checkpoint(self._stepper, index)

@@ -60,6 +60,12 @@ def note_jump(before: Position, after: Position, skipped: int, is_within_cycle: 
         before.cycles[-1]["is_cut"] = after.cycles[0]["is_tail"] = True
 
 
+def count_from(position: Position, values: np.ndarray) -> None:
+    """Let the present cycle go on from these counters, which have moved with no current."""
+    if position.cycles:
+        position.cycles[-1] |= {"Ah": float(values[CAPACITY]), "Wh": float(values[ENERGY])}
+
+
 def add_to_cycle(position: Position, times: Sequence[float], values: np.ndarray, direction: int = 0) -> None:
     """Count the series at these times, which follow those that were counted before.
 

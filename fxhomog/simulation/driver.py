@@ -33,6 +33,7 @@ SHORTEST_STEP = 1e-6  # s; no time step is spent to land on a row this near to i
 # followed down to this share of the time since the control's last kink, within these bounds in seconds.
 FINEST_SHARE = 1e-3
 FINEST = (1e-5, 2e-3)
+MOST_REPEATS = 3  # of one warning about one step
 CHARGE_DECIMALS = 12  # so that a rest passes 0 A h, and not round-off
 
 
@@ -118,10 +119,11 @@ class Driver:
         return self.stepper.restart(self.model.solve)
 
     def note_idle_protocol(self) -> None:
-        """If every step was skipped, say so, and write the cell at rest."""
+        """If no step has run, say so, and write the cell at rest."""
         if not self.recorder.is_empty:
             return
-        self.job.warn("protocol", "nothing was run, because every step was skipped; the only row is the cell at rest")
+        cause = "the cell is past its end of life" if self.position.stopped else "every step was skipped"
+        self.job.warn("protocol", f"nothing was run, because {cause}; the only row is the cell at rest")
         if not self.settle(REST):
             raise Stuck
         self.logbook.write_present_row()
@@ -145,7 +147,11 @@ class Driver:
 
     def _warn(self, causes: list[str]) -> None:
         for cause in causes:
-            self.job.warn(f"step {self.position.step + 1}", f"{self.step.text!r} {cause}")
+            remark = f"{self.step.text!r} {cause}"
+            earlier = sum(remark in message for message in self.job.warnings)
+            if earlier < MOST_REPEATS:
+                last = "; it is not listed again" * (earlier + 1 == MOST_REPEATS)
+                self.job.warn(f"step {self.position.step + 1}", remark + last)
 
     def _set_control(self, control: Control) -> None:
         self.control = control
@@ -263,18 +269,12 @@ class Driver:
     def _watched(self, step: Step) -> list[End]:
         return ends(self.job, step, np.array(self.position.start_values), self.model, self.health)
 
-    def _bound(self, tally: Tally) -> tuple[int, float]:
-        position, stepper = self.position, self.stepper
-        counted = self.values[tally.column] - position.start_values[tally.column]
-        room = tally.room(position.piece, stepper.time - position.start_time, counted, stepper.tolerance)
-        return self.model.series.start + tally.column, room
-
     def _time_step(
         self, stop: float, kink: float, period: float, watched: list[End], tally: Tally | None = None
     ) -> tuple[float, End | None]:
         """Take one. Returns the first end that it crosses and when, or else the time that it reaches."""
         stepper = self.stepper
-        stepper.bound = self._bound(tally) if tally else None
+        stepper.bound = tally.bound(self.position, stepper, self.model.series) if tally else None
         if self._terms_read_time:  # the past says nothing of a pulse to come, so the rows bound the step
             stepper.step = min(stepper.step, period)
         since_kink = stepper.time - max(kink, self.position.start_time)

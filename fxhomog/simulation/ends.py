@@ -68,7 +68,10 @@ def _own_end(step: Step, end: Condition, start: np.ndarray, poles: Poles) -> End
     """One of the step's "until" clauses."""
     reason = f"reached {end}"
     if end.kind == "current":
-        return End(reason, _current_distance(step, end, start))
+        distance = _current_distance(step, end, start)
+        hottest = next((value for kind, value, _ in step.limits if kind == "temperature"), np.inf)
+        # A current that only waits for the cell to cool has not tapered off.
+        return End(reason, lambda values: max(distance(values), values[HOTTEST] - (hottest - SETTLING)))
     if end.kind in PASSED:
         counter = PASSED[end.kind]
         return End(reason, lambda values: end.value - abs(values[counter] - start[counter]))

@@ -65,6 +65,8 @@ def compare(first: Result, finer: Result) -> dict[str, Any]:
         bars[column] = float(max(moved(column, rows).max(), abs(one - other)))
     bars["capacity_Ah"] = float(moved("capacity_Ah", ends).max())
     bars["duration_s"] = float(moved("step_time_s", ends).max())
+    if ageing := first.summary.get("ageing"):
+        bars["ageing"] = {key: abs(value - finer.summary["ageing"][key]) for key, value in ageing.items()}
     return bars
 
 
@@ -74,6 +76,7 @@ def describe(bars: dict[str, Any]) -> list[str]:
         return ["error bars: none, because the two runs share no step"]
     lines = ["error bars, as the change in a finer run:"]
     lines += [f"  {words}: {factor * bars[key]:.3g} {unit}" for key, (words, factor, unit) in LINES.items()]
+    lines += [f"  {key} at the end: {change:.3g}" for key, change in bars.get("ageing", {}).items()]
     if steps := bars["steps_not_compared"]:
         lines.append(f"  only one of the runs took step {steps[0]}, so the bars leave out {len(steps)} step(s)")
     return lines

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fxhomog.inputs.law import Law
 from fxhomog.inputs.step import CHARGE, DISCHARGE, Step
 from fxhomog.numerics.bdf import FIRST_STEP
 from fxhomog.numerics.parallel import place_of_largest
@@ -35,13 +36,21 @@ def _gentler(step: Step) -> str:
     if step.trace is not None:
         return "check the trace's unit and sign" + ("" if step.mode == "voltage" else f", or {sooner}")
     if step.is_rest:
-        return "a rest asks nothing of the cell, so make the step before it gentler"
+        return "a rest asks nothing of the cell, so let it begin further from full or empty"
     if step.is_governed:
         return 'give the step a limit on the current and on the voltage, as in "Charge at 2C limited by 4.2 V"'
     if step.mode == "voltage":
         verb = {CHARGE: "Charge", DISCHARGE: "Discharge"}.get(step.direction, "Charge or Discharge")
         return f"hold a voltage nearer the cell's own, or bound the current: {verb} at 2C limited by {step.value:g} V"
     return f"{'raise' if step.mode == 'resistance' else 'lower'} the step's {step.mode}, or {sooner}"
+
+
+def _own_rates(model: Model) -> list[str]:
+    """The keys of the case's laws that are written into the equations, where no table stands in for a bad value."""
+    kinds = [particles.population for particles in model.cell.particles]
+    values = [value for kind in kinds for keys in kind.ageing.values() for value in keys.values()]
+    values += [kind.exchange_current_density for kind in kinds]
+    return list(dict.fromkeys(value.origin[1] for value in values if isinstance(value, Law)))
 
 
 def _diagnose(model: Model, state: np.ndarray, step: Step, is_starting: bool) -> Diagnosis:
@@ -69,6 +78,8 @@ def _diagnose(model: Model, state: np.ndarray, step: Step, is_starting: bool) ->
         return Diagnosis("the cell may be unable to give this power; the salt is lowest", driest, _gentler(step))
     laws = "material laws and the extensions are finite and" if model.has_extensions else "material laws are"
     advice = f'check that the {laws} smooth, or try solver.linear = "direct" or a smaller solver.tolerance'
+    if own := _own_rates(model):
+        advice = f"check that {' and '.join(own)} can be evaluated wherever the run goes; or else {advice}"
     if is_starting and not step.is_rest:
         return Diagnosis("the step cannot start; the salt is lowest", driest, f"{_gentler(step)}; or else {advice}")
     return Diagnosis("Newton's method does not converge; the salt is lowest", driest, advice)

@@ -17,6 +17,7 @@ from fxhomog.particles.population import Particles
 from fxhomog.physics.fields import CONCENTRATION, STOICHIOMETRY
 from fxhomog.physics.laws import SALT_SPAN
 
+MOST_OWED = 0.02  # mol/m² of plated lithium below zero, for each volt of tolerance: 100 time steps' errors
 BEYOND = 0.02  # of a table's length; it may be left by this much with no warning
 
 
@@ -109,10 +110,19 @@ class Ranges:
             variable = int(given.law.variables == ("T",))
             self._warn_of_table(given, low[variable], high[variable])
 
+    def _check_plated(self, state: np.ndarray) -> None:
+        for particles in self.cell.particles:
+            if law := particles.population.ageing.get("plating", {}).get("law"):
+                owed = -particles.state_blocks["plated"].of(state).min(initial=0)
+                if largest(self.cell.comm, owed) > MOST_OWED * self.job.case.solver.tolerance:
+                    cause = "has stripped more lithium than was plated; its stripping part needs p as a factor"
+                    raise self.job.error(law.origin[1], cause)
+
     def check(self, state: np.ndarray) -> None:
         """Raise InputError if the run has reached a point where a law is invalid. Collective."""
         for watched in self._watched:
             self._check(watched, state)
+        self._check_plated(state)
 
     def check_salt(self, state: np.ndarray) -> None:
         """Warn if the salt has left the range over which its laws are sampled. Collective."""

@@ -99,11 +99,14 @@ def refined(job: Job) -> tuple[Job, list[str]]:
     """The finer job, with warnings of its own, and plain words for what was and what could not be refined."""
     case = job.case
     notes: list[str] = []
-    tables: dict[str, Any] = {"mesh": _finer_mesh(case, notes)}
+    tables: dict[str, Any] = {} if case.initial.checkpoint else {"mesh": _finer_mesh(case, notes)}
     tolerance = max(TIME_TOLERANCE * case.solver.tolerance, LEAST_TOLERANCE)
     tables["solver"] = _changed(case.solver, "tolerance", tolerance, notes, "solver")
-    tables |= {side: _finer_electrode(case, side, notes) for side in SIDES}
-    tables["battery"] = _finer_battery(case, notes)
+    if case.initial.checkpoint:
+        notes.append("not refined: the meshes and the particles, which are those of initial.checkpoint")
+    else:
+        tables |= {side: _finer_electrode(case, side, notes) for side in SIDES}
+        tables["battery"] = _finer_battery(case, notes)
     layers = (case.negative, *case.negative.sublayers, case.separator, case.positive, *case.positive.sublayers)
     if case.model == "homogenised" and any(layer.microstructure for layer in layers):
         notes.append("not refined: the microstructures' unit cells; `fxhomog homogenise --error-bars` checks those")

@@ -418,8 +418,7 @@ class Simulation:
             self._next_in_protocol += 1
             self._run_step(step)
         self._is_complete = not self._position.stopped
-        if self._is_complete:
-            self._driver.note_idle_protocol()
+        self._driver.note_idle_protocol()
         if life:
             life.at_end()
 

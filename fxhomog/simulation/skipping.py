@@ -12,8 +12,9 @@ import numpy as np
 from fxhomog.inputs.step import Step
 from fxhomog.numerics.bdf import lagrange
 from fxhomog.numerics.parallel import largest, total
-from fxhomog.simulation.columns import ENERGY, GENERATED, LOST, SOC
-from fxhomog.simulation.cycles import note_jump
+from fxhomog.simulation.columns import CAPACITY, ENERGY, GENERATED, LOST, SOC, VOLTAGE
+from fxhomog.simulation.cycles import count_from, note_jump
+from fxhomog.simulation.drift import is_anchored, lithium_after
 from fxhomog.simulation.driver import Driver
 from fxhomog.simulation.probe import Probe, Watch
 
@@ -30,8 +31,10 @@ SETTLED = 0.2
 PER_HEALTH = 8.0
 LONG_WAIT = 20  # cycles
 UNDONE = 0.7  # a state that falls below this share of its peak within a cycle does not build up
+LEAST_CYCLED = 0.01  # of the capacity
 AS_FULL = 0.1  # a cycle's start serves for the jumps, unless the cell is this much fuller elsewhere
-COUNTERS = 3  # the time, the energy and the heat follow the slow states in a vector of changes
+COUNTERS = 4  # these follow the slow states in a vector of changes
+TIME, WORK, HEAT, NET_CHARGE = range(-COUNTERS, 0)
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class Skipper:
 
     def _amounts(self, time: float, state: np.ndarray) -> np.ndarray:
         values = state[self._main.model.series]
-        return np.append(state[self._slow], [time, values[ENERGY], values[GENERATED]])
+        return np.append(state[self._slow], [time, values[ENERGY], values[GENERATED], values[CAPACITY]])
 
     def _size(self, change: np.ndarray) -> float:
         weighted = self._weights * change
@@ -133,7 +136,7 @@ class Skipper:
         )
         if len(self._history) < 2:
             return False
-        earlier, later = (added[[-COUNTERS, -1]] for _, added in self._history)  # the time and the heat
+        earlier, later = (added[[TIME, HEAT]] for _, added in self._history)
         allowed = SETTLED * main.job.case.life.skip_tolerance + PER_HEALTH * abs(fall)
         self._waited += 1
         if self._waited == LONG_WAIT:
@@ -142,9 +145,11 @@ class Skipper:
         return bool((np.abs(later - earlier) <= allowed * np.abs(later) + 1e-9).all())
 
     def _age(self, state: np.ndarray, change: np.ndarray) -> bool:
-        """Add to the slow states, with the lithium kept at each site. Returns whether the cell can bear that."""
-        cell = self._main.model.cell
-        lithium = [particles.lithium(state) for particles in cell.particles]
+        """Add to the slow states, from each site's lithium, and pass the net charge. Returns whether all is well."""
+        model = self._main.model
+        cell = model.cell
+        lithium = lithium_after(cell, state, change[NET_CHARGE])
+        state[model.series][[ENERGY, GENERATED, LOST, CAPACITY]] += change[[WORK, HEAT, HEAT, NET_CHARGE]]
         surfaces = [particles.surface(state).copy() for particles in cell.particles]
         state[self._slow] += change[:-COUNTERS]
         is_sound = True
@@ -167,13 +172,23 @@ class Skipper:
         state = probe.stepper.state.copy()
         if not self._age(state, change):
             return None
-        seconds, energy, heat = change[-COUNTERS:]
-        state[self._main.model.series][[ENERGY, GENERATED, LOST]] += energy, heat, heat
-        probe.stepper.reset(probe.stepper.time + seconds, state)
+        probe.stepper.reset(probe.stepper.time + change[TIME], state)
         probe.position.step += count * len(steps)
         probe.position.cycle += count
         probe.driver.note_health()
         return probe
+
+    def _as_typical(self, added: np.ndarray, expected: np.ndarray, count: int, probe: Probe) -> float:
+        """A cycle that ends on a voltage has also made up for the charge that the jump got wrong.
+
+        Give it the mean net charge since before the jump. Returns what it made up, over the charge that it cycled.
+        """
+        typical = (expected[NET_CHARGE] + added[NET_CHARGE]) / (count + 1)
+        made_up = added[NET_CHARGE] - typical
+        added[NET_CHARGE] = typical
+        added[WORK] -= made_up * probe.driver.values[VOLTAGE]
+        cycled = sum(one["charge_Ah"] + one["discharge_Ah"] for one in probe.position.cycles) / 2
+        return abs(made_up) / max(cycled, LEAST_CYCLED * self._main.job.parameters.capacity)
 
     def _try(self, steps: Sequence[Step], index: int, count: int, least_health: float) -> float:
         """Jump, and take the cycle after it over if all is well. Returns the error, which is above 1 if not."""
@@ -186,13 +201,19 @@ class Skipper:
         probe.count_work()
         if not has_run:
             return np.inf
-        history = [*self._history, (first + count, self._amounts(probe.stepper.time, probe.stepper.state) - before)]
+        added = self._amounts(probe.stepper.time, probe.stepper.state) - before
+        has_anchor = is_anchored(steps, probe.position.steps)
+        misfit = self._as_typical(added, expected, count, probe) if has_anchor else 0.0
+        history = [*self._history, (first + count, added)]
         correction = self._sum(history, first, count) - expected
-        error = self._size(correction) / (ALLOWED * main.job.case.life.skip_tolerance * self._size(expected) or 1.0)
+        correction[NET_CHARGE] *= not has_anchor
+        tolerance = main.job.case.life.skip_tolerance
+        error = max(self._size(correction) / (ALLOWED * tolerance * self._size(expected) or 1.0), misfit / tolerance)
         if error > 1:
             return error
         if not self._age(probe.stepper.state, correction):
             return np.inf
+        count_from(probe.position, probe.driver.values)
         probe.driver.note_health()
         if probe.position.health["state_of_health"] < least_health:
             return np.inf

@@ -7,7 +7,9 @@ trace those errors cancel, and in a train of pulses they add up. So a time step 
 import numpy as np
 
 from fxhomog.inputs.step import Step
+from fxhomog.numerics.bdf import Bdf, Bound
 from fxhomog.simulation.columns import CAPACITY, ENERGY
+from fxhomog.simulation.position import Position
 
 COUNTERS = {"current": CAPACITY, "power": ENERGY}
 ALLOWED = 2e-3  # of all that has flowed either way, at the default tolerance
@@ -15,10 +17,10 @@ LEAST = 3e-4  # of what a typical piece passes: any time step may be off by this
 
 
 class Tally:
-    """`column` is the counter's place among the series."""
+    """Of one step."""
 
     def __init__(self, step: Step, pieces: np.ndarray) -> None:
-        self.column = COUNTERS[step.mode]
+        self._column = COUNTERS[step.mode]
         self._times, self._values = pieces
         hours = np.diff(self._times) / 3600
         self._passed = np.append(0, np.cumsum(hours * (self._values[1:] + self._values[:-1]) / 2))
@@ -32,10 +34,15 @@ class Tally:
         has_slope = (np.diff(pieces) != 0).all(axis=0).any()
         return cls(step, pieces) if step.mode in COUNTERS and has_slope else None
 
-    def room(self, piece: int, step_time: float, counted: float, tolerance: float) -> float:
-        """How far off the next time step may be, when the run has `counted` this much since the trace's start."""
+    def _exact(self, piece: int, step_time: float) -> float:
         ends = slice(piece, piece + 2)
         value = np.interp(step_time, self._times[ends], self._values[ends])
-        exact = self._passed[piece] + (step_time - self._times[piece]) * (self._values[piece] + value) / 7200
-        left = tolerance * ALLOWED * self._moved[piece] - abs(counted - exact)
-        return max(left / 2, tolerance * self._least)
+        return self._passed[piece] + (step_time - self._times[piece]) * (self._values[piece] + value) / 7200
+
+    def bound(self, position: Position, stepper: Bdf, series: slice) -> Bound:
+        """For the next time step, which stays within the position's piece."""
+        index, piece, start = series.start + self._column, position.piece, position.start_time
+        offset = stepper.state[index] - self._exact(piece, stepper.time - start)
+        left = stepper.tolerance * ALLOWED * self._moved[piece] - abs(offset - position.start_values[self._column])
+        room = max(left / 2, stepper.tolerance * self._least)
+        return Bound(index, room, lambda time: offset + self._exact(piece, time - start))
