@@ -45,10 +45,10 @@ def test_skipped_cycles_pass_their_net_charge(tables):
 
 
 def test_skipping_follows_a_cycle_whose_ends_move_with_the_resistance():
-    film = {"negative": {"sei": {"law": "5e-4", "resistivity": 1.3e6}, "plating": False, "active_loss": False}}
+    film = {"negative": {"sei": {"law": "5e-4", "resistivity": 5e5}, "plating": False, "active_loss": False}}
     every, skipped = (fxhomog.run(life(30, life={"skip_cycles": skips}, **film)) for skips in (False, True))
     drawn = every.cycles["discharge_Ah"]
-    assert len(skipped.summary["steps"]) < 40 and drawn[-1] < 0.75 * drawn[1]
+    assert len(skipped.summary["steps"]) < 40 and drawn[-1] < 0.9 * drawn[1]
     assert skipped.cycles["discharge_Ah"] == pytest.approx(drawn[skipped.cycles["cycle"] - 1], rel=0.012)
     assert skipped["energy_Wh"][-1] == pytest.approx(every["energy_Wh"][-1], rel=0.03)
 

@@ -116,6 +116,8 @@ class Driver:
         """Make the present state fit a control, with no time passing. Returns whether that can be done."""
         self._governor = None
         self._set_control(control)
+        if self.position.window:
+            self.model.set_window(*self.position.window)
         return self.stepper.restart(self.model.solve)
 
     def note_idle_protocol(self) -> None:
