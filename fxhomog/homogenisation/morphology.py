@@ -34,7 +34,7 @@ class Morphology:
 
 def is_image(cell: UnitCell) -> bool:
     """Whether the unit cell is made of voxels, and not meshed."""
-    return cell.unit_cell.kind in ("image", "gyroid")
+    return cell.is_image
 
 
 def _problem(comm: MPI.Comm, cell: UnitCell, source: str, remarks: Remarks) -> Any:

@@ -123,3 +123,12 @@ def read_phases(cell: UnitCell, source: str, remarks: Remarks | None = None) -> 
     if remarks:
         _survey(phases, image, cell.phase_names, remarks)
     return phases, voxel, image.boundary == "periodic"
+
+
+def with_one_active_phase(cell: UnitCell, phases: np.ndarray) -> np.ndarray:
+    """The voxels with all the materials of a blend as the phase `active`."""
+    if len(cell.active_phases) == 1:
+        return phases
+    merged = np.arange(UNLISTED + 1, dtype=np.uint8)
+    merged[list(cell.active_phases)] = ACTIVE
+    return merged[phases]

@@ -179,14 +179,19 @@ class Image(Table):
 
 
 class Phase(Table):
-    """A material of the unit cell. A microporous one has a `porosity` and a `transport_efficiency`."""
+    """A material of the unit cell. A microporous one has a `porosity` and a `transport_efficiency`.
+
+    `reacting_share` is that of the active surface beneath it. With `material`, it is that active material of a blend.
+    """
 
     label: Labels = ()
+    material: str | None = None
     conductivity: NonNegative | None = None
     thermal_conductivity: NonNegative | None = None
     volumetric_heat_capacity: HeatCapacity | None = None
     porosity: Fraction | None = None
     transport_efficiency: Fraction | None = None
+    reacting_share: Fraction | None = None
 
     @model_validator(mode="after")
     def _microporous(self) -> Self:
@@ -194,6 +199,8 @@ class Phase(Table):
             raise KeyProblem("porosity", "a microporous phase needs both porosity and transport_efficiency")
         if (self.transport_efficiency or 0) > (self.porosity or 0):
             raise KeyProblem("transport_efficiency", "cannot exceed the phase's porosity")
+        if self.reacting_share and not self.transport_efficiency:
+            raise KeyProblem("reacting_share", "needs a microporous phase, through which the ions can come")
         return self
 
 
@@ -220,6 +227,27 @@ class UnitCell(Table):
         binder = ["binder"] if getattr(self.unit_cell, "binder", None) else []
         return list(dict.fromkeys(["electrolyte", "active", *binder, *self.phases]))
 
+    @property
+    def is_image(self) -> bool:
+        """Whether it is made of voxels, and not meshed."""
+        return self.unit_cell.kind in ("image", "gyroid")
+
+    @property
+    def active_phases(self) -> dict[int, str | None]:
+        """By their places in `phase_names`: the material of a blend that each one is, if it says."""
+        materials = {number: self.phase(name).material for number, name in enumerate(self.phase_names)}
+        return {number: material for number, material in materials.items() if material or number == ACTIVE}
+
+    @property
+    def reacting_shares(self) -> list[float]:
+        """For each phase: how much of the active surface that it touches reacts. By default that is its porosity."""
+        shares = []
+        for number, phase in enumerate(map(self.phase, self.phase_names)):
+            usual = 1.0 if number == ELECTROLYTE else (phase.porosity or 0.0) * bool(phase.transport_efficiency)
+            share = usual if phase.reacting_share is None else phase.reacting_share
+            shares.append(0.0 if number in self.active_phases else share)
+        return shares
+
     def phase(self, name: str) -> Phase:
         return self.phases.get(name) or Phase()
 
@@ -236,6 +264,8 @@ class UnitCell(Table):
             for label in phase.label:
                 if owners.setdefault(label, name) != name:
                     raise KeyProblem(f"phases.{name}.label", f"{label} is also the label of {owners[label]}")
+        if self.phase("electrolyte").material:
+            raise KeyProblem("phases.electrolyte.material", "names an active material, which the electrolyte is not")
         if self.phase("electrolyte").conductivity:
             raise KeyProblem("phases.electrolyte.conductivity", "is electronic, so the electrolyte has none")
         if len(self.phases) > 250:
