@@ -1,13 +1,14 @@
 """The functions that scripts call. Under MPI, every rank of the communicator calls them together."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from fxhomog.errors import InputError, bad_input
-from fxhomog.homogenisation.properties import EffectiveProperties
+from fxhomog.homogenisation.properties import EffectiveProperties, Studies
 from fxhomog.inputs.job import Job, load_job
 from fxhomog.inputs.schema import Source, load
 from fxhomog.inputs.unit_cell import UnitCell
@@ -101,24 +102,31 @@ def homogenise(
     subvolumes: bool = False,
     correctors: bool = False,
     blocking: bool = False,
+    sizes: bool = False,
+    profile: int = 0,
+    seeds: int = 1,
     force: bool = False,
     comm: MPI.Comm | None = None,
 ) -> EffectiveProperties:
     """The effective properties of a unit cell or an image, given as a TOML file or as a dictionary.
 
     `error_bars` adds bounds for an image, or a refinement for a mesh. `subvolumes` studies whether an image is
-    representative. `correctors` writes their fields into `out`. `blocking` adds an image's tortuosity as an electrode.
+    representative. `correctors` writes their fields into `out`. For an image, `blocking` adds its tortuosity as an
+    electrode, `sizes` those of its particles, and `profile` the properties of that many slices along x. With `seeds`,
+    the properties are the means over that many of a random microstructure.
     """
-    from fxhomog.homogenisation.effective import Studies
     from fxhomog.simulation.unit_cell import homogenise_into
 
     comm = MPI.COMM_WORLD if comm is None else comm
+    if isinstance(profile, bool) or not isinstance(profile, Integral) or profile < 0:
+        raise InputError(f"profile must be a number of slices, not {profile!r:.60}")
     if correctors and out is None:
         raise InputError("correctors are written as files, so they need `out`")
     with together(comm):
         cell, source = load(UnitCell, unit_cell, overrides)
     folder = None if out is None else Path(out)
-    return homogenise_into(comm, cell, source, folder, Studies(error_bars, subvolumes, blocking), correctors, force)
+    studies = Studies(error_bars, subvolumes, blocking, sizes, int(profile))
+    return homogenise_into(comm, cell, source, folder, studies, seeds, correctors, force)
 
 
 def check(case: Source, *, overrides: Mapping[str, Any] | None = None, comm: MPI.Comm | None = None) -> dict[str, Any]:

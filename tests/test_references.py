@@ -22,6 +22,7 @@ RESOLVED = {"microstructure": FCC, "particle": "resolved", "transport_efficiency
         ("m50-hysteresis", 0.2, {}),
         ("m50-mixing", 0.5, {}),
         ("m50-half-cell", 0.3, {}),
+        ("m50-sizes", 1.5, {}),
         ("ageing-storage", 0.3, {}),
         ("ageing-cold-plating", 0.5, {}),
         ("ageing-cycles", 1, {}),

@@ -39,15 +39,20 @@ class Breakdown:
         return np.array(integrals) / area
 
     def _at_rest(self, interfaces: list[Interface], state: np.ndarray) -> float:
-        """Each population's potential at its mean stoichiometry and temperature, weighted by its capacity."""
+        """Each material's potential at its mean stoichiometry and temperature, weighted by its capacity."""
         cell, potentials, capacities = self._cell, [], []
+        sizes: dict[tuple[int, str], list[Particles]] = {}
         for one in (one for one in interfaces if isinstance(one, Particles)):
-            share = cell.share[one.nodes]
-            room = share * one.capacity * one.local("material_left")
-            sums = np.array([room.sum(), share @ one.intercalated(state), room @ cell.at.temperature[one.nodes]])
+            sizes.setdefault((one.region, one.population.name), []).append(one)
+        for members in sizes.values():
+            sums = np.zeros(3)
+            for one in members:
+                share = cell.share[one.nodes]
+                room = share * one.capacity * one.local("material_left")
+                sums += room.sum(), share @ one.intercalated(state), room @ cell.at.temperature[one.nodes]
             capacity, lithium, warmth = total(cell.comm, sums)
             warmer = warmth / capacity - cell.description.reference_temperature
-            stoichiometry, kind = np.clip(lithium / capacity, INSIDE, 1 - INSIDE), one.population
+            stoichiometry, kind = np.clip(lithium / capacity, INSIDE, 1 - INSIDE), members[0].population
             potentials.append(potential_at_rest(kind.ocp, kind.entropic_change, stoichiometry, warmer))
             capacities.append(capacity)
         return float(np.average(potentials, weights=capacities)) if potentials else 0.0

@@ -136,7 +136,9 @@ class Cell:
                 )
                 for key, whole in of_layer.items():
                     particles.local(key)[:] = whole
-                particles.register(layout, f"{material.name} {chemistry.population.name}", self.domain.keys[here.nodes])
+                particles.register(
+                    layout, f"{material.name} {chemistry.population.label}", self.domain.keys[here.nodes]
+                )
                 self.sides[material.side].append(particles)
 
     def _capacities(self) -> np.ndarray:

@@ -1,14 +1,17 @@
 """The command for a unit cell or an image."""
 
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import Any
 
 import fxhomog
 from fxhomog.cli.common import overrides, say
 from fxhomog.errors import bad_input
+from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.inputs.volumes.voxel_size import NoVoxelSize
 
 IMAGE_FLAGS = ("voxel_size", "phase", "boundary", "axes", "crop")
+OPTIONS = ("error_bars", "subvolumes", "correctors", "blocking", "sizes", "profile", "seeds", "force")
 FALLBACK_VOXEL = 1e-6  # of cubic voxels, only the area depends on the size
 
 
@@ -36,13 +39,32 @@ def _image(arguments: Namespace) -> dict[str, Any]:
     return {"unit_cell": image, "phases": phases}
 
 
+def row(values: Any) -> str:
+    """Numbers in columns."""
+    return "".join(f"{'blocked':>13}" if value is None else f"{round(value, 10) + 0.0:13.6g}" for value in values)
+
+
+def _of_studies(found: EffectiveProperties) -> Iterator[str]:
+    if found.seeds:
+        deviation = found.seeds["deviation"]
+        yield f"these are means over {found.seeds['count']} seeds; one seed's standard deviation:"
+        yield f"  area     {row([deviation['surface_area_per_volume']])}"
+        for name in (name for name in "BSK" if name in deviation):
+            yield f"  {name:9}{row(deviation[name][k][k] for k in range(3))}  (diagonal)"
+    for name, sizes in (found.particles or {}).items():
+        diameters = ", ".join(f"{key.upper()} {1e6 * sizes[key]:.3g} µm" for key in ("d10", "d50", "d90"))
+        yield f"{name}: {sizes['count']} whole particles, {diameters}, radius_spread {sizes['radius_spread']:.2f}"
+    if found.profile:
+        yield f"{'slice':11}{'porosity':>13}{'B_xx':>13}{'area, 1/m':>13}"
+        for number, part in enumerate(found.profile, 1):
+            yield f"{number:<11}{row([part.porosity, part.B[0, 0], part.surface_area_per_volume])}"
+
+
 def homogenise(arguments: Namespace) -> None:
     is_toml = arguments.source.suffix.lower() == ".toml"
     for flag in (flag for flag in IMAGE_FLAGS if is_toml and getattr(arguments, flag)):
         raise bad_input(arguments.source, f"--{flag.replace('_', '-')}", "is for an image; with a TOML file, use --set")
-    options = {
-        name: getattr(arguments, name) for name in ("error_bars", "subvolumes", "correctors", "blocking", "force")
-    }
+    options = {name: getattr(arguments, name) for name in OPTIONS}
     source = arguments.source if is_toml else _image(arguments)
     assumed = ""
     try:
@@ -54,9 +76,6 @@ def homogenise(arguments: Namespace) -> None:
         settings = overrides(arguments) | {"unit_cell.voxel_size": FALLBACK_VOXEL}
         found = fxhomog.homogenise(source, arguments.out, overrides=settings, **options)
 
-    def row(values: Any) -> str:
-        return "".join(f"{'blocked':>13}" if value is None else f"{round(value, 10) + 0.0:13.6g}" for value in values)
-
     say(f"porosity   {row([found.porosity])}", f"area, 1/m  {row([found.surface_area_per_volume])}{assumed}")
     say(f"tortuosity {row(found.tortuosity)}")
     if found.electrode_tortuosity:
@@ -66,4 +85,4 @@ def homogenise(arguments: Namespace) -> None:
         for label, matrix in (found.error_bars or {}).get(name, {}).items():
             say(f"  {label.split('_')[0]:9}{row(matrix[k][k] for k in range(3))}  (diagonal)")
     remarks = [f"{'warning' if note in found.warnings else 'note'}: {note}" for note in found.notes]
-    say(*remarks, *([f"written to {arguments.out}"] if arguments.out else []))
+    say(*_of_studies(found), *remarks, *([f"written to {arguments.out}"] if arguments.out else []))

@@ -82,6 +82,9 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     cell.add_argument("--subvolumes", action="store_true", help="study whether an image is representative")
     cell.add_argument("--correctors", action="store_true", help="write the correctors as fields")
     cell.add_argument("--blocking", action="store_true", help="an image's tortuosity from the transmission line")
+    cell.add_argument("--sizes", action="store_true", help="find an image's particles, and their D10, D50 and D90")
+    cell.add_argument("--profile", type=int, default=0, metavar="N", help="also solve an image in N slices along x")
+    cell.add_argument("--seeds", type=int, default=1, metavar="N", help="the mean and the scatter over N seeds")
     image = cell.add_argument_group("for an image, with no TOML file")
     image.add_argument(
         "--voxel-size", type=float, nargs="+", metavar="M", help="one side or three, in metres; default: the file's"

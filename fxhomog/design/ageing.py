@@ -33,7 +33,11 @@ def _tables(job: Job, material: Material, population: Population) -> Iterator[tu
     """Those that apply, each above the next."""
     electrode = getattr(job.case, material.side)
     layers = [(material.side, electrode)]
-    layers += [(material.name, own) for k, own in enumerate(electrode.sublayers, 1) if material.name.endswith(f"[{k}]")]
+    layers += [
+        (material.name, own)
+        for k, own in enumerate(electrode.sublayers, 1)
+        if material.name.endswith(f"sublayers[{k}]")
+    ]
     yield from layers
     for name, layer in layers:
         if own := (layer.materials or {}).get(population.name):

@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fxhomog.design.description import Design
-from fxhomog.design.materials import layer_tables, rotation
+from fxhomog.design.materials import tables_by_name
+from fxhomog.design.microstructure import rotation
 from fxhomog.errors import InputError
+from fxhomog.inputs.stored import Stored
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.physics.clogging import Tabulated
 
@@ -19,13 +21,16 @@ OWN_RULES = {"bruggeman", "tortuosity"}  # a key beside a microstructure wins
 def with_clogging(design: Design, tabulate: Callable[[UnitCell], "Clogging"]) -> Design:
     """The design with a table in each such layer. The whole tensor B falls as its part along x does."""
     job = design.job
-    tables = {name: table for _, name, table in layer_tables(job)}
+    tables = tables_by_name(job, design.layers)
     layers = []
     for material in design.layers:
-        keys = tables.get(job.case.poles.origin(material.name), {})
+        keys = tables[material.name]
         fills = any(population.ageing.keys() & {"sei", "plating"} for population in material.populations)
-        if fills and "microstructure" in keys and not keys.keys() & OWN_RULES:
-            key = f"{material.name}.microstructure"
+        needs_table = fills and "microstructure" in keys and not keys.keys() & OWN_RULES
+        key = f"{material.name}.microstructure"
+        if needs_table and isinstance(keys["microstructure"], Stored):
+            job.warn(key, "is stored, so no film can be grown on it, and B falls by Bruggeman's rule")
+        elif needs_table:
             try:
                 table = tabulate(keys["microstructure"])
             except InputError as error:

@@ -1,27 +1,22 @@
 """Each layer's material: the BPX values, then its microstructure's, then the case's own keys."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fxhomog.design import laws
-from fxhomog.design.populations import resolve_populations, shaped
-from fxhomog.homogenisation.properties import EffectiveProperties, turned
+from fxhomog.design.microstructure import Found, Homogenise, look_at, slices_of, with_microstructure, with_sizes
+from fxhomog.design.populations import resolve_populations
 from fxhomog.inputs.bpx_additions import GRADED_KEYS
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law, make_law
-from fxhomog.inputs.layers import AMOUNT_RULES, RIVAL_KEYS, TRANSPORT_RULES
+from fxhomog.inputs.layers import AMOUNT_RULES, RIVAL_KEYS
 from fxhomog.inputs.parameters import Grading, Material, Resolved
 from fxhomog.inputs.schema import given_keys
+from fxhomog.inputs.stored import Stored
 from fxhomog.inputs.unit_cell import UnitCell
-
-if TYPE_CHECKING:
-    from fxhomog.homogenisation.morphology import Morphology
-
-# What is known of a microstructure: its tensors, only its volumes and areas, or nothing yet.
-type Homogenise = Callable[[UnitCell], EffectiveProperties | Morphology | None]
 
 ISOTROPIC = np.eye(3)
 FOILS: dict[str, dict[str, Any]] = {  # half of a common foil, in copper and in aluminium
@@ -51,58 +46,18 @@ KEYS = {  # of a layer's table, and of its Material
 PARTICLE_TOLERANCE = 0.01
 
 
-def rotation(orientation: str | tuple[float, ...] | None) -> np.ndarray:
-    """From the unit cell's axes to the cell's. Letters name the unit cell's axes that lie along x, y and z."""
-    if orientation is None or isinstance(orientation, str):
-        return np.eye(3)[["xyz".index(axis) for axis in orientation or "xyz"]]
-    from scipy.spatial.transform import Rotation
-
-    return Rotation.from_euler("xyz", orientation, degrees=True).as_matrix().round(15)
-
-
-def _with_tensors(job: Job, material: Material, table: dict[str, Any], found: EffectiveProperties) -> Material:
-    key = f"{material.name}.microstructure"
-    found = turned(found, rotation(table.get("orientation")))
-    values: dict[str, Any] = {
-        "B": found.B,
-        "S": found.S if material.side else None,
-        "K": found.K,
-        "heat_capacity": found.volumetric_heat_capacity,
-    }
-    material = replace(material, **{name: value for name, value in values.items() if value is not None})
-    if found.B[0, 0] <= 1e-12 * found.B.max() and not table.keys() & TRANSPORT_RULES:
-        raise job.error(key, "the electrolyte is not connected along x (B_xx = 0), so no ions can cross the layer")
-    if material.side and material.S[0, 0] <= 1e-12 * material.S.max() and "conductivity" not in table:
-        advice = f"give {material.name}.conductivity instead, as the DFN model does"
-        raise job.error(key, f"the solid is not connected along x (S_xx = 0); {advice}")
-    return material
-
-
-def _with_microstructure(
-    job: Job, material: Material, table: dict[str, Any], found: "EffectiveProperties | Morphology"
-) -> Material:
-    key = f"{material.name}.microstructure"
-    for cause in found.warnings:
-        job.warn(key, cause)
-    material = replace(material, porosity=make_law(found.porosity, "x", "y", "z"))
-    if isinstance(found, EffectiveProperties):
-        material = _with_tensors(job, material, table, found)
-    if not material.side:
-        return material
-    reacting = found.surface_area_per_volume
-    if not reacting:
-        raise job.error(key, "no active surface touches the electrolyte")
-    whole = reacting if job.format_1 else found.active_area_per_volume or reacting
-    return replace(
-        material, populations=shaped(material.populations, found.volume_fractions["active"], reacting, whole)
-    )
-
-
 def _with_particles(job: Job, material: Material, table: dict[str, Any]) -> Material:
     resolved = None
     if table.get("particle") == "resolved" or (job.case.model == "pore-scale" and "microstructure" in table):
         if "microstructure" not in table:
             raise job.error(f"{material.name}.particle", "a resolved particle needs the layer's microstructure")
+        if isinstance(table["microstructure"], Stored) or len(table["microstructure"].active_phases) > 1:
+            lacks = (
+                "stored properties have no shape" if isinstance(table["microstructure"], Stored) else "it has several"
+            )
+            raise job.error(
+                f"{material.name}.microstructure", f"must have one active phase to be resolved, and {lacks}"
+            )
         anisotropy = table.get("diffusivity_anisotropy", ISOTROPIC)
         resolved = Resolved(table["microstructure"], anisotropy, table.get("particle_tolerance", PARTICLE_TOLERANCE))
     for key in ("diffusivity_anisotropy", "particle_tolerance"):
@@ -127,19 +82,15 @@ def _with_transport(job: Job, material: Material, table: dict[str, Any]) -> Mate
     return material
 
 
-def _material(job: Job, base: Material, table: dict[str, Any], homogenise: Homogenise) -> Material:
-    material = base
-    if "microstructure" in table and (found := homogenise(table["microstructure"])):
-        material = _with_microstructure(job, material, table, found)
-    elif "orientation" in table and "microstructure" not in table:
-        raise job.error(f"{base.name}.orientation", "turns the layer's microstructure, and there is none")
+def _material(job: Job, base: Material, table: dict[str, Any], found: "Found | None") -> Material:
+    material = with_microstructure(job, base, table, found) if found else base
     values = {field: table[key] for key, field in KEYS.items() if key in table}
     for key in table.keys() & laws.FACTORS:
         is_the_file_s = any(table[key].origin)
         values[key] = table[key] if is_the_file_s else replace(table[key], origin=(job.source, f"{base.name}.{key}"))
     material = _with_transport(job, replace(material, **values), table)
     laws.check_factors(job, material)
-    return _with_particles(job, material, table) if material.populations else material
+    return with_sizes(job, _with_particles(job, material, table), table, found) if material.populations else material
 
 
 def _with_thermal_defaults(job: Job, material: Material, table: dict[str, Any]) -> Material:
@@ -160,7 +111,9 @@ def _with_thermal_defaults(job: Job, material: Material, table: dict[str, Any]) 
     return material
 
 
-def _phases_give(cell: UnitCell | None, key: str) -> bool:
+def _phases_give(cell: UnitCell | Stored | None, key: str) -> bool:
+    if isinstance(cell, Stored):
+        return (cell.K if key == "thermal_conductivity" else cell.volumetric_heat_capacity) is not None
     return cell is not None and all(getattr(cell.phase(name), key) is not None for name in cell.phase_names)
 
 
@@ -200,12 +153,23 @@ def layer_tables(job: Job) -> Iterator[tuple[str, str, dict[str, Any]]]:
             yield name, f"{name}.sublayers[{number}]", _with_file_s_keys(job, name, _over(table, given_keys(sublayer)))
 
 
+def tables_by_name(job: Job, materials: Sequence[Material]) -> dict[str, dict[str, Any]]:
+    """The keys that apply to each layer of a design. A slice has its electrode's, and a twin its original's."""
+    tables = {name: table for _, name, table in layer_tables(job)}
+    return {m.name: tables.get(job.case.poles.origin(m.name).partition(".slices")[0], {}) for m in materials}
+
+
 def layers(job: Job, homogenise: Homogenise) -> list[Material]:
     """All five layers, or their sublayers, from the negative collector on; then the free electrolyte of any holes."""
     bases, found = file_layers(job), []
     for layer, name, table in layer_tables(job):
-        material = _material(job, replace(bases[layer], name=name), table, homogenise)
-        found.append(_with_thermal_defaults(job, material, table))
+        parts = [(name, table, known := look_at(job, name, table, homogenise))]
+        if "slices" in table and known:
+            cut = enumerate(slices_of(job, name, table, known), 1)
+            parts = [(f"{name}.slices[{k}]", table | {"thickness": thickness}, part) for k, (thickness, part) in cut]
+        for part, keys, properties in parts:
+            material = _material(job, replace(bases[layer], name=part), keys, properties)
+            found.append(_with_thermal_defaults(job, material, keys))
     liquid = job.case.electrolyte
     free = Material(
         name="electrolyte",

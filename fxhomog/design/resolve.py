@@ -14,6 +14,7 @@ from fxhomog.design.description import Charged, Design, Rating
 from fxhomog.design.electrolyte import resolve_electrolyte
 from fxhomog.design.equilibrium import on_first_branches
 from fxhomog.design.lab_cell import lab_layers, warn_of_replaced
+from fxhomog.design.microstructure import Homogenise
 from fxhomog.design.unused import warn_of_unused_keys
 from fxhomog.geometry.volumes import Casing, casing, corner_volumes
 from fxhomog.inputs.job import Job, for_cell
@@ -171,7 +172,7 @@ def _lab_cell(job: Job, layers: list[Material], area: float) -> Charged:
     return working.charged(job, layers, area, window)
 
 
-def resolve(comm: MPI.Comm, job: Job, homogenise: materials.Homogenise) -> Design:
+def resolve(comm: MPI.Comm, job: Job, homogenise: Homogenise) -> Design:
     """The design of a case, with its warnings added to the job's. Collective."""
     with together(comm):
         laws.warn_of_file_s_energies(job)

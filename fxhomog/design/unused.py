@@ -18,7 +18,7 @@ from fxhomog.inputs.schema import given_keys
 type Unused = Iterator[tuple[str, str]]  # keys, each with the reason
 
 THERMAL_KEYS = ("thermal_conductivity", "thermal_conductivity_factor", "volumetric_heat_capacity")
-OF_A_WHOLE_ELECTRODE = ("sublayers", "holes", "grooves", "materials")
+OF_A_WHOLE_ELECTRODE = ("sublayers", "slices", "holes", "grooves", "materials")
 
 
 def _layer_keys(job: Job) -> Iterator[tuple[str, str, str, Any]]:
@@ -149,6 +149,8 @@ def _others(design: Design) -> Unused:
     electrodes = [material for material in design.layers if material.populations]
     if "particle" in given_keys(case.mesh) and all(material.resolved for material in electrodes):
         yield "mesh.particle", "it is for spherical particles, and there are none"
+    if case.mesh.sizes and not any(key == "radius_spread" and value for _, _, key, value in _layer_keys(design.job)):
+        yield "mesh.sizes", "no electrode has a radius_spread"
     if case.lab_cell and case.lab_cell.thickness and case.geometry.kind == "mesh":
         yield f"{case.lab_key}.thickness", "the mesh gives the thickness"
     if case.ageing and not electrodes:

@@ -53,7 +53,7 @@ def start_of(materials: Sequence[Material], layer: str) -> float:
 def _laws(case: Case, material: Material) -> Iterator[tuple[str, Law]]:
     """The case's keys that vary in a material, with their laws. A sublayer's own key wins over its electrode's."""
     name = case.poles.origin(material.name)
-    layer, _, sublayer = name.partition(".sublayers[")
+    layer, sublayer = name.partition(".")[0], name.partition(".sublayers[")[2]
     tables = {layer: getattr(case, layer)}
     if sublayer:
         tables = {name: tables[layer].sublayers[int(sublayer.removesuffix("]")) - 1]} | tables

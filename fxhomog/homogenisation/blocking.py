@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from fxhomog.homogenisation.on_image import NOTHING, ImageProblem, facing_pairs
 from fxhomog.homogenisation.phase_values import phase_values
 from fxhomog.homogenisation.voxel_multigrid import VoxelSolver
-from fxhomog.inputs.unit_cell import ACTIVE, UnitCell
+from fxhomog.inputs.unit_cell import UnitCell
 
 NOTABLE = 0.03  # between two tortuosities
 
@@ -79,7 +79,8 @@ def electrode_tortuosity(
     k[:count] = values["B"]
     conducts = np.zeros(NOTHING + 1, dtype=bool)
     conducts[:count] = [
-        number == ACTIVE or bool(cell.phase(name).conductivity) for number, name in enumerate(cell.phase_names)
+        number in cell.active_phases or bool(cell.phase(name).conductivity)
+        for number, name in enumerate(cell.phase_names)
     ]
     is_wall = (k[:, None] > k) & conducts
     closed = np.concatenate([phases, np.full_like(phases[:1], count)])

@@ -21,7 +21,7 @@ from fxhomog.homogenisation.morphology import is_image
 from fxhomog.homogenisation.phase_values import phase_values
 from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.homogenisation.sampled_image import affordable, sample_image
-from fxhomog.inputs.image import read_phases
+from fxhomog.inputs.image import read_phases, with_one_active_phase
 from fxhomog.inputs.unit_cell import ACTIVE, UnitCell
 from fxhomog.numerics.atomic import write_atomically
 from fxhomog.numerics.parallel import from_root
@@ -59,7 +59,7 @@ def _sample(cell: UnitCell, source: str) -> tuple[Sampled | None, list[str]]:
 
         return sample_mesh(mesh_unit_cell(cell, source)), []
     phases, voxel, periodic = read_phases(cell, source)
-    part, voxel, share = affordable(phases, voxel)
+    part, voxel, share = affordable(with_one_active_phase(cell, phases), voxel)
     if share == 1:
         return sample_image(part, voxel, periodic), []
     warning = (
@@ -123,7 +123,10 @@ def _distinct(pores_left: np.ndarray) -> list[int]:
 
 def _mismatches(fresh: EffectiveProperties, porosity: float, tensor: np.ndarray, area: float) -> list[str]:
     """A warning if the grid with no film is unlike the unit cell, since its ratios are then in doubt too."""
-    pairs = {"porosity": (porosity, fresh.porosity), "connected reacting area": (area, fresh.surface_area_per_volume)}
+    pairs = {
+        "porosity": (porosity, fresh.porosity),
+        "connected reacting area": (area, fresh.bare_area_per_volume or 0.0),
+    }
     pairs |= {f"B_{name}{name}": (tensor[axis, axis], fresh.B[axis, axis]) for axis, name in enumerate("xyz")}
     unlike = [
         f"its {name} is {found:.3g} and not {true:.3g}"
@@ -145,7 +148,7 @@ def _too_narrow(sampled: Sampled, porosity: float, area: float) -> list[str]:
 
 
 def _tabulate(cell: UnitCell, source: str, fresh: EffectiveProperties) -> Clogging:
-    if not fresh.surface_area_per_volume:
+    if not fresh.bare_area_per_volume:
         raise bad_input(source, "unit_cell", "no film can grow, as the active solid nowhere touches the electrolyte")
     if not fresh.B.any():
         raise bad_input(source, "unit_cell", "the pores cannot clog, as they do not connect even with no film")

@@ -4,7 +4,6 @@ import json
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +13,12 @@ import numpy as np
 
 from fxhomog.constants import VERSION
 from fxhomog.errors import bad_input
-from fxhomog.homogenisation.morphology import discretise, is_image
+from fxhomog.homogenisation.morphology import Morphology, discretise, is_image, measured
 from fxhomog.homogenisation.phase_values import phase_values
-from fxhomog.homogenisation.properties import EffectiveProperties, from_dict
+from fxhomog.homogenisation.profile import THINNEST, slices
+from fxhomog.homogenisation.properties import EffectiveProperties, Studies, from_dict
 from fxhomog.homogenisation.solution import Solution
+from fxhomog.homogenisation.subvolumes import study_blocks, verdict
 from fxhomog.inputs import limits
 from fxhomog.inputs.schema import fingerprint
 from fxhomog.inputs.unit_cell import UnitCell
@@ -29,7 +30,7 @@ from fxhomog.numerics.parallel import free_petsc_garbage, from_root, machine, pe
 CARRIERS = {"B": "the pore space", "S": "the conducting solid", "K": "the heat-conducting material"}
 REFINEMENT = 1.5
 LONGEST_SIDE = 32_000  # voxels; the solver keeps their places in 16 bits
-CACHE_VERSION = 2  # raise it when the same unit cell gives other properties, notes or warnings
+CACHE_VERSION = 3  # raise it when the same unit cell gives other properties, notes or warnings
 
 
 @dataclass(frozen=True)
@@ -39,15 +40,6 @@ class Homogenised:
     properties: EffectiveProperties
     problem: Any
     solutions: dict[str, Solution]
-
-
-@dataclass(frozen=True)
-class Studies:
-    """What is asked for beside the properties."""
-
-    error_bars: bool = False
-    subvolumes: bool = False
-    blocking: bool = False
 
 
 def _solve(problem: Any, values: np.ndarray, **options: bool) -> Solution:
@@ -99,34 +91,6 @@ def _error_bars(comm: MPI.Comm, cell: UnitCell, source: str, first: Homogenised)
     return bars
 
 
-def _subvolumes(problem: Any, values: dict[str, np.ndarray]) -> list[dict[str, Any]]:
-    """The scatter of the porosity and of B between equal blocks of an image, with mirror boundaries."""
-    study = []
-    for parts in (2, 3, 4):
-        shape = [max(n // parts, 1) for n in problem.phases.shape]
-        starts = [range(0, side * min(parts, n), side) for side, n in zip(shape, problem.phases.shape, strict=True)]
-        samples = []
-        for corner in list(product(*starts))[problem.comm.rank :: problem.comm.size]:
-            block = problem.phases[tuple(slice(a, a + n) for a, n in zip(corner, shape, strict=True))]
-            part = type(problem)(MPI.COMM_SELF, block, problem.voxel, False, len(problem.fractions))
-            samples.append([part.fractions @ values["porosity"], *np.diag(part.solve(values["B"]).energy)])
-        table = np.array(problem.comm.allreduce(samples))
-        mean, deviation = table.mean(axis=0), table.std(axis=0, ddof=min(1, len(table) - 1))
-        entry = {"voxels": shape, "count": len(table), "porosity": mean[0], "porosity_deviation": deviation[0]}
-        study.append(entry | {"B": mean[1:].tolist(), "B_deviation": deviation[1:].tolist()})
-    return study
-
-
-def _verdict(study: list[dict[str, Any]], whole: np.ndarray) -> str:
-    halves, open_axes = study[0], np.diag(whole) > 0
-    scatter = np.array(halves["B_deviation"]) / np.sqrt(halves["count"])
-    error = (np.hypot(scatter, np.array(halves["B"]) - np.diag(whole))[open_axes] / np.diag(whole)[open_axes]).max(
-        initial=0
-    )
-    verdict = "is representative" if error < 0.05 and open_axes.any() else "is too small to be representative"
-    return f"the sample {verdict}: the scatter and the bias of its halves put B within {100 * error:.2g}%"
-
-
 def _as_electrode(cell: UnitCell, problem: Any, properties: EffectiveProperties) -> EffectiveProperties:
     from fxhomog.homogenisation.blocking import difference, electrode_tortuosity
 
@@ -140,39 +104,28 @@ def _as_electrode(cell: UnitCell, problem: Any, properties: EffectiveProperties)
     return replace(properties, electrode_tortuosity=values, notes=properties.notes + notes)
 
 
-def homogenise_cell(
-    comm: MPI.Comm, cell: UnitCell, source: str, studies: Studies | None = None, keep: bool = False
-) -> Homogenised:
-    """Solve all the cell problems that the phases' properties allow. `keep` keeps the correctors."""
-    start = time.perf_counter()
-    studies = studies or Studies()
-    if (studies.subvolumes or studies.blocking) and not is_image(cell):
-        asked = "a study of sub-volumes" if studies.subvolumes else "the tortuosity in a blocking electrolyte"
-        raise bad_input(source, "unit_cell.kind", f"{asked} needs an image")
-    free_petsc_garbage(comm)
-    problem, shape = discretise(comm, cell, source)
+def _with_sizes(cell: UnitCell, problem: Any, properties: EffectiveProperties) -> EffectiveProperties:
+    from fxhomog.homogenisation.sizes import particle_sizes
+
+    sizes, remarks = from_root(
+        problem.comm, lambda: particle_sizes(cell, problem.phases, problem.voxel, problem.periodic)
+    )
+    notes, warnings = properties.notes + remarks.notes, properties.warnings + remarks.warnings
+    return replace(properties, particles=sizes, notes=notes, warnings=warnings)
+
+
+def _solved(cell: UnitCell, problem: Any, shape: Morphology, keep: bool = False) -> Homogenised:
     fractions = shape.fractions
     values = phase_values(cell, fractions)
-    if is_image(cell):
-        if (side := max(problem.phases.shape)) > LONGEST_SIDE:
-            cause = f"this image has {side:,} voxels along one side, and the limit is {LONGEST_SIDE:,}; crop it"
-            raise bad_input(source, "unit_cell", cause)
-        conducting = problem.unknowns * max(fractions[values[name] > 0].sum() for name in CARRIERS if name in values)
-        _check_memory(comm, source, conducting * limits.BYTES_PER_VOXEL * (3 if studies.error_bars else 1))
     solutions = {name: _solve(problem, values[name], keep=keep) for name in CARRIERS if name in values}
     bounds = {}
     for name in solutions:
         k, present = values[name], fractions > 0
-        bounds[name] = [
-            float(1 / (fractions[present] / k[present]).sum()) if k[present].all() else 0.0,
-            float(fractions @ k),
-        ]
+        harmonic = float(1 / (fractions[present] / k[present]).sum()) if k[present].all() else 0.0
+        bounds[name] = [harmonic, float(fractions @ k)]
+    notes = [note for name, solution in solutions.items() for note in _notes(name, solution)]
     properties = EffectiveProperties(
-        size=tuple(problem.size.tolist()),
-        porosity=shape.porosity,
-        volume_fractions=shape.volume_fractions,
-        surface_area_per_volume=shape.surface_area_per_volume,
-        active_area_per_volume=shape.active_area_per_volume,
+        **vars(replace(shape, notes=notes + shape.notes)),
         volumetric_heat_capacity=float(fractions @ values["heat_capacity"]) if "heat_capacity" in values else None,
         B=solutions["B"].energy,
         S=solutions["S"].energy if "S" in solutions else None,
@@ -180,11 +133,38 @@ def homogenise_cell(
         Q_s=solutions["S"].joule if "S" in solutions else None,
         Q_e=solutions["B"].joule,
         wiener_bounds=bounds,
-        notes=[note for name, solution in solutions.items() for note in _notes(name, solution)] + shape.notes,
-        warnings=shape.warnings,
     )
+    return Homogenised(properties, problem, solutions)
+
+
+def _check_kind(cell: UnitCell, source: str, studies: Studies) -> None:
+    of_images = {
+        "a study of sub-volumes": studies.subvolumes,
+        "the tortuosity in a blocking electrolyte": studies.blocking,
+        "finding the particles' sizes": studies.sizes,
+        "a profile": studies.profile,
+    }
+    for study in (study for study, is_asked in of_images.items() if is_asked and not is_image(cell)):
+        raise bad_input(source, "unit_cell.kind", f"{study} needs an image")
+
+
+def _check_image(cell: UnitCell, source: str, problem: Any, shape: Morphology, studies: Studies) -> None:
+    if (side := max(problem.phases.shape)) > LONGEST_SIDE:
+        cause = f"this image has {side:,} voxels along one side, and the limit is {LONGEST_SIDE:,}; crop it"
+        raise bad_input(source, "unit_cell", cause)
+    if (planes := problem.phases.shape[studies.axis]) < THINNEST * studies.profile:
+        raise bad_input(source, "slices", f"{planes} planes make at most {planes // THINNEST} slices")
+    if studies.sizes and min(problem.phases.shape) == 1:
+        raise bad_input(source, "unit_cell", "a 2D image shows sections of its particles, and not their sizes")
+    values = phase_values(cell, shape.fractions)
+    conducting = problem.unknowns * max(shape.fractions[values[name] > 0].sum() for name in CARRIERS if name in values)
+    _check_memory(problem.comm, source, conducting * limits.BYTES_PER_VOXEL * (3 if studies.error_bars else 1))
+
+
+def _studied(comm: MPI.Comm, cell: UnitCell, source: str, first: Homogenised, studies: Studies) -> EffectiveProperties:
+    properties, problem = first.properties, first.problem
     if studies.error_bars:
-        bars = _error_bars(comm, cell, source, Homogenised(properties, problem, solutions))
+        bars = _error_bars(comm, cell, source, first)
         lacking = (
             [] if bars else ["there are no error bars, since this mesh has neither a finer form nor another order"]
         )
@@ -194,32 +174,61 @@ def homogenise_cell(
     if studies.blocking:
         properties = _as_electrode(cell, problem, properties)
     if studies.subvolumes:
-        study = _subvolumes(problem, values)
-        properties = replace(properties, subvolumes=study, notes=[*properties.notes, _verdict(study, properties.B)])
-    iterations = {name: solution.iterations for name, solution in solutions.items()}
+        study = study_blocks(problem, phase_values(cell, problem.fractions))
+        properties = replace(properties, subvolumes=study, notes=[*properties.notes, verdict(study, properties.B)])
+    if studies.sizes:
+        properties = _with_sizes(cell, problem, properties)
+    if studies.profile:
+        parts = slices(
+            problem,
+            properties,
+            studies.profile,
+            studies.axis,
+            lambda part: _solved(cell, part, measured(cell, part)).properties,
+        )
+        properties = replace(properties, profile=parts)
+    return properties
+
+
+def homogenise_cell(
+    comm: MPI.Comm, cell: UnitCell, source: str, studies: Studies | None = None, keep: bool = False
+) -> Homogenised:
+    """Solve all the cell problems that the phases' properties allow. `keep` keeps the correctors."""
+    start = time.perf_counter()
+    studies = studies or Studies()
+    _check_kind(cell, source, studies)
+    free_petsc_garbage(comm)
+    problem, shape = discretise(comm, cell, source)
+    if is_image(cell):
+        _check_image(cell, source, problem, shape, studies)
+    first = _solved(cell, problem, shape, keep)
+    properties = _studied(comm, cell, source, first, studies)
     solver = {
         "unknowns": problem.unknowns,
         "ranks": comm.size,
-        "iterations": iterations,
+        "iterations": {name: solution.iterations for name, solution in first.solutions.items()},
         "seconds": time.perf_counter() - start,
         "peak_memory_bytes": peak_memory(comm),
     }
-    return Homogenised(replace(properties, solver=solver), problem, solutions)
+    return replace(first, properties=replace(properties, solver=solver))
 
 
-def look_up(cell: UnitCell) -> tuple[Path, EffectiveProperties | None]:
+def look_up(cell: UnitCell, studies: Studies | None = None) -> tuple[Path, EffectiveProperties | None]:
     """Where the cache keeps a unit cell with this content, and its properties if they are there."""
-    path = cache_folder() / "effective" / f"{fingerprint([VERSION, CACHE_VERSION, cell, *hidden_content(cell)])}.json"
+    key = fingerprint([VERSION, CACHE_VERSION, cell, studies or Studies(), *hidden_content(cell)])
+    path = cache_folder() / "effective" / f"{key}.json"
     with suppress(OSError, ValueError, KeyError, TypeError):
         return path, from_dict(json.loads(path.read_text()))
     return path, None
 
 
-def cached_properties(comm: MPI.Comm, cell: UnitCell, source: str) -> EffectiveProperties:
+def cached_properties(
+    comm: MPI.Comm, cell: UnitCell, source: str, studies: Studies | None = None
+) -> EffectiveProperties:
     """The properties, solved for only if no unit cell with the same content has been before."""
-    path, properties = from_root(comm, lambda: look_up(cell))
+    path, properties = from_root(comm, lambda: look_up(cell, studies))
     if properties is None:
-        properties = homogenise_cell(comm, cell, source).properties
+        properties = homogenise_cell(comm, cell, source, studies).properties
         if comm.rank == 0:
             with suppress(OSError):  # a cache that cannot be written costs only time
                 write_atomically(path, json.dumps(properties.to_dict()).encode())

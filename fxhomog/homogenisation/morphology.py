@@ -1,6 +1,6 @@
 """What a unit cell's shape gives with no cell problem solved: its volume fractions and its areas."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mpi4py import MPI
@@ -9,9 +9,10 @@ import numpy as np
 
 from fxhomog.homogenisation.idle_keys import check_keys
 from fxhomog.homogenisation.phase_values import phase_values
+from fxhomog.homogenisation.profile import unevenness
 from fxhomog.inputs.image import read_phases
 from fxhomog.inputs.remarks import Remarks
-from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, UnitCell
+from fxhomog.inputs.unit_cell import ELECTROLYTE, UnitCell
 from fxhomog.numerics.parallel import on_root, together
 
 
@@ -19,10 +20,13 @@ from fxhomog.numerics.parallel import on_root, together
 class Morphology:
     """The fields of `EffectiveProperties` that need no solve, with the same meanings."""
 
+    size: tuple[float, ...]
     porosity: float
     volume_fractions: dict[str, float]
     surface_area_per_volume: float
     active_area_per_volume: float
+    bare_area_per_volume: float
+    materials: dict[str, dict[str, float]] | None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -50,24 +54,45 @@ def _problem(comm: MPI.Comm, cell: UnitCell, source: str, remarks: Remarks) -> A
     return MeshProblem(comm, on_root(comm, lambda: mesh_unit_cell(cell, source)))
 
 
+def measured(cell: UnitCell, problem: Any) -> Morphology:
+    """What an `ImageProblem` or a `MeshProblem` of this unit cell's phases holds. Collective."""
+    fractions, names, shares = problem.fractions / problem.fractions.sum(), cell.phase_names, cell.reacting_shares
+    present = np.flatnonzero(fractions).tolist()
+    materials, bare = {}, 0.0
+    for number in (number for number in cell.active_phases if number in present):
+        areas = {other: float(problem.area(number, other)) for other in present if other != number}
+        bare += areas.get(ELECTROLYTE, 0.0)
+        materials[cell.active_phases[number] or names[number]] = {
+            "volume_fraction": float(fractions[number]),
+            "surface_area_per_volume": sum(shares[other] * area for other, area in areas.items()),
+            "active_area_per_volume": sum(areas.values()),
+        }
+    return Morphology(
+        size=tuple(problem.size.tolist()),
+        porosity=float(fractions @ phase_values(cell, fractions)["porosity"]),
+        volume_fractions=dict(zip(names, fractions.tolist(), strict=True)),
+        surface_area_per_volume=sum((one["surface_area_per_volume"] for one in materials.values()), 0.0),
+        active_area_per_volume=sum((one["active_area_per_volume"] for one in materials.values()), 0.0),
+        bare_area_per_volume=bare,
+        materials=materials if materials.keys() - {"active"} else None,
+    )
+
+
 def discretise(comm: MPI.Comm, cell: UnitCell, source: str) -> tuple[Any, Morphology]:
     """The unit cell as an `ImageProblem` or a `MeshProblem`, and what is measured on it."""
     remarks = Remarks()
     problem = _problem(comm, cell, source, remarks)
-    fractions = problem.fractions / problem.fractions.sum()
-    inert = [phase for phase in np.flatnonzero(fractions).tolist() if phase not in (ELECTROLYTE, ACTIVE)]
-    reacting = problem.area(ACTIVE, ELECTROLYTE)
-    covered = sum(problem.area(ACTIVE, phase) for phase in inert)
-    cell_type = None if is_image(cell) else problem.domain.cell_type
-    check_keys(cell, fractions, covered, cell_type, remarks)
-    return problem, Morphology(
-        porosity=float(fractions @ phase_values(cell, fractions)["porosity"]),
-        volume_fractions=dict(zip(cell.phase_names, fractions.tolist(), strict=True)),
-        surface_area_per_volume=float(reacting),
-        active_area_per_volume=float(reacting + covered),
-        notes=remarks.notes,
-        warnings=remarks.warnings,
-    )
+    shape = measured(cell, problem)
+    covered = shape.active_area_per_volume - shape.bare_area_per_volume
+    check_keys(cell, shape.fractions, covered, None if is_image(cell) else problem.domain.cell_type, remarks)
+    for number, name in enumerate(cell.phase_names):
+        if cell.phase(name).reacting_share is not None and (
+            number in cell.active_phases or not (covered or number == ELECTROLYTE)
+        ):
+            remarks.warn(f"phases.{name}.reacting_share: has no effect, because no active surface lies under it")
+    if is_image(cell) and (cause := unevenness(problem, phase_values(cell, shape.fractions)["porosity"])):
+        remarks.warn(cause)
+    return problem, replace(shape, notes=remarks.notes, warnings=remarks.warnings)
 
 
 def measure(comm: MPI.Comm, cell: UnitCell, source: str) -> Morphology:

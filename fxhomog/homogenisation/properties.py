@@ -8,6 +8,19 @@ import numpy as np
 from fxhomog.constants import FORMAT_VERSION
 
 TENSORS = ("B", "S", "K", "Q_s", "Q_e")
+CHANGES_ALONG_X = "the porosity changes along x"  # begins the warning that a profile answers
+
+
+@dataclass(frozen=True)
+class Studies:
+    """What is asked for beside the properties. `profile` is a number of slices along `axis`."""
+
+    error_bars: bool = False
+    subvolumes: bool = False
+    blocking: bool = False
+    sizes: bool = False
+    profile: int = 0
+    axis: int = 0
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,11 @@ class EffectiveProperties:
     active_area_per_volume: float | None = None
     warnings: list[str] = field(default_factory=list)
     electrode_tortuosity: list[float | None] | None = None  # with the separator at the lowest x, and at the highest
+    bare_area_per_volume: float | None = None  # the part of the reacting surface that no binder covers
+    materials: dict[str, dict[str, float]] | None = None
+    particles: dict[str, dict[str, Any]] | None = None
+    profile: "list[EffectiveProperties] | None" = None
+    seeds: dict[str, Any] | None = None
 
     @property
     def tortuosity(self) -> list[float | None]:
@@ -55,6 +73,7 @@ class EffectiveProperties:
         """The content of effective.json."""
         data = {"format_version": FORMAT_VERSION, **asdict(self), "tortuosity": self.tortuosity}
         data |= {"bruggeman": self.bruggeman, "principal": {}}
+        data["profile"] = self.profile and [part.to_dict() for part in self.profile]
         for name in TENSORS:
             if (tensor := getattr(self, name)) is None:
                 continue
@@ -74,7 +93,18 @@ def from_dict(data: dict[str, Any]) -> EffectiveProperties:
     known = {f.name: data[f.name] for f in fields(EffectiveProperties) if f.name in data}
     known |= {name: np.array(data[name]) for name in TENSORS if data[name] is not None}
     known["size"] = tuple(data["size"])
+    known["profile"] = data.get("profile") and list(map(from_dict, data["profile"]))
     return EffectiveProperties(**known)
+
+
+def from_stored(data: dict[str, Any]) -> EffectiveProperties:
+    """From those of its keys that a layer uses."""
+
+    def whole(part: dict[str, Any]) -> dict[str, Any]:
+        profile = part["profile"] and list(map(whole, part["profile"]))
+        return part | {"Q_s": None, "Q_e": np.eye(3), "wiener_bounds": {}, "profile": profile}
+
+    return from_dict(whole(data))
 
 
 def turned(properties: EffectiveProperties, rotation: np.ndarray) -> EffectiveProperties:

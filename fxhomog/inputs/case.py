@@ -93,7 +93,7 @@ class Initial(Table):
 
 
 class Elements(Table):
-    """Elements across each layer and side, and polynomials in a spherical particle.
+    """Elements across each layer and side, polynomials in a spherical particle, and sizes in a spread of them.
 
     `refinement` multiplies the numbers of elements, whether they are given or not.
     """
@@ -104,6 +104,7 @@ class Elements(Table):
     width: Count | None = None
     height: Count | None = None
     particle: Annotated[Count, Field(le=40)] = 12
+    sizes: Annotated[Count, Field(le=40)] | None = None
     refinement: Annotated[Positive, Field(ge=0.1, le=16)] = 1.0
 
 
@@ -262,6 +263,7 @@ class Case(Table):
         for side, electrode in (("negative", self.negative), ("positive", self.positive)):
             if (electrode.holes or electrode.grooves) and kind != "box":
                 raise KeyProblem(f"{side}.{'holes' if electrode.holes else 'grooves'}", 'needs geometry.kind = "box"')
-            if electrode.sublayers and (kind == "mesh" or self.model == "pore-scale"):
-                raise KeyProblem(f"{side}.sublayers", "cannot be used with your own mesh or the pore-scale model")
+            if (electrode.sublayers or electrode.slices) and (kind == "mesh" or self.model == "pore-scale"):
+                key = "sublayers" if electrode.sublayers else "slices"
+                raise KeyProblem(f"{side}.{key}", "cannot be used with your own mesh or the pore-scale model")
         return self

@@ -1,5 +1,6 @@
 """A case with the files that it names read and checked: all that can be known without a mesh."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -61,6 +62,7 @@ class Job:
 
     def warn(self, key: str, cause: str, file: str = "") -> None:
         """Add a warning about a key of the case, or of another file, unless it is there already."""
+        key = re.sub(r"\.slices\[\d+]", "", key)  # a case has no table for one
         if (message := str(bad_input(file or self.source, key, cause))) not in self.warnings:
             self.warnings.append(message)
 

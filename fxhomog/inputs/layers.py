@@ -1,14 +1,16 @@
 """The schema of a case's layers: what overrides the parameter file."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationInfo, model_validator
 
 from fxhomog.inputs.ageing import ActiveLoss, Hysteresis, Plating, Sei
 from fxhomog.inputs.quantities import (
     ActivationEnergy,
+    Count,
     Fraction,
     GradedFraction,
     GradedLength,
@@ -30,6 +32,7 @@ from fxhomog.inputs.quantities import (
     solid_concentration,
 )
 from fxhomog.inputs.schema import KeyProblem, Table, load
+from fxhomog.inputs.stored import Stored, stored_content
 from fxhomog.inputs.unit_cell import Axes, UnitCell
 
 TRANSPORT_RULES = ("bruggeman", "transport_efficiency", "tortuosity")
@@ -38,11 +41,24 @@ KINETIC_RULES = ("exchange_current_density", "reaction_rate_constant")
 RIVAL_KEYS = (TRANSPORT_RULES, AMOUNT_RULES, KINETIC_RULES)  # of each, one key is in force
 
 
-def _unit_cell(value: Any, info: ValidationInfo) -> Any:
-    return value if isinstance(value, Mapping | UnitCell) else load(UnitCell, existing_path(value, info))[0]
+def _microstructure(value: Any, info: ValidationInfo) -> UnitCell | Stored:
+    if isinstance(value, UnitCell | Stored):
+        return value
+    if not isinstance(value, Mapping) and not hasattr(value, "to_dict"):
+        value = existing_path(value, info)
+    if (content := stored_content(value)) is not None:
+        return load(Stored, content, name=str(value) if isinstance(value, Path) else "the effective properties")[0]
+    return load(UnitCell, value)[0] if isinstance(value, Path) else value
 
 
-Microstructure = Annotated[UnitCell, BeforeValidator(_unit_cell, json_schema_input_type=str | UnitCell)]
+def _kind(value: Any) -> str:
+    return "stored" if isinstance(value, Stored) else "cell"
+
+
+Microstructure = Annotated[
+    Annotated[Annotated[UnitCell, Tag("cell")] | Annotated[Stored, Tag("stored")], Discriminator(_kind)],
+    BeforeValidator(_microstructure, json_schema_input_type=str | UnitCell),
+]
 
 
 class Layer(Table):
@@ -87,6 +103,7 @@ class ActiveMaterial(Table):
     active_fraction: OpenFraction | None = None
     surface_area_per_volume: Positive | None = None
     particle_radius: MicroLength | None = None
+    radius_spread: Annotated[NonNegative, Field(le=1.5)] | Literal["image"] | None = None
     maximum_concentration: Annotated[Positive, AfterValidator(solid_concentration)] | None = None
     minimum_stoichiometry: Fraction | None = None
     maximum_stoichiometry: Fraction | None = None
@@ -153,9 +170,13 @@ class Grooves(Table):
 
 
 class Electrode(Sublayer):
-    """An electrode. Its `sublayers` run from the collector to the separator, and inherit its keys."""
+    """An electrode. Its `sublayers` run from the collector to the separator, and inherit its keys.
+
+    `slices` makes that many from its image.
+    """
 
     sublayers: tuple[Sublayer, ...] = ()
+    slices: Annotated[Count, Field(ge=2, le=50)] | None = None
     holes: Holes | None = None
     grooves: Grooves | None = None
 
@@ -166,6 +187,8 @@ class Electrode(Sublayer):
                 raise KeyProblem(f"sublayers[{number}].thickness", "is missing")
         if self.sublayers and self.thickness is not None:
             raise KeyProblem("thickness", "is the sum of the sublayers' thicknesses; leave it out")
+        if self.slices and self.sublayers:
+            raise KeyProblem("slices", "make the sublayers; give either these or those")
         if self.holes and self.grooves:
             raise KeyProblem("grooves", "give either holes or grooves")
         return self

@@ -23,6 +23,20 @@ class Branches:
 
 
 @dataclass(frozen=True)
+class Spread:
+    """Many radii, in any unit, and the area that the particles of each have."""
+
+    radii: np.ndarray
+    areas: np.ndarray
+
+    @property
+    def width(self) -> float:
+        """The standard deviation over the mean."""
+        relative = self.radii / np.average(self.radii, weights=self.areas)
+        return round(float(np.sqrt(np.average((relative - 1) ** 2, weights=self.areas))), 4)
+
+
+@dataclass(frozen=True)
 class Population:
     """One kind of active particle. Its laws take the stoichiometry and the temperature.
 
@@ -48,6 +62,14 @@ class Population:
     start: float = np.nan  # the stoichiometry at time 0
     hysteresis: Branches | None = None
     ageing: dict[str, dict[str, Any]] = field(default_factory=dict)  # the keys of each mechanism that is on
+    spread: Spread | None = None
+    size_class: int = 0  # its number, once a spread is split into populations
+    relative_size: float = 1.0  # its radius over the mean one then
+
+    @property
+    def label(self) -> str:
+        """Tells it from the other populations of its layer."""
+        return f"{self.name} size {self.size_class}" if self.size_class else self.name
 
     @property
     def volume_fraction(self) -> float:

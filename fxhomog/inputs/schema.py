@@ -113,10 +113,12 @@ def _plain(value: Any, depth: int = 0) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def load[T: Table](kind: type[T], source: Source, overrides: Mapping[str, Any] | None = None) -> tuple[T, str]:
+def load[T: Table](
+    kind: type[T], source: Source, overrides: Mapping[str, Any] | None = None, name: str = "input"
+) -> tuple[T, str]:
     """Validate a TOML file or a dictionary, with dotted keys overridden. Also returns its name for messages."""
     if isinstance(source, Mapping):
-        data, name, folder = dict(source), "input", Path()
+        data, folder = dict(source), Path()
     elif isinstance(source, str | Path):
         data, name, folder = read_toml(Path(source)), str(source), Path(source).parent
     else:

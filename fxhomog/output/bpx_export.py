@@ -29,7 +29,7 @@ from fxhomog.inputs.schema import given_keys
 SHAPING_KEYS = (*GRADED_KEYS, *TRANSPORT_RULES, *AMOUNT_RULES, "microstructure", "materials")
 NOT_IN_BPX = {
     "layer": ("diffusivity_anisotropy", "particle_tolerance", "holes", "grooves", "sei", "plating"),
-    "material": ("transfer_coefficient", "double_layer_capacitance", "active_loss"),
+    "material": ("transfer_coefficient", "double_layer_capacitance", "active_loss", "radius_spread"),
     "electrolyte": ("thermal_conductivity", "volumetric_heat_capacity"),
     "thermal": ("surface_temperature", "heat_flux", "temperature_limit", "heat_of_mixing"),
     "terminals": ("current_density", "resistance"),

@@ -9,8 +9,10 @@ from mpi4py import MPI
 from fxhomog.design import materials
 from fxhomog.design.clogging import with_clogging
 from fxhomog.design.description import Design
+from fxhomog.design.microstructure import Homogenise
 from fxhomog.design.resolve import resolve
-from fxhomog.homogenisation.properties import EffectiveProperties
+from fxhomog.design.spread import with_size_classes
+from fxhomog.homogenisation.properties import EffectiveProperties, Studies
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import SIDES
 from fxhomog.inputs.shapes import ThroughCell
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 
 def checked_design(
-    comm: MPI.Comm, job: Job, homogenise: materials.Homogenise, available: Machine
+    comm: MPI.Comm, job: Job, homogenise: Homogenise, available: Machine
 ) -> tuple[Design, dict[str, Any]]:
     """The design, and the estimate of its run's size. What needs no microstructure is checked first."""
     job = on_earlier_mesh(comm, job)
@@ -34,18 +36,20 @@ def checked_design(
             from fxhomog.porescale.resolved_cell import unit_cell
 
             as_meshed = {id(getattr(job.case, side).microstructure): unit_cell(job, side) for side in SIDES}
-        estimate(job, materials.layers(job, lambda _: None), available)
-    design = resolve(comm, job, lambda cell: homogenise(as_meshed.get(id(cell), cell)))
+        estimate(job, materials.layers(job, lambda *_: None), available)
+    design = with_size_classes(
+        resolve(comm, job, lambda cell, studies: homogenise(as_meshed.get(id(cell), cell), studies))
+    )
     nodes = comm.bcast(design.own_mesh and len(design.own_mesh.mesh.points))
     with together(comm):
         size = preflight(design.job, design.layers, available)
         return design, estimate(design.job, design.layers, available, nodes) if nodes else size
 
 
-def _solved(comm: MPI.Comm, job: Job, cell: UnitCell) -> EffectiveProperties:
+def _solved(comm: MPI.Comm, job: Job, cell: UnitCell, studies: Studies) -> EffectiveProperties:
     from fxhomog.homogenisation.effective import cached_properties
 
-    return cached_properties(comm, cell, job.source)
+    return cached_properties(comm, cell, job.source, studies)
 
 
 def _clogging(comm: MPI.Comm, cell: UnitCell) -> "Clogging":

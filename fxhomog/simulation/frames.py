@@ -38,7 +38,7 @@ class Frames:
                 site = np.flatnonzero(cell.domain.keys[particles.nodes] == key)
                 if found := cell.comm.allreduce(cell.domain.points[particles.nodes[site]].tolist()):
                     name = f"particle_{number}_{(count := count + 1)}"
-                    self.particles.append({"name": name, "population": particles.population.name, "place": found[0]})
+                    self.particles.append({"name": name, "population": particles.population.label, "place": found[0]})
                     self._drawn.append((name, particles, shape, site))
 
     def grids(self, state: np.ndarray) -> Iterator[tuple[str, Grid]]:

@@ -16,7 +16,7 @@ LARGEST_DELTA = 0.15  # the particles' spacing over the cell's thickness; beyond
 
 def _microscale(material: Material) -> float:
     """The spacing of the particles: the edge of the cube that holds one of the largest."""
-    radius = max(population.radius for population in material.populations)
+    radius = max(population.radius / population.relative_size for population in material.populations)
     return float(radius * np.cbrt(4 * np.pi / (3 * sum(p.volume_fraction for p in material.populations))))
 
 

@@ -61,10 +61,10 @@ class Health:
         self._ends = _Balance(design) if design.job.case.poles.is_full_cell else _Limits(design)
         self._columns = {name: model.names.index(name) for name in model.ageing.columns}
         cell = model.cell
-        meshed = [(cell.materials[particles.region].name, particles.population.name) for particles in cell.particles]
+        meshed = [(cell.materials[particles.region].name, particles.population.label) for particles in cell.particles]
         places = dict(zip(meshed, map(model.names.index, model.ageing.hidden), strict=True))
         self._places = {
-            side: [places.get((m.name, p.name)) for m in design.layers if m.side == side for p in m.populations]
+            side: [places.get((m.name, p.label)) for m in design.layers if m.side == side for p in m.populations]
             for side in SIDES
         }
         empty, full = self._ends.window({side: [1.0] * len(places) for side, places in self._places.items()}, 0.0)

@@ -70,6 +70,7 @@ def estimate(job: Job, layers: Sequence[Material], machine: Machine, nodes_in_fi
         4 if case.thermal.model == "cell" else 3,
         60 if any(m.resolved for m in layers) else case.mesh.particle,
     )
+    modes *= max(len(material.populations) for material in layers) or 1
     if case.model == "pore-scale":
         cells = [(m.thickness, m.resolved.unit_cell) for m in layers if m.resolved]
         sizes = [(t / np.ravel(getattr(c.unit_cell, "size", t))[0], c.mesh.elements) for t, c in cells]

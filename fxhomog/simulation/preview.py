@@ -13,7 +13,7 @@ from fxhomog.design.description import Design
 from fxhomog.geometry import batteries
 from fxhomog.homogenisation.effective import is_image, look_up
 from fxhomog.homogenisation.morphology import Morphology, measure
-from fxhomog.homogenisation.properties import EffectiveProperties
+from fxhomog.homogenisation.properties import EffectiveProperties, Studies
 from fxhomog.inputs.image import read_phases
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.schema import Source
@@ -38,8 +38,8 @@ def _unsolved_design(comm: MPI.Comm, job: Job, available: Machine) -> tuple[Desi
     """The design and its run's size, with no solve; and how many microstructures had no tensors in the cache."""
     unsolved = []
 
-    def known(cell: UnitCell) -> EffectiveProperties | Morphology:
-        if properties := from_root(comm, lambda: look_up(cell)[1]):
+    def known(cell: UnitCell, studies: Studies) -> EffectiveProperties | Morphology:
+        if properties := from_root(comm, lambda: look_up(cell, studies)[1]):
             return properties
         unsolved.append(cell)
         return measure(comm, cell, job.source)

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from fxhomog.design.materials import PARTICLE_TOLERANCE
+from fxhomog.design.materials import PARTICLE_TOLERANCE, layer_tables
+from fxhomog.design.spread import SIZES
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.layers import Electrode, Sublayer
 from fxhomog.inputs.parameters import SIDES
-from fxhomog.inputs.schema import Table
+from fxhomog.inputs.schema import Table, given_keys
 from fxhomog.inputs.shapes import BatteryMesh
+from fxhomog.inputs.unit_cell import UnitCell
 
 ELEMENTS = 2  # along each direction, which shows three quarters of an error of second order
 UNIT_CELL_ELEMENTS = 1.5  # in the pore-scale model, whose nodes cost the most
@@ -21,7 +23,7 @@ RESOLVED_TOLERANCE = 0.25  # and on particle_tolerance, which shows as much of i
 PORE_SCALE_SEPARATOR = 4  # elements, without mesh.separator
 # The schema's bounds.
 MOST_REFINEMENT = 16.0
-MOST_POLYNOMIALS = 40
+MOST_POLYNOMIALS = MOST_SIZES = 40
 LEAST_TOLERANCE = 1e-8
 
 
@@ -43,14 +45,21 @@ def _has_spheres(electrode: Electrode) -> bool:
     return not all(_is_resolved(part, electrode) for part in electrode.sublayers or [electrode])
 
 
-def _finer_mesh(case: Case, notes: list[str]) -> Table:
-    mesh = case.mesh
+def _finer_mesh(job: Job, notes: list[str]) -> Table:
+    case, mesh = job.case, job.case.mesh
     if case.model == "pore-scale":
         return _changed(mesh, "separator", ELEMENTS * (mesh.separator or PORE_SCALE_SEPARATOR), notes, "mesh")
     if case.geometry.kind == "mesh":
         notes.append("not refined: your own mesh of the cell, whose error the bars leave out")
     else:
         mesh = _changed(mesh, "refinement", min(ELEMENTS * mesh.refinement, MOST_REFINEMENT), notes, "mesh")
+    parts = [
+        given
+        for _, _, table in layer_tables(job)
+        for given in (table, *map(given_keys, table.get("materials", {}).values()))
+    ]
+    if any(part.get("radius_spread") for part in parts):
+        mesh = _changed(mesh, "sizes", min(2 * (mesh.sizes or max(SIZES.values())), MOST_SIZES), notes, "mesh")
     if _has_spheres(case.negative) or _has_spheres(case.positive):
         polynomials = min(int(np.ceil(POLYNOMIALS * mesh.particle)), MOST_POLYNOMIALS)
         mesh = _changed(mesh, "particle", polynomials, notes, "mesh")
@@ -68,7 +77,7 @@ def _finer_particle[T: Sublayer](part: T, electrode: Electrode, name: str, notes
 
 def _finer_electrode(case: Case, side: str, notes: list[str]) -> Electrode:
     electrode: Electrode = getattr(case, side)
-    if case.model == "pore-scale" and (cell := electrode.microstructure):
+    if case.model == "pore-scale" and isinstance(cell := electrode.microstructure, UnitCell):
         elements = int(np.ceil(UNIT_CELL_ELEMENTS * cell.mesh.elements))
         if cell.unit_cell.kind == "mesh":
             notes.append(f"not refined: your own mesh in {side}.microstructure, whose error the bars leave out")
@@ -99,7 +108,7 @@ def refined(job: Job) -> tuple[Job, list[str]]:
     """The finer job, with warnings of its own, and plain words for what was and what could not be refined."""
     case = job.case
     notes: list[str] = []
-    tables: dict[str, Any] = {} if case.initial.checkpoint else {"mesh": _finer_mesh(case, notes)}
+    tables: dict[str, Any] = {} if case.initial.checkpoint else {"mesh": _finer_mesh(job, notes)}
     tolerance = max(TIME_TOLERANCE * case.solver.tolerance, LEAST_TOLERANCE)
     tables["solver"] = _changed(case.solver, "tolerance", tolerance, notes, "solver")
     if case.initial.checkpoint:

@@ -11,6 +11,7 @@ from fxhomog.errors import bad_input
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.schema import fingerprint
 from fxhomog.inputs.step import Step
+from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.bdf import Bdf
 from fxhomog.output import checkpoint
 from fxhomog.output import folder as files
@@ -27,7 +28,11 @@ def cell_identity(job: Job, extensions: Sequence[Any]) -> dict[str, str]:
     tables["output.particles"] = job.case.output.particles
     if job.case.output.breakdown:
         tables["output.breakdown"] = True
-    cells = [table["microstructure"] for _, _, table in layer_tables(job) if "microstructure" in table]
+    cells = [
+        table["microstructure"]
+        for _, _, table in layer_tables(job)
+        if isinstance(table.get("microstructure"), UnitCell)
+    ]
     if cells:
         from fxhomog.inputs.volumes.formats import hidden_content
 

@@ -1,5 +1,6 @@
 """An electrode's tortuosity as a laboratory finds it in a blocking electrolyte, beside the one that B gives."""
 
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
@@ -10,7 +11,8 @@ from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.reference import Reference
 from fxhomog.cell.small_signal import SmallSignal
 from fxhomog.design.description import Design
-from fxhomog.design.materials import layer_tables, rotation
+from fxhomog.design.materials import tables_by_name
+from fxhomog.design.microstructure import rotation
 from fxhomog.homogenisation.blocking import NOTABLE, difference, electrode_tortuosity
 from fxhomog.homogenisation.morphology import is_image
 from fxhomog.inputs import limits
@@ -95,17 +97,19 @@ def voxel_tortuosities(comm: MPI.Comm, design: Design, progress: Progress) -> On
     """For each electrode that has an image: its tortuosity if that can be solved for, and a remark. Collective."""
     job = design.job
     found: OnVoxels = {}
-    tables = {name: table for _, name, table in layer_tables(job)}
+    tables = tables_by_name(job, design.layers)
     for side in (side for side in SIDES if side not in job.case.poles.replaced):
         layers = [material for material in design.layers if material.side == side and material.populations]
         cells = [tables[material.name].get("microstructure") for material in layers]
         if not any(cell and is_image(cell) for cell in cells):
             continue
-        if len(layers) > 1:
+        if len(layers) > 1 and "slices" not in tables[layers[0].name]:
             found[side] = None, "the voxels are solved only for an electrode of one layer"
         else:
             progress.say(f"solving the transmission line on the {side} electrode's voxels")
-            found[side] = _on_voxels(comm, job, layers[0], tables[layers[0].name])
+            found[side] = _on_voxels(
+                comm, job, replace(layers[0], thickness=sum(m.thickness for m in layers)), tables[layers[0].name]
+            )
     return found
 
 

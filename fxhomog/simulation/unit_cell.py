@@ -7,9 +7,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.homogenisation.effective import Homogenised, Studies, cached_properties, homogenise_cell
+from fxhomog.homogenisation.effective import Homogenised, cached_properties, homogenise_cell
 from fxhomog.homogenisation.morphology import is_image
-from fxhomog.homogenisation.properties import EffectiveProperties
+from fxhomog.homogenisation.properties import EffectiveProperties, Studies
+from fxhomog.homogenisation.seeds import averaged, further_seeds
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import on_root
 from fxhomog.output import folder as files
@@ -36,19 +37,22 @@ def homogenise_into(
     source: str,
     folder: Path | None,
     studies: Studies,
+    seeds: int,
     correctors: bool,
     force: bool,
 ) -> EffectiveProperties:
     """The properties, written into `folder` if there is one. Only the plain ones come from the cache."""
+    others = further_seeds(cell, source, seeds)
     if folder is None and studies == Studies():
-        return cached_properties(comm, cell, source)
+        return averaged([cached_properties(comm, one, source) for one in (cell, *others)])
     if folder:
         on_root(comm, lambda: files.check_free(folder, force))
     found = homogenise_cell(comm, cell, source, studies, keep=correctors)
+    properties = averaged([found.properties, *(cached_properties(comm, one, source) for one in others)])
     if folder:
         on_root(comm, lambda: files.clear(folder))
-        content = found.properties.to_dict() | {"input": cell.model_dump(mode="json", exclude_none=True)}
+        content = properties.to_dict() | {"input": cell.model_dump(mode="json", exclude_none=True)}
         on_root(comm, lambda: files.write_json(folder / files.EFFECTIVE, content))
         if correctors:
             _write_correctors(comm, folder, cell, found)
-    return found.properties
+    return properties

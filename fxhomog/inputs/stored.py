@@ -1,0 +1,93 @@
+"""Effective properties that were solved for earlier, as a layer's microstructure."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from fxhomog.constants import FORMAT_VERSION
+from fxhomog.inputs.quantities import Fraction, NonNegative, Positive, Triple
+from fxhomog.inputs.schema import KeyProblem, Table
+from fxhomog.inputs.text import read_json
+
+FILE = "effective.json"
+ROUND_OFF = 1e-9
+
+
+def _semidefinite(rows: tuple[Triple, ...]) -> tuple[Triple, ...]:
+    tensor = np.array(rows)
+    largest = np.abs(tensor).max()
+    if np.abs(tensor - tensor.T).max() > 1e-6 * largest or np.linalg.eigvalsh(tensor)[0] < -ROUND_OFF * largest:
+        raise ValueError("must be symmetric, with no negative eigenvalue")
+    return rows
+
+
+Matrix = Annotated[tuple[Triple, Triple, Triple], AfterValidator(_semidefinite)]
+Share = Annotated[NonNegative, Field(le=1 + ROUND_OFF)]
+
+
+class Excerpt(Table):
+    """The keys of a result that a layer uses. The others are passed over."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        return data
+
+
+class Amount(Excerpt):
+    """Of one active material."""
+
+    volume_fraction: Share
+    surface_area_per_volume: NonNegative
+    active_area_per_volume: NonNegative
+
+
+class Sizes(Excerpt):
+    """Of one active material's particles."""
+
+    percentiles: Annotated[tuple[Positive, ...], Field(min_length=1)]
+
+
+class Stored(Excerpt):
+    """The content of an effective.json."""
+
+    format_version: Annotated[int, Field(le=FORMAT_VERSION)] = FORMAT_VERSION
+    size: tuple[Positive, Positive, Positive]
+    porosity: Fraction
+    volume_fractions: dict[str, Share]
+    surface_area_per_volume: NonNegative
+    active_area_per_volume: NonNegative | None = None
+    volumetric_heat_capacity: Positive | None = None
+    B: Matrix
+    S: Matrix | None = None
+    K: Matrix | None = None
+    materials: dict[str, Amount] | None = None
+    particles: dict[str, Sizes] | None = None
+    profile: "tuple[Stored, ...] | None" = None
+    warnings: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_active(self) -> Self:
+        if "active" not in self.volume_fractions:
+            raise KeyProblem("volume_fractions.active", "is missing")
+        return self
+
+    @property
+    def is_image(self) -> bool:
+        """It has no voxels, whatever it came from."""
+        return False
+
+
+def stored_content(value: Any) -> Mapping[str, Any] | None:
+    """That of effective properties, of their file, or of its folder. None for what must be a unit cell."""
+    if isinstance(value, Path):
+        path = value / FILE if value.is_dir() else value
+        return read_json(path) if path.suffix.lower() == ".json" else None
+    if isinstance(value, Mapping):
+        return value if "B" in value and "unit_cell" not in value else None
+    return value.to_dict() if hasattr(value, "to_dict") else None

@@ -1,0 +1,192 @@
+"""Spreads of sizes, and what a cell takes from an image: its particles, its materials and its profile."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import PHASES, blended, case, gap, warned
+
+import fxhomog
+from fxhomog.homogenisation.grains import find_grains
+from fxhomog.numerics.quadrature import gauss_rule
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def balls(shape, centres, radii, labels=None, voxel=(1, 1, 1)):
+    """A periodic image of spheres."""
+    image = np.zeros(shape, dtype=np.uint8)
+    for k, (centre, radius) in enumerate(zip(centres, radii, strict=True)):
+        offsets = [
+            ((np.arange(n) * h - c + n * h / 2) % (n * h) - n * h / 2)
+            for n, c, h in zip(shape, centre, voxel, strict=True)
+        ]
+        image[sum(d**2 for d in np.ix_(*offsets)) < radius**2] = labels[k] if labels else 1
+    return image
+
+
+def cell(image, boundary="periodic", voxel=5e-7, **phases):
+    unit_cell = {"kind": "image", "data": image, "voxel_size": voxel, "boundary": boundary}
+    return {"unit_cell": unit_cell} | ({"phases": {"electrolyte": {"label": 0}} | phases} if phases else {})
+
+
+TWO_SIZES = ((40, 40, 40), [(10.2, 10.1, 9.7), (29.7, 30.2, 30.1), (30.1, 9.8, 30.3)], [13, 6.5, 6.5])
+
+
+def populations(result, side="positive"):
+    return result.summary["layers"][side]["populations"]
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 1000), st.integers(1, 6), st.integers(1, 40))
+def test_a_gauss_rule_has_its_measure_s_moments(seed, count, size):
+    points, weights = np.random.default_rng(seed).uniform(0.5, 2, (2, size))
+    places, shares = gauss_rule(points, weights, count)
+    assert len(places) == min(count, size)
+    for power in range(2 * len(places)):
+        assert shares @ places**power == pytest.approx(np.average(points**power, weights=weights))
+
+
+@pytest.mark.parametrize("spread", [0.05, 0.3, 0.8])
+def test_a_spread_keeps_the_area_and_the_volume_and_has_its_width(spread):
+    plain, wide = (fxhomog.run(case("Rest for 1 s", positive={"radius_spread": value})) for value in (0, spread))
+    [one], many = populations(plain), populations(wide)
+    radii, areas, volumes = (np.array([p[key] for p in many]) for key in ("radius", "surface_area", "volume_fraction"))
+    assert [areas.sum(), volumes.sum()] == pytest.approx([one["surface_area"], one["volume_fraction"]])
+    assert np.sqrt(np.average((radii / one["radius"] - 1) ** 2, weights=areas)) == pytest.approx(spread, rel=2e-3)
+    assert gap(plain, wide) < 1e-9 and wide.summary["design"] == plain.summary["design"]
+
+
+def test_sizes_age_and_balance_and_have_one_open_circuit_voltage():
+    tables = {"ageing": "okane-2022", "negative": {"radius_spread": 0.3}, "mesh": {"sizes": 3}}
+    result = fxhomog.run(case(output={"period": 10, "breakdown": True}, **tables))
+    plain = fxhomog.run(case(output={"period": 10, "breakdown": True}, ageing="okane-2022"))
+    assert abs(result.summary["lithium_error"]) < 1e-7 and 0.999 < result.summary["ageing"]["state_of_health"] < 1
+    assert gap(result, plain, "voltage_open_circuit_V") < 1e-4 < gap(result, plain)
+    assert warned("mesh.sizes", "no electrode has", mesh={"sizes": 3})
+
+
+@pytest.mark.parametrize("voxel", [(1, 1, 1), (2, 1, 1)])
+def test_spheres_that_overlap_and_cross_the_faces_are_told_apart(voxel):
+    centres, radii = [(3, 20, 20), (20, 20, 20), (20, 34, 21), (33, 20, 28)], np.array([9, 9.5, 6, 6.5])
+    solid = balls(np.divide((48, 48, 40), voxel).astype(int), centres, radii, voxel=voxel) > 0
+    volumes = np.bincount(find_grains(solid, np.array(voxel, dtype=float), True).ravel())[1:] * voxel[0]
+    assert np.sort(np.cbrt(volumes * 3 / (4 * np.pi))) == pytest.approx(np.sort(radii), rel=0.025)
+
+
+def test_a_flake_and_a_particle_with_a_hole_are_one_each():
+    x, y, z = np.indices((40, 48, 48)) - np.array([9.3, 23.6, 23.8])[:, None, None, None]
+    flake = ((x + 0.15 * y) / 4) ** 2 + (y**2 + z**2) / 20**2 < 1
+    distance = np.sqrt((x - 19) ** 2 + y**2 + z**2)
+    assert find_grains(flake | ((distance < 10) & (distance > 2)), np.ones(3), False).max() == 2
+
+
+def test_particles_that_the_faces_cut_do_not_bias_the_sizes():
+    """Large and small spheres have equal shares of the volume, and the large are more often cut."""
+    sites = 22 * np.stack(np.meshgrid(*[np.arange(4)] * 3), axis=-1).reshape(-1, 3)
+    small = sites[:, None] + [(11, 11, 11), (11, 11, 0), (11, 0, 11), (0, 11, 11)]
+    image = balls((88,) * 3, [*sites + 0.3, *small.reshape(-1, 3) + 0.3], [7.0] * 64 + [7 / np.cbrt(4)] * 256)
+    sizes = fxhomog.homogenise(cell(np.roll(image, 5, (0, 1, 2))[:77, :77, :77], "mirror", 1e-6), sizes=True).particles[
+        "active"
+    ]
+    assert [sizes["d10"], sizes["d90"]] == pytest.approx([14e-6 / np.cbrt(4), 14e-6], rel=0.03)
+    assert np.mean(np.array(sizes["percentiles"]) > 11e-6) == pytest.approx(0.5, abs=0.1)
+
+
+def test_an_image_s_sizes_are_the_blend_of_them():
+    electrode = {"microstructure": cell(balls(*TWO_SIZES)), "conductivity": 10, "radius_spread": "image"}
+    found = populations(fxhomog.run(case("Rest for 1 s", positive=electrode)))
+    large = [p for p in found if p["radius"] > 5e-6]
+    assert [found[0]["radius"], found[-1]["radius"]] == pytest.approx([6.5 * 5e-7, 13 * 5e-7], rel=0.05)
+    assert sum(p["volume_fraction"] for p in large) / sum(p["volume_fraction"] for p in found) == pytest.approx(
+        0.8, 0.1
+    )
+
+
+def test_each_active_phase_is_its_material_of_a_blend():
+    image = balls(*TWO_SIZES, labels=[1, 2, 2])
+    phases = {"active": {"label": 1}, "specks": {"label": 2, "material": "Silicon"}}
+    content = case(
+        "Rest for 1 s", parameters=blended(), negative={"microstructure": cell(image, **phases), "conductivity": 100}
+    )
+    found = {p["name"]: p for p in populations(fxhomog.run(content), "negative")}
+    for name, label, radius in (("Graphite", 1, 13), ("Silicon", 2, 6.5)):
+        assert found[name]["volume_fraction"] == pytest.approx(np.mean(image == label))
+        assert found[name]["radius"] == pytest.approx(radius * 5e-7, rel=0.02)
+    with pytest.raises(fxhomog.InputError, match="has the material 'Silicon'.*no blend"):
+        fxhomog.check(content | {"parameters": "lg-m50"})
+
+
+@pytest.mark.parametrize(
+    ("binder", "share"), [({}, 0.0), ({"porosity": 0.4}, 0.4), ({"porosity": 0.4, "reacting_share": 0.9}, 0.9)]
+)
+def test_the_surface_under_a_microporous_binder_reacts_in_part(binder, share):
+    image = np.repeat([1, 1, 1, 1, 2, 2, 0, 0, 0, 0], 2).reshape(1, -1, 1) * np.ones((4, 1, 4), dtype=int)
+    binder = {"label": 2} | binder | ({"transport_efficiency": 0.1} if binder else {})
+    found = fxhomog.homogenise(cell(image, voxel=1e-6, active={"label": 1}, binder=binder))
+    areas = [found.surface_area_per_volume, found.bare_area_per_volume, found.active_area_per_volume]
+    assert areas == pytest.approx(np.array([1 + share, 1, 2]) / 20e-6)
+
+
+def widening(planes=48):
+    """Slits that are twice as wide beyond the middle."""
+    image = np.ones((planes, 48, 48), dtype=np.uint8)
+    image[: planes // 2, 2::6] = image[planes // 2 :, 2::6] = image[planes // 2 :, 3::6] = 0
+    return cell(image, "mirror", 1.5e-6)
+
+
+def test_a_profile_follows_the_image_and_has_its_resistance_in_series():
+    found = fxhomog.homogenise(widening(), profile=4)
+    assert [part.porosity for part in found.profile] == pytest.approx(np.array([1, 1, 2, 2]) / 6)
+    assert [part.B[0, 0] for part in found.profile] == pytest.approx(np.array([1, 1, 2, 2]) / 6, rel=0.02)
+    assert 1 / np.mean([1 / part.B[0, 0] for part in found.profile]) == pytest.approx(found.B[0, 0])
+    assert "the porosity changes along x" in found.warnings[0]
+
+
+@pytest.mark.parametrize(("side", "orientation"), [("positive", "xyz"), ("negative", "xyz"), ("positive", [0, 0, 180])])
+def test_slices_are_the_sublayers_written_out(side, orientation):
+    shared = {"conductivity": 10, "orientation": orientation}
+    sliced = fxhomog.run(case(**{side: shared | {"microstructure": widening(), "slices": 2}}))
+    parts = fxhomog.homogenise(widening(), profile=2).profile
+    parts = parts[:: 1 if (side == "negative") == (orientation == "xyz") else -1]
+    written = fxhomog.run(
+        case(**{side: shared | {"sublayers": [{"thickness": 3.6e-5, "microstructure": p} for p in parts]}})
+    )
+    assert gap(sliced, written) < 1e-9 and "changes along x" not in str(sliced.summary["warnings"])
+
+
+def test_stored_properties_are_the_unit_cell_that_they_came_from(tmp_path):
+    unit_cell = cell(balls(*TWO_SIZES[:2], [21, 12, 12]))
+    unit_cell["phases"] = {name: PHASES[name] | {"label": label} for label, name in enumerate(PHASES)}
+    found = fxhomog.homogenise(unit_cell, tmp_path, sizes=True, profile=2)
+    keys = {"radius_spread": "image", "slices": 2, "thickness": 7e-5}
+
+    def run(microstructure, *arguments, **options):
+        content = case(
+            "Discharge at 1C for 20 s", positive=keys | {"microstructure": microstructure}, mesh={"sizes": 2}
+        )
+        return fxhomog.run(content | {"thermal": {"model": "cell"}}, *arguments, **options)
+
+    solved, first = run(unit_cell), run(found, tmp_path / "run")
+    again = first.summary["input"]["positive"]["microstructure"]
+    for result in (
+        first,
+        run(tmp_path),
+        run(str(tmp_path / "effective.json"), tmp_path / "run", resume=True),
+        run(again),
+    ):
+        assert result["voltage_V"] == pytest.approx(solved["voltage_V"], abs=1e-8)
+        assert result["temperature_K"] == pytest.approx(solved["temperature_K"], abs=1e-6)
+
+    content = json.loads((tmp_path / "effective.json").read_text())
+    (tmp_path / "edited.json").write_text(json.dumps(content | {"porosity": 35}))
+    with pytest.raises(
+        fxhomog.InputError, match=r"positive.microstructure: in .*edited.json: porosity: 35 is not a fraction"
+    ):
+        run(tmp_path / "edited.json")
+    with pytest.raises(fxhomog.InputError, match="stored properties have no shape"):
+        run(found, overrides={"positive.particle": "resolved"})
+    with pytest.raises(fxhomog.InputError, match="--profile 3"):
+        run(found, overrides={"positive.slices": 3})
