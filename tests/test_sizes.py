@@ -73,7 +73,7 @@ def test_spheres_that_overlap_and_cross_the_faces_are_told_apart(voxel):
     centres, radii = [(3, 20, 20), (20, 20, 20), (20, 34, 21), (33, 20, 28)], np.array([9, 9.5, 6, 6.5])
     solid = balls(np.divide((48, 48, 40), voxel).astype(int), centres, radii, voxel=voxel) > 0
     volumes = np.bincount(find_grains(solid, np.array(voxel, dtype=float), True).ravel())[1:] * voxel[0]
-    assert np.sort(np.cbrt(volumes * 3 / (4 * np.pi))) == pytest.approx(np.sort(radii), rel=0.025)
+    assert np.sort(np.cbrt(volumes * 3 / (4 * np.pi))) == pytest.approx(np.sort(radii), rel=0.02 * voxel[0])
 
 
 def test_a_flake_and_a_particle_with_a_hole_are_one_each():
@@ -85,14 +85,15 @@ def test_a_flake_and_a_particle_with_a_hole_are_one_each():
 
 def test_particles_that_the_faces_cut_do_not_bias_the_sizes():
     """Large and small spheres have equal shares of the volume, and the large are more often cut."""
-    sites = 22 * np.stack(np.meshgrid(*[np.arange(4)] * 3), axis=-1).reshape(-1, 3)
-    small = sites[:, None] + [(11, 11, 11), (11, 11, 0), (11, 0, 11), (0, 11, 11)]
-    image = balls((88,) * 3, [*sites + 0.3, *small.reshape(-1, 3) + 0.3], [7.0] * 64 + [7 / np.cbrt(4)] * 256)
-    sizes = fxhomog.homogenise(cell(np.roll(image, 5, (0, 1, 2))[:77, :77, :77], "mirror", 1e-6), sizes=True).particles[
-        "active"
-    ]
+    rng, radii, centres = np.random.default_rng(0), np.repeat([7, 7 / np.cbrt(4)], [70, 280]), np.zeros((0, 3))
+    while len(centres) < len(radii):
+        centre = rng.uniform(0, 100, 3)
+        gaps = np.linalg.norm((centres - centre + 50) % 100 - 50, axis=1) - radii[: len(centres)]
+        if (gaps > radii[len(centres)]).all():
+            centres = np.vstack([centres, centre])
+    sizes = fxhomog.homogenise(cell(balls((100,) * 3, centres, radii), "mirror", 1e-6), sizes=True).particles["active"]
     assert [sizes["d10"], sizes["d90"]] == pytest.approx([14e-6 / np.cbrt(4), 14e-6], rel=0.03)
-    assert np.mean(np.array(sizes["percentiles"]) > 11e-6) == pytest.approx(0.5, abs=0.1)
+    assert np.mean(np.array(sizes["percentiles"]) > 11e-6) == pytest.approx(0.5, abs=0.04)
 
 
 def test_an_image_s_sizes_are_the_blend_of_them():
@@ -133,14 +134,14 @@ def test_the_surface_under_a_microporous_binder_reacts_in_part(binder, share):
 def widening(planes=48):
     """Slits that are twice as wide beyond the middle."""
     image = np.ones((planes, 48, 48), dtype=np.uint8)
-    image[: planes // 2, 2::6] = image[planes // 2 :, 2::6] = image[planes // 2 :, 3::6] = 0
+    image[: planes // 2, 1::4] = image[planes // 2 :, 1::4] = image[planes // 2 :, 2::4] = 0
     return cell(image, "mirror", 1.5e-6)
 
 
 def test_a_profile_follows_the_image_and_has_its_resistance_in_series():
     found = fxhomog.homogenise(widening(), profile=4)
-    assert [part.porosity for part in found.profile] == pytest.approx(np.array([1, 1, 2, 2]) / 6)
-    assert [part.B[0, 0] for part in found.profile] == pytest.approx(np.array([1, 1, 2, 2]) / 6, rel=0.02)
+    assert [part.porosity for part in found.profile] == pytest.approx(np.array([1, 1, 2, 2]) / 4)
+    assert [part.B[0, 0] for part in found.profile] == pytest.approx(np.array([1, 1, 2, 2]) / 4, rel=0.02)
     assert 1 / np.mean([1 / part.B[0, 0] for part in found.profile]) == pytest.approx(found.B[0, 0])
     assert "the porosity changes along x" in found.warnings[0]
 

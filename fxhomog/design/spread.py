@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fxhomog.design.description import Design
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.parameters import Population, Spread
+from fxhomog.inputs.parameters import Material, Population, Spread
 from fxhomog.numerics.quadrature import gauss_rule
 
 DEVIATIONS = np.linspace(-6, 8, 281)  # of the logarithm. The upper tail has little area, and more volume
@@ -52,10 +51,9 @@ def _classes(job: Job, population: Population) -> list[Population]:
     ]
 
 
-def with_size_classes(design: Design) -> Design:
-    """The design whose populations each have one size. All sizes of a material start alike."""
-    layers = [
-        replace(material, populations=tuple(one for p in material.populations for one in _classes(design.job, p)))
-        for material in design.layers
+def in_size_classes(job: Job, layers: Sequence[Material]) -> list[Material]:
+    """The layers whose populations each have one size. All sizes of a material start alike."""
+    return [
+        replace(material, populations=tuple(one for p in material.populations for one in _classes(job, p)))
+        for material in layers
     ]
-    return replace(design, layers=layers)

@@ -42,7 +42,7 @@ def _distribution(diameters: np.ndarray, volumes: np.ndarray) -> dict[str, Any]:
         "count": len(diameters),
         **{f"d{share}": float(np.interp(share, below, diameters)) for share in (10, 50, 90)},
         "radius_spread": float(np.sqrt(np.average((diameters / mean - 1) ** 2, weights=areas))),
-        "percentiles": np.interp(PERCENTILES, below, diameters).tolist(),
+        "percentiles": np.percentile(diameters, PERCENTILES, weights=volumes, method="inverted_cdf").tolist(),
     }
 
 

@@ -11,7 +11,7 @@ from fxhomog.design.clogging import with_clogging
 from fxhomog.design.description import Design
 from fxhomog.design.microstructure import Homogenise
 from fxhomog.design.resolve import resolve
-from fxhomog.design.spread import with_size_classes
+from fxhomog.design.spread import in_size_classes
 from fxhomog.homogenisation.properties import EffectiveProperties, Studies
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import SIDES
@@ -37,9 +37,8 @@ def checked_design(
 
             as_meshed = {id(getattr(job.case, side).microstructure): unit_cell(job, side) for side in SIDES}
         estimate(job, materials.layers(job, lambda *_: None), available)
-    design = with_size_classes(
-        resolve(comm, job, lambda cell, studies: homogenise(as_meshed.get(id(cell), cell), studies))
-    )
+    design = resolve(comm, job, lambda cell, studies: homogenise(as_meshed.get(id(cell), cell), studies))
+    design = replace(design, layers=in_size_classes(design.job, design.layers))
     nodes = comm.bcast(design.own_mesh and len(design.own_mesh.mesh.points))
     with together(comm):
         size = preflight(design.job, design.layers, available)
