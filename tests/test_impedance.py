@@ -272,3 +272,17 @@ def test_the_command_writes_spectra_that_are_drawn_with_a_measured_one(tmp_path)
     assert is_a_picture(picture) and "9.1%" in report.read_text()
     nyquist = fxhomog.plot_spectra(spectra).axes[0]
     assert nyquist.get_aspect() == 1 and "10 mHz" in [text.get_text() for text in nyquist.texts]
+
+
+def test_a_checkpoint_takes_a_double_layer_and_its_clogged_pores_count_in_both_tortuosities(tmp_path):
+    film = {"plating": False, "sei": {"diffusivity": 5e-20}, "conductivity": 1e4}
+    cell = {"ageing": "okane-2022", "half_cell": {"working": "negative"}, "negative": film}
+    aged = fxhomog.run(case("Rest for 30 days", initial={"soc": 0.5}, **cell), tmp_path)
+    cell |= {"negative": film | LAYER, "half_cell": cell["half_cell"] | LAYER, "initial": {"checkpoint": tmp_path}}
+    settings = {"frequencies": [1.0], "blocking": True}
+    [point] = fxhomog.impedance(case("Rest for 1 s", impedance=settings, **cell)).summary["spectra"]
+    found = point["tortuosity"]["negative"]
+    assert found["porosity"] == pytest.approx(0.25 * aged["pores_left_min"][-1], rel=0.01) and found["porosity"] < 0.2
+    assert [found["through"], found["transmission_line"]] == pytest.approx([found["porosity"] ** -0.5] * 2, rel=0.03)
+    spectra = fxhomog.impedance(case("Rest for 1 s", impedance={"frequencies": [1.0]}, **cell))
+    assert "a real film adds an arc of its own" in str(spectra.summary["warnings"])

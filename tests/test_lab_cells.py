@@ -284,3 +284,33 @@ def test_the_parts_add_up_and_only_the_open_circuit_is_left_at_rest():
     assert sum(result[part] for part in PARTS) == pytest.approx(result["voltage_V"], abs=1e-12)
     assert all((result[part][result["step"] == 1][1:] < 0).all() for part in PARTS[1:5])
     assert result["voltage_open_circuit_V"][-1] == pytest.approx(result["voltage_V"][-1], abs=2e-5)
+
+
+def test_a_charge_at_a_power_from_below_zero_volts_charges():
+    steps = ["Discharge at C/2 for 1 minute", "Charge at 2 mW/cm2 for 1 minute"]
+    first, second = fxhomog.run(case(steps, initial={"soc": 0.8}, **NEGATIVE)).summary["steps"]
+    assert first["voltage_V"] < 0 < second["voltage_V"] and second["charge_Ah"] < 0
+    assert second["energy_Wh"] == pytest.approx(-20 * AREA / 60, rel=1e-3)
+    with pytest.raises(fxhomog.SolveError, match="too near to zero for this power"):
+        fxhomog.run(case("Discharge at 0.5 mW/cm2 for 1 hour", initial={"soc": 0.5}, **NEGATIVE))
+
+
+def test_an_overhang_leaves_the_loading_and_a_cut_off_gives_its_capacity():
+    plain, wide = (
+        fxhomog.check(case(geometry=POUCH | {"overhang": margin}, design={"lower_cutoff": 0.1}, **NEGATIVE))["design"]
+        for margin in (0, 0.005)
+    )
+    assert wide["areal_capacity_mAh_per_cm2"] == pytest.approx(plain["areal_capacity_mAh_per_cm2"])
+    assert wide["capacity_between_cutoffs_Ah"] == wide["working_capacity_Ah"] > 1.2 * plain["working_capacity_Ah"]
+
+
+def test_the_salt_runs_out_at_sand_s_time():
+    separator = {"thickness": 1e-3, "porosity": 0.99, "transport_efficiency": 0.99}
+    tables = {"separator": separator, "electrolyte": SALT, "symmetric_cell": FOIL | {"electrode": "lithium"}}
+    result = fxhomog.run(case("Discharge at 20 mA/cm2 for 1 hour", mesh={"separator": 60}, **tables))
+    assert result["time_s"][-1] == pytest.approx(np.pi * 3e-10 * (0.99 * 1000 * F / (2 * 200 * 0.6)) ** 2, rel=0.02)
+    assert "has run out of salt" in str(result.summary["warnings"])
+
+
+def test_a_cold_foil_needs_an_activation_energy():
+    assert warned("half_cell.activation_energy", "reacts as at", initial={"temperature": 273.15}, **POSITIVE)

@@ -170,3 +170,13 @@ def test_damaged_files_give_no_traceback(tmp_path):
         with warnings.catch_warnings(), suppress(InputError):
             warnings.simplefilter("ignore", UserWarning)
             assert np.isfinite(read_spectrum(path, AREA)).all()
+
+
+def test_of_three_electrodes_the_whole_cell_is_taken(tmp_path):
+    titles = ["freq/Hz"] + [f"{part}({z})/Ohm" for z in ("Zce", "Z", "Zwe-ce") for part in ("Re", "-Im")]
+    columns = [F] + [share * part for share in (0.6, 0.4, 1) for part in (Z.real, -Z.imag)]
+    (tmp_path / "a.mpt").write_text("\t".join(titles) + "\n" + rows(*columns, between="\t"))
+    assert read_spectrum(tmp_path / "a.mpt")[1] == pytest.approx(Z)
+    (tmp_path / "a.mpt").write_text("\t".join(titles[:5]) + "\n" + rows(*columns[:5], between="\t"))
+    with pytest.warns(UserWarning, match="is the working electrode's"):
+        read_spectrum(tmp_path / "a.mpt")

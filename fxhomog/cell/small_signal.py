@@ -21,6 +21,7 @@ from fxhomog.physics.balances import potential_difference
 from fxhomog.physics.fields import CONCENTRATION, ELECTROLYTE_POTENTIAL, SOLID_POTENTIAL, TEMPERATURE
 
 REDUCTION = 1e-7  # of the error in an iterative solve; the real part of a capacitor's impedance is a small share of it
+TOO_FAST = 1e3  # rad/s
 SOLID = SOLID_POTENTIAL.index
 
 
@@ -143,6 +144,10 @@ class SmallSignal:
             if interface in cell.particles:
                 found[interface.nodes] += interface.area * values[BY_POTENTIAL]
         return found
+
+    def conductances(self) -> list[np.ndarray]:
+        """Of each surface per area, too fast for its particles to answer."""
+        return [one.slopes(one.rows(TOO_FAST), None)[BY_POTENTIAL].real for one in self._admittances]
 
     def fastest(self) -> float:
         """The angular frequency above which every node's double layer is a short circuit. Collective."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from fxhomog.design.amounts import overhang_factor
 from fxhomog.design.sizing import Size
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Electrolyte, Material
@@ -61,6 +62,7 @@ class Design:
             for material in self.layers
             if material.populations
         }
+        coated = size.area * (overhang_factor(self.job) if self.job.case.poles.driven == "negative" else 1)
         own = {"working_capacity_Ah": rating.working_capacity} if rating.working_capacity else {}
         return own | {
             "capacity_Ah": rating.capacity,
@@ -68,7 +70,7 @@ class Design:
             "capacity_between_cutoffs_Ah": rating.between_cutoffs,
             "nominal_capacity_Ah": cell.capacity,
             "np_ratio": rating.np_ratio,
-            "areal_capacity_mAh_per_cm2": (rating.working_capacity or rating.capacity) / size.area / 10,
+            "areal_capacity_mAh_per_cm2": (rating.working_capacity or rating.capacity) / coated / 10,
             "energy_Wh_per_L": rating.energy / (1000 * size.volume) if size.volume else None,
             "energy_Wh_per_kg": rating.energy / mass if mass else None,
             "lithium_Ah": rating.lithium,
@@ -81,7 +83,7 @@ class Design:
             "mass": mass,
             "empty_voltage_V": rating.voltages[0],
             "full_voltage_V": rating.voltages[1],
-            "initial_soc": self.soc if is_fresh else None,
+            "initial_soc": self.soc if is_fresh and self.job.case.poles.has_particles else None,
             "initial_voltage_V": self.voltage if is_fresh else None,
             "stoichiometry_limits": limits,
         }

@@ -19,7 +19,17 @@ THERMAL_CONDUCTIVITY = 84.8  # W/(m K)
 HEAT_CAPACITY = 1.91e6  # J/(m³ K)
 TYPICAL_EXCHANGE_CURRENT = 20.0  # A/m²; measured ones range from 1 to 300, with the foil's film
 LEAST_USUAL_EXCHANGE_CURRENT = 0.3
+NEAR_REFERENCE = 6.0  # K
 MIRROR = np.diag([-1.0, 1.0, 1.0])
+
+
+def warn_of_foil_s_temperature(job: Job, temperatures: Sequence[float]) -> None:
+    """If one of them is far from that at which a foil's kinetics are given, and nothing says how they change."""
+    table, reference = job.case.lab_cell, job.parameters.reference_temperature
+    is_far = any(abs(temperature - reference) > NEAR_REFERENCE for temperature in temperatures)
+    if is_far and table and job.case.poles.foils and "activation_energy" not in table.model_fields_set:
+        cause = f"is given nowhere, so the foil reacts as at {reference:g} K; measured ones are 30 to 65 kJ/mol"
+        job.warn(f"{job.case.lab_key}.activation_energy", cause)
 
 
 def _exchange_current(job: Job) -> Law:
@@ -32,6 +42,7 @@ def _exchange_current(job: Job) -> Law:
         job.warn(f"{key}.exchange_current_density", f"is {value:g} A/m², which is unusual; 1 mA/cm² is 10 A/m²")
     if is_unusual(table.activation_energy):
         job.warn(f"{key}.activation_energy", UNUSUAL_ENERGY.format(table.activation_energy))
+    warn_of_foil_s_temperature(job, [job.temperature, *(step.ambient for step in job.steps if step.ambient)])
     law = formula_law(f"{value!r} * sqrt(c / {initial_salt(job)!r})", "x", "c", "T")
     return replace(
         law, activation_energy=table.activation_energy, origin=(job.source, f"{key}.exchange_current_density")

@@ -71,14 +71,16 @@ def _warn_of_window(job: Job, electrode: Electrode, window: Window) -> None:
 def _rating(job: Job, electrode: Electrode, window: Window, area: float) -> Rating:
     voltage = electrode.potential(np.linspace(*window, 4001)) * (not job.case.symmetric_cell)
     capacity = area * abs(window[1] - window[0])
+    own, design = area * _own_capacity(job, electrode), job.case.design
+    has_cutoff = job.case.half_cell and (design.lower_cutoff, design.upper_cutoff) != (None, None)
     return Rating(
         capacity=capacity,
         energy=capacity * float(np.trapezoid(voltage)) / (len(voltage) - 1) if job.case.half_cell else np.nan,
-        between_cutoffs=None,
+        between_cutoffs=own if has_cutoff else None,
         lithium=area * max(window),
         np_ratio=np.nan,
         voltages=(float(voltage[0]), float(voltage[-1])),
-        working_capacity=area * _own_capacity(job, electrode),
+        working_capacity=own,
     )
 
 

@@ -127,6 +127,8 @@ def _titled(sheet: Sheet, titles: list[str], lines: range) -> Table:
         if rivals := [other for other in others if other.sign == column.sign]:
             remarks.warn(f"{len(rivals) + 1} columns may be the {role}; the first, {column.title!r}, is taken")
         columns[role] = replace(column, unit=column.unit or cell_at(units, column.index))
+    if any("Zce" in title for title in titles) and not any("Zwe-ce" in one.title for one in columns.values()):
+        remarks.warn("it has a counter electrode's columns, so its Z is the working electrode's, and not the cell's")
     if "sweep" in candidates:
         columns["sweep"] = candidates["sweep"][0]
     return Table(sheet, columns, rows, True, remarks)

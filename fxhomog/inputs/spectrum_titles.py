@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fxhomog.inputs.cycler.sheet import cells_of
 
@@ -74,6 +74,9 @@ def titles_of(line: str, delimiter: str) -> list[str]:
 def columns_of(titles: list[str]) -> dict[str, list[Column]]:
     """The columns that may play each role, best first."""
     columns = [_column(index, title) for index, title in enumerate(titles)]
+    # With a reference electrode, EC-Lab's Z is the working electrode's alone, and Zwe-ce the cell's.
+    if whole := [replace(one, name=one.name.removesuffix("wece")) for one in columns if one.name.endswith("zwece")]:
+        columns = whole + [one for one in columns if not one.name.endswith("z")]
     # Beside `imaginary_Ohm`, our own `negative_imaginary_Ohm` is an electrode's share.
     columns.sort(key=lambda column: -column.sign)
     roles = {}

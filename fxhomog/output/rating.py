@@ -20,10 +20,13 @@ HEADLINES = {  # keys of a summary's `design`: a label, and the format of the va
     "initial_soc": ("initial SOC", "{:.3g}"),
     "initial_voltage_V": ("initial voltage", "{:.4f} V"),
 }
+IN_A_LAB_CELL = {
+    "capacity_Ah": ("SOC 0 to 1", "{:.4g} A h"),
+    "energy_Wh": ("energy in that", "{:.4g} W h"),
+}
 
 
 def headlines(design: Mapping[str, Any]) -> list[tuple[str, str]]:
     """A label and a value for each figure that the design has, the most asked for first."""
-    return [
-        (label, form.format(design[key])) for key, (label, form) in HEADLINES.items() if design.get(key) is not None
-    ]
+    shown = HEADLINES | (IN_A_LAB_CELL if "working_capacity_Ah" in design else {})
+    return [(label, form.format(design[key])) for key, (label, form) in shown.items() if design.get(key) is not None]

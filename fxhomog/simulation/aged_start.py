@@ -28,7 +28,7 @@ MAY_DIFFER = (
     "output.breakdown",
     "reference_electrode",
 )
-RATES = ("sei", "plating", "active_loss")
+RATES = ("sei", "plating", "active_loss", "double_layer_capacitance")
 FRESH_BLOCKS = ("series", "places", "time", "temperature")
 FRESH_ENDINGS = (" mixing heat",)
 
@@ -44,7 +44,10 @@ def _without_rates[T: ActiveMaterial](table: T) -> T:
 
 def make_up(job: Job) -> dict[str, str]:
     """Hashes of what makes the cell this one, whatever is done with it and however fast it ages."""
-    case = job.case.model_copy(update={side: _without_rates(getattr(job.case, side)) for side in SIDES})
+    tables = {side: _without_rates(getattr(job.case, side)) for side in SIDES}
+    if lab_cell := job.case.lab_cell:
+        tables[job.case.lab_key] = lab_cell.model_copy(update={"double_layer_capacitance": 0.0})
+    case = job.case.model_copy(update=tables)
     return {key: value for key, value in cell_identity(replace(job, case=case), ()).items() if key not in MAY_DIFFER}
 
 

@@ -169,7 +169,16 @@ class Driver:
             self._set_control(control_in(step, pieces, self.position.piece, self.position.start_time))
 
     def _restart(self) -> None:
+        control = self.control
+        # Against lithium the voltage may be negative, and from there a power is met by a current the wrong way.
+        has_two_roots = self.step.mode == "power" and not self.job.case.poles.is_full_cell
+        if has_two_roots:
+            self.model.set_control(REST)
+            self.stepper.restart(self.model.solve)
+            self.model.set_control(control)
         if not self.stepper.restart(self._solve):
+            raise Stuck
+        if has_two_roots and self.values[VOLTAGE] < 0 and self.values[CURRENT] * self.step.direction < 0:
             raise Stuck
 
     def _prepare(self, step: Step) -> np.ndarray:

@@ -9,15 +9,16 @@ from fxhomog.inputs.law import Law
 from fxhomog.inputs.step import CHARGE, DISCHARGE, Step
 from fxhomog.numerics.bdf import FIRST_STEP
 from fxhomog.numerics.parallel import place_of_largest
-from fxhomog.physics.fields import CONCENTRATION
+from fxhomog.simulation.columns import VOLTAGE
 from fxhomog.simulation.driver import Driver, Stuck
+from fxhomog.simulation.remarks import DRY, least_salt
 from fxhomog.simulation.system import Model
 
 EXHAUSTED = 1e-5  # a surface this near to full or empty can take no current
 AT_LIFE_S_END = "check the rates of ageing, or end the run sooner with life.end_of_life"
 WORN_OUT = 0.99
 NARROW = 3  # times the share of the pores at which they are clogged
-DRY = 1e-3  # of the initial salt
+NEAR_ZERO = 0.3  # V
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,7 @@ def _own_rates(model: Model) -> list[str]:
 def _diagnose(model: Model, state: np.ndarray, step: Step, is_starting: bool) -> Diagnosis:
     """The likeliest reason why no time step can be taken from this state. Collective."""
     cell, points = model.cell, model.cell.domain.points
-    is_wet = cell.free[:, CONCENTRATION.index]
-    lack, driest = place_of_largest(cell.comm, -cell.block.of(state)[is_wet, CONCENTRATION.index], points[is_wet])
+    salt, driest = least_salt(cell, state)
     if cell.pores and (narrowest := cell.pores.narrowest(state))[0] < NARROW * cell.pores.clogged:
         cause = f"the pores are nearly clogged, with {narrowest[0]:.1%} of their volume left"
         return Diagnosis(cause, narrowest[1], AT_LIFE_S_END)
@@ -71,9 +71,12 @@ def _diagnose(model: Model, state: np.ndarray, step: Step, is_starting: bool) ->
         if extreme > 0.5 - EXHAUSTED:
             cause = f"the surface of the {particles.population.name} particles is full or empty"
             return Diagnosis(cause, place, _gentler(step))
-    if -lack < DRY * cell.description.electrolyte.concentration:
-        cause = f"the electrolyte has run dry ({-lack:.2g} mol/m³)"
+    if salt < DRY * cell.description.electrolyte.concentration:
+        cause = f"the electrolyte has run dry ({salt:.2g} mol/m³)"
         return Diagnosis(cause, driest, f"{_gentler(step)}, or refine the mesh")
+    if step.mode == "power" and state[model.series][VOLTAGE] < NEAR_ZERO:
+        cause = "the voltage is too near to zero for this power; the salt is lowest"
+        return Diagnosis(cause, driest, "give this step a current instead")
     if step.mode == "power" and not step.limits:
         return Diagnosis("the cell may be unable to give this power; the salt is lowest", driest, _gentler(step))
     laws = "material laws and the extensions are finite and" if model.has_extensions else "material laws are"

@@ -46,7 +46,10 @@ def _exchange_current(job: Job, population: Population) -> float:
 def _warn_of_delta(job: Job, material: Material, delta: float) -> None:
     if delta > LARGEST_DELTA and job.case.model == "homogenised":
         across = f"only {material.thickness / _microscale(material):.1f} particles lie across the layer"
-        job.warn(material.name, f"δ = {delta:.2f} exceeds {LARGEST_DELTA}: {across}, so homogenisation is rough")
+        job.warn(
+            job.case.poles.origin(material.name),
+            f"δ = {delta:.2f} exceeds {LARGEST_DELTA}: {across}, so homogenisation is rough",
+        )
 
 
 def dimensionless_groups(job: Job, layers: Sequence[Material]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fxhomog.cell.small_signal import SmallSignal
 from fxhomog.design.description import Design
+from fxhomog.design.lab_cell import warn_of_foil_s_temperature
 from fxhomog.errors import SolveError
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.lab_cell import Impedance
@@ -17,7 +18,7 @@ from fxhomog.output.progress import Progress
 from fxhomog.simulation.at_rest import at_rest
 from fxhomog.simulation.driver import REST, Driver
 from fxhomog.simulation.ranges import Ranges
-from fxhomog.simulation.spectrum import check_double_layers, spectrum
+from fxhomog.simulation.spectrum import check_double_layers, spectrum, warn_of_films
 
 STATE = ("state_of_charge", "temperature_K", "voltage_V", "current_A")  # columns that say where a spectrum is taken
 UNDER_LOAD = 1e-3  # C
@@ -63,6 +64,7 @@ def measure(
     job, model = design.job, driver.model
     check_sweep(job, settings)
     check_double_layers(job, model, settings.blocking)
+    warn_of_foil_s_temperature(job, settings.temperature)
     spectra = max(len(settings.soc), 1) * max(len(settings.temperature), 1)
     solves, done = spectra * len(np.unique(settings.hertz)), count(1)
 
@@ -83,9 +85,10 @@ def measure(
         ranges.check(state)
         facts: dict[str, Any] = {name: float(state[model.series][model.names.index(name)]) for name in STATE}
         signal = SmallSignal(model.cell, state, settings.blocking)
+        warn_of_films(job, model, signal, state)
         table = spectrum(job, model, signal, settings, show)
         if settings.blocking:
-            facts["tortuosity"] = tortuosities(design, model.cell, signal, facts["temperature_K"], on_voxels)
+            facts["tortuosity"] = tortuosities(design, model.cell, signal, state, facts["temperature_K"], on_voxels)
         facts["solver"] = {"linear": signal.linear.NAME, "krylov_iterations": signal.linear.iterations}
         if abs(facts["current_A"]) > UNDER_LOAD * job.parameters.capacity:
             cause = f"is taken under {facts['current_A']:.3g} A, as if the cell stood still there"

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from fxhomog.cell.electrochemistry import Cell
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.step import DISCHARGE, Condition, Step
-from fxhomog.numerics.parallel import largest
+from fxhomog.numerics.parallel import largest, place_of_largest
+from fxhomog.physics.fields import CONCENTRATION
 from fxhomog.simulation.columns import CURRENT, MARGIN, VOLTAGE
 from fxhomog.simulation.ends import CLOGGED, GAVE_UP
 from fxhomog.simulation.pieces import NOTABLE_NOISE, noise_left_out
@@ -12,7 +14,16 @@ from fxhomog.simulation.system import Model
 
 NOTABLE_CURRENT = 1e-3  # C
 NOTABLE_MARGIN = 1e-3  # V
+DRY = 1e-3  # of the initial salt
 FAR_BELOW = 1.0  # V, under the lower cut-off
+
+
+def least_salt(cell: Cell, state: np.ndarray) -> tuple[float, np.ndarray]:
+    """The lowest concentration, and where it is. Collective."""
+    is_wet = cell.free[:, CONCENTRATION.index]
+    salt = cell.block.of(state)[is_wet, CONCENTRATION.index]
+    lack, place = place_of_largest(cell.comm, -salt, cell.domain.points[is_wet])
+    return -lack, place
 
 
 def _of_noise(job: Job, step: Step, pieces: np.ndarray) -> list[str]:
@@ -42,10 +53,17 @@ def remarks_at_start(
     return remarks
 
 
+def _dry_place(model: Model, state: np.ndarray) -> str:
+    salt, place = least_salt(model.cell, state)
+    return ", ".join(f"{x:.3g}" for x in place) if salt < DRY * model.cell.description.electrolyte.concentration else ""
+
+
 def _of_lab_cell(job: Job, model: Model, reason: str, state: np.ndarray) -> list[str]:
     remarks, cell = [], model.cell
     key = next((f"{end}_cutoff" for end in ("lower", "upper") if f"the {end} cut-off" in reason), None)
-    if key and getattr(job.case.design, key) is None:
+    if key and (place := _dry_place(model, state)):
+        remarks.append(f"has run out of salt at ({place}) m, so its current is above the limiting one")
+    elif key and getattr(job.case.design, key) is None:
         cause = "has gone far beyond the electrodes' range, since the full cell's cut-offs do not apply"
         remarks.append(f"{cause}; end it on a voltage, or give design.{key}")
     can_plate = any(one.population.ageing.get("plating") for one in cell.particles)

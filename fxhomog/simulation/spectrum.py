@@ -7,10 +7,12 @@ import numpy as np
 from fxhomog.cell.small_signal import SmallSignal, Wave
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.lab_cell import Impedance
+from fxhomog.numerics.parallel import total
 from fxhomog.simulation.build import reference_electrode
 from fxhomog.simulation.system import Model
 
 NOTABLE = 0.01  # of the impedance
+NOTABLE_FILM = 0.1
 
 
 def check_double_layers(job: Job, model: Model, is_blocked: bool) -> None:
@@ -25,6 +27,22 @@ def check_double_layers(job: Job, model: Model, is_blocked: bool) -> None:
             raise job.error(key, f"is 0, so no current can flow in a blocking electrolyte; {advice}")
         lacking = "no semicircle: its reaction stays a resistance up to the highest frequency"
         job.warn(key, f"is 0, so this electrode has {lacking}; {advice}")
+
+
+def warn_of_films(job: Job, model: Model, signal: SmallSignal, state: np.ndarray) -> None:
+    """Where a film is so resistive that it matters how it is wired beside the double layer. Collective."""
+    conductances = dict(zip(model.cell.interfaces, signal.conductances(), strict=True))
+    for side, interfaces in model.cell.sides.items():
+        sums = np.zeros(2)
+        for one in (one for one in interfaces if one.population.double_layer_capacitance):
+            resistivity = sum(float(m.film_resistivity()) for m in one.mechanisms_at(state) if m.has_own("film_on"))
+            # The share of the surface's resistance that is the film's.
+            shares = resistivity * one.film_thickness(state) * conductances[one] / one.local("wetted")
+            sums += one.area @ shares, one.area.sum()
+        share, area = total(model.cell.comm, sums)
+        if area and share / area > NOTABLE_FILM:
+            cause = f"has {share / area:.0%} of the surface's resistance, and only widens the reaction's semicircle"
+            job.warn(f"{job.case.poles.origin(side)}.sei", f"{cause}; a real film adds an arc of its own")
 
 
 def _first_beyond(hertz: np.ndarray, errors: np.ndarray) -> str:

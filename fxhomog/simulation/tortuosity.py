@@ -1,6 +1,6 @@
 """An electrode's tortuosity as a laboratory finds it in a blocking electrolyte, beside the one that B gives."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
@@ -19,6 +19,7 @@ from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.numerics.parallel import machine, together, total
 from fxhomog.output.progress import Progress
+from fxhomog.physics.fields import CONCENTRATION
 
 type OnVoxels = dict[str, tuple[float | None, str]]
 
@@ -26,26 +27,42 @@ BELOW_THE_KNEE = 0.02  # of the line's own frequency; the real part is then with
 ABOVE_THE_MESH = 300.0  # times the frequency that the smallest element follows
 
 
-def _conductivity(cell: Cell, temperature: float) -> float:
-    liquid = cell.description.electrolyte
-    factor = liquid.conductivity.arrhenius(temperature, cell.description.reference_temperature)
-    return float(liquid.conductivity(liquid.concentration, temperature) * factor)
+class MakeUp(NamedTuple):
+    """An electrode as it now is. B is B_xx of its parts in series, and only `porosity` counts any holes."""
+
+    thickness: float
+    porosity: float
+    porosity_between_holes: float
+    B: float
+    conductivity: float  # of the electrolyte, at its mean concentration
 
 
-def _make_up(cell: Cell, side: str, is_own_mesh: bool) -> tuple[float, float, float]:
-    """An electrode's thickness, its porosity with any holes, and B_xx of its fresh solid parts in series."""
-    weights, sums = cell.weights, np.zeros(3)
+def _conductivity(cell: Cell, salt: float, temperature: float) -> float:
+    law = cell.description.electrolyte.conductivity
+    return float(law(salt, temperature) * law.arrhenius(temperature, cell.description.reference_temperature))
+
+
+def _make_up(cell: Cell, side: str, is_own_mesh: bool, state: np.ndarray, temperature: float) -> MakeUp:
+    weights, sums = cell.weights, np.zeros(4)
     members = [(k, m) for k, m in enumerate(cell.materials) if m.side == side and m.populations]
+    filling = {layer.region: layer.nodes for layer in cell.pores.layers} if cell.pores else {}
     for region, material in members:
         here = cell.domain.region == region
         resistivity = 1 / (material.B[0, 0] * weights.transport_scale[here])
-        volumes = weights.corner_volume[here].sum(axis=1)
-        sums += volumes.sum(), weights.pore_volume[region].sum(), volumes @ resistivity
-    volume, pores, resistance = total(cell.comm, sums)
+        volumes, pores = weights.corner_volume[here].sum(axis=1), weights.pore_volume[region].copy()
+        narrowed = weights.volume[region]
+        if cell.pores and region in filling:
+            pores[filling[region]] *= cell.pores.left(state)[region]
+            narrowed = narrowed / cell.pores.transport_left[region][: len(narrowed)]
+        clogging = np.divide(*total(cell.comm, np.array([narrowed.sum(), weights.volume[region].sum()])))
+        salt = pores @ cell.block.of(state)[:, CONCENTRATION.index]
+        sums += volumes.sum(), pores.sum(), clogging * volumes @ resistivity, salt
+    volume, pores, resistance, salt = total(cell.comm, sums)
     per_area = sum(material.volume or 0.0 for _, material in members)
     thickness = per_area if is_own_mesh else sum(material.thickness for _, material in members)
-    filled = min(per_area / thickness, 1.0)
-    return thickness, filled * pores / volume + 1 - filled, volume / resistance
+    filled, porosity = min(per_area / thickness, 1.0), pores / volume
+    kappa = _conductivity(cell, salt / pores, temperature)
+    return MakeUp(thickness, filled * porosity + 1 - filled, porosity, volume / resistance, kappa)
 
 
 def _as_deep_as(phases: np.ndarray, planes: int, periodic: bool) -> np.ndarray:
@@ -82,7 +99,7 @@ def _differences(found: dict[str, Any], electronic_share: float) -> list[str]:
     """Why the figures differ, where they do."""
     notes, through = [], found["through"]
     if abs(found["transmission_line"] / through - 1) > NOTABLE:
-        causes = "gradings, sublayers, holes, clogged pores and the collectors' resistance move it"
+        causes = "gradings, sublayers, holes, uneven clogging and the collectors' resistance move it"
         if electronic_share > NOTABLE / 2:
             causes = f"the solid has {electronic_share:.0%} of the pores' resistance, which the method takes for none"
         notes.append(f"the transmission line differs from porosity over B: {causes}")
@@ -110,18 +127,18 @@ def voxel_tortuosities(comm: MPI.Comm, design: Design, progress: Progress) -> On
 
 
 def tortuosities(
-    design: Design, cell: Cell, signal: SmallSignal, temperature: float, on_voxels: OnVoxels
+    design: Design, cell: Cell, signal: SmallSignal, state: np.ndarray, temperature: float, on_voxels: OnVoxels
 ) -> dict[str, dict[str, Any]]:
     """For each porous electrode. The pores' resistance is three times the rise of the real part. Collective."""
-    job, kappa = design.job, _conductivity(cell, temperature)
+    job = design.job
     sides = [side for side in cell.poles.names if side not in cell.poles.replaced]
     if not sides or job.case.model == "pore-scale":
         return {}
     layers = {side: [m for m in design.layers if m.side == side and m.populations] for side in sides}
-    make_ups = {side: _make_up(cell, side, job.case.geometry.kind == "mesh") for side in sides}
+    make_ups = {side: _make_up(cell, side, job.case.geometry.kind == "mesh", state, temperature) for side in sides}
     electronic = {side: np.mean([1 / m.S[0, 0] for m in layers[side]]) for side in sides}
     slowest = 0.0
-    for side, (thickness, _, B) in make_ups.items():
+    for side, (thickness, _, _, B, kappa) in make_ups.items():
         farads = max(sum(p.double_layer_capacitance * p.surface_area for p in m.populations) for m in layers[side])
         slowest = max(slowest, farads * thickness**2 * (1 / (kappa * B) + electronic[side]))
     reference = Reference(cell, None)
@@ -130,12 +147,12 @@ def tortuosities(
     rises = dict(zip(cell.poles.names, low - high, strict=True))
 
     result = {}
-    for side, (thickness, porosity, B) in make_ups.items():
+    for side, (thickness, porosity, between_holes, B, kappa) in make_ups.items():
         resistance = 3 * rises[side]
         voxels, remark = on_voxels.get(side, (None, ""))
         found: dict[str, Any] = {
             "transmission_line": resistance * design.size.area * kappa * porosity / thickness,
-            "through": porosity / B,
+            "through": between_holes / B,
             "voxels": voxels,
             "pore_resistance_Ohm": resistance,
             "porosity": porosity,
