@@ -40,7 +40,9 @@ def test_a_demo_leaves_pictures(tmp_path, monkeypatch, name):
     else:
         monkeypatch.syspath_prepend(ROOT / "demos")
         monkeypatch.setattr(sys, "argv", [script, "--small"])
-        runpy.run_path(script, run_name="__main__")
+        # It reads --small as it is imported, and tests that take a demo's classes have imported it without.
+        monkeypatch.delitem(sys.modules, "compare", raising=False)
+        assert runpy.run_path(script, run_name="__main__").get("SMALL", True)
     pictures = list(tmp_path.rglob("*.png"))
     assert pictures and all(map(is_a_picture, pictures))
 
