@@ -205,6 +205,21 @@ OCCASIONS = {
 NOT_WALKED = {"format_version", "kind", "file", "names", "thermal.model"}
 # Each of these counts as one key in the walk. What is inside does not depend on the set-up, and is tried in one.
 MECHANISMS = {"sei": Sei, "plating": Plating, "active_loss": ActiveLoss, "hysteresis": Hysteresis}
+# These have nothing to do with geometry or heat, so fewer set-ups try them. An electrode's keys go by their last part.
+TAKE_TURNS = (
+    *("protocol", "initial.soc", "initial.voltage", "solver.tolerance", "ageing", *MECHANISMS),
+    *("life.skip_cycles", "life.skip_tolerance", "life.end_of_life", "life.reference_every", "life.reference_rate"),
+    *("output.period", "output.fields", "output.field_period", "output.checkpoint_interval"),
+    *("electrolyte.theory", "electrolyte.initial_concentration", "electrolyte.thermodynamic_factor"),
+    *("electrolyte.diffusivity", "electrolyte.cation_diffusivity", "electrolyte.anion_diffusivity"),
+    *("electrolyte.conductivity", "electrolyte.transference_number"),
+    *("bruggeman", "transport_efficiency", "tortuosity"),
+    *("separator.bruggeman", "separator.transport_efficiency", "separator.tortuosity"),
+    *("active_fraction", "surface_area_per_volume", "particle_radius", "lost_material"),
+    *("maximum_concentration", "minimum_stoichiometry", "maximum_stoichiometry", "ocp", "diffusivity"),
+    *("reaction_rate_constant", "exchange_current_density", "transfer_coefficient", "double_layer_capacitance"),
+    *("particle", "particle_tolerance", "diffusivity_anisotropy"),
+)
 
 
 def tables_in(annotation):
@@ -338,22 +353,43 @@ KEYS = list(dict.fromkeys(keys_of(Case)))
 SET_UPS = list(product(GEOMETRIES, MODELS))
 
 
-def keys_for(geometry, model):
-    """Keys that stand in several like tables take turns: each set-up tries one of them, and each is tried somewhere."""
+def like_keys(geometry):
+    """The keys of a geometry, with those that stand in several like tables under one name."""
     alike = {}
     for key, kind in KEYS:
         first, leaf = key.split(".")[0], key.split(".")[-1]
         if kind in (None, geometry) and first != "battery":
             is_electrode = first in ("negative", "positive") and not {"holes", "grooves"} & set(key.split("."))
             alike.setdefault(leaf if is_electrode else key.replace("negative", "positive"), []).append(key)
-    turn = SET_UPS.index((geometry, model))
-    return [keys[(turn + turn // len(MODELS)) % len(keys)] for keys in alike.values()]
+    return alike
+
+
+def keys_for(geometry, model):
+    """A set-up tries at most one of like keys, and each is tried somewhere."""
+    turn, chosen = SET_UPS.index((geometry, model)), []
+    row, column = divmod(turn, len(MODELS))
+    for name, keys in like_keys(geometry).items():
+        if name in TAKE_TURNS:
+            # A diagonal of the set-ups has each geometry and each model once. Over four like keys need a further one.
+            diagonal = (row + column + TAKE_TURNS.index(name)) % len(MODELS)
+            if (first := diagonal * len(GEOMETRIES)) < len(keys):
+                chosen.append(keys[(first + row) % len(keys)])
+        else:
+            chosen.append(keys[(turn + row) % len(keys)])
+    return chosen
 
 
 def test_every_key_has_a_value_and_is_tried():
     tried = {key for pair in SET_UPS for key in keys_for(*pair)}
     assert {key for key, _ in KEYS if not key.startswith("battery")} == tried
     assert all(value_of(key) is not None for key, _ in KEYS)
+
+
+def test_keys_that_take_turns_meet_each_geometry_and_each_model():
+    alike, tried = like_keys("box"), {pair: set(keys_for(*pair)) for pair in SET_UPS}
+    for name in TAKE_TURNS:
+        met = {part for pair in SET_UPS if tried[pair] & set(alike[name]) for part in pair}
+        assert met == {*GEOMETRIES, *MODELS}, name
 
 
 @pytest.mark.parametrize(("geometry", "model"), SET_UPS)
