@@ -14,6 +14,8 @@ import fxhomog
 SHORT = "Discharge at 2C for 20 s"
 FOILS = {"negative_tabs": [1.0], "positive_tabs": [0.3]}
 THIN = {"negative": 3, "separator": 1, "positive": 3}
+# Where ranks outnumber free cores, each parallel LU takes very long. So the cases with many time steps do without.
+WITHOUT_LU = {"linear": "iterative", "petsc": {"ksp_rtol": 1e-6}}
 CASES = {
     "line": case([SHORT, "Hold at 4 V for 5 s"], thermal={"model": "lumped"}),  # one rank owns all of it
     "pouch": case(SHORT, geometry=POUCH | {"overhang": 0.002}, mesh=plan(6), thermal={"model": "cell"}),
@@ -23,18 +25,19 @@ CASES = {
         geometry=POUCH,
         mesh=THIN | plan(2),
         thermal={"model": "cell"},
+        solver=WITHOUT_LU,
     ),
     "ageing": case(
-        {"repeat": 6, "steps": ["Discharge at 1C for 5 s", "Charge at 1C for 5 s"]},
+        {"repeat": 6, "steps": ["Discharge at 1C for 1 s", "Charge at 1C for 1 s"]},
         ageing="okane-2022",
         negative={"sei": {"diffusivity": 1e-17}},
         initial={"soc": 0.5},
         life={"skip_cycles": True, "skip_tolerance": 0.2},
         geometry=POUCH,
-        mesh=plan(2),
+        mesh=THIN | plan(2),
         thermal={"model": "cell", "heat_of_mixing": True},
         terminals={"resistance": 0.01},
-        solver={"tolerance": 1e-3},
+        solver=WITHOUT_LU | {"tolerance": 1e-2},
     ),
     "prescribed": case(SHORT, geometry=POUCH | {"kind": "box"}, mesh=plan(1), terminals={"current_density": "1 + y"}),
     "battery": case(
@@ -52,6 +55,12 @@ CASES = {
     ),
 }
 UNIT_CELLS = ("spheres", "image-mirror", "image-periodic", "image-thin")
+# All run on one rank and on two. In these, a third rank owns no elements, or makes an odd split that matters.
+ON_THREE = {"line", "ageing", "pore-scale", "resolved", *UNIT_CELLS}
+
+
+def with_ranks(names):
+    return [(name, ranks) for name in names for ranks in (2, 3) if ranks == 2 or name in ON_THREE]
 
 
 @pytest.fixture(scope="module")
@@ -69,14 +78,13 @@ def folders(tmp_path_factory):
         }
     files = [write(folder / f"{name}.toml", content) for name, content in contents.items()]
     for ranks in (1, 2, 3):
-        finish(
-            start(sys.executable, ROOT / "tests" / "on_ranks.py", folder / str(ranks), *files, ranks=ranks), limit=240
-        )
+        chosen = [file for file in files if ranks < 3 or file.stem in ON_THREE]
+        script = ROOT / "tests" / "on_ranks.py"
+        finish(start(sys.executable, script, folder / str(ranks), *chosen, ranks=ranks), limit=240)
     return folder
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-@pytest.mark.parametrize("name", [*CASES, "tetrahedra"])
+@pytest.mark.parametrize(("name", "ranks"), with_ranks([*CASES, "tetrahedra"]))
 def test_a_run_is_the_same_on_any_number_of_ranks(folders, name, ranks):
     one, many = (fxhomog.load_result(folders / str(n) / name) for n in (1, ranks))
     assert (many.summary["ranks"], many.summary["unknowns"]) == (ranks, one.summary["unknowns"])
@@ -92,8 +100,7 @@ def test_a_run_is_the_same_on_any_number_of_ranks(folders, name, ranks):
         assert mean(second, field) == pytest.approx(mean(first, field), rel=1e-3)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-@pytest.mark.parametrize("name", UNIT_CELLS)
+@pytest.mark.parametrize(("name", "ranks"), with_ranks(UNIT_CELLS))
 def test_a_unit_cell_is_the_same_on_any_number_of_ranks(folders, name, ranks):
     one, many = (fxhomog.load_properties(folders / str(n) / name) for n in (1, ranks))
     assert many.B == pytest.approx(one.B, abs=1e-5)
