@@ -7,7 +7,7 @@ if [ "${2:-}" = --small ]; then
     unit=(--set mesh.elements=4)
     layers=(--set negative.microstructure='{ unit_cell = { kind = "gyroid", size = 2e-5, solid_fraction = 0.7, resolution = 8 } }' --set positive={})
     layers+=(--set mesh.negative=4 --set mesh.separator=1 --set mesh.positive=4 --set solver.tolerance=1e-2)
-    cell=("${layers[@]}" --set mesh.width=3 --set mesh.height=3)
+    cell=("${layers[@]}" --set mesh.width=3 --set mesh.height=3 --set solver.linear=iterative)
     battery=("${layers[@]}" --set battery.elements=200 --set battery.zones=6)
 fi
 parallel() {
