@@ -1,11 +1,12 @@
 """Cyclers' exports give the test that was written into them, or a message with the cause."""
 
 import gzip
+import re
 import subprocess
 import sys
 import warnings
 from contextlib import suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas
@@ -88,6 +89,7 @@ def test_what_was_taken_is_said(saved):
         ("Ambient_Temperature_C,Temperature setpoint", "40,40", {"ambient_temperature_K": 313.15}),
         ("Cell temperature (C),Temp 2 (C)", ",25", {"temperature_K": 298.15}),
         ("Temp 1,Temp 2", "-67,25", {"temperature_K": 298.15}),
+        ("Temp 1,Temp 2", "0,25", {"temperature_K": 298.15}),
         ("Temp (deg C)", "-327.6", {}),
     ],
 )
@@ -243,6 +245,154 @@ def test_traces_keep_the_bits_that_checkpoints_have_hashed(saved):
     assert read_trace(saved(text), "current")[0].tolist() == [0, 120]
     text += "2024-03-14 09:02:00,0.0334,1\n"
     assert read_trace(saved(text), "current")[0] == pytest.approx([0, 119.88, 120.24])
+
+
+def told(path, **options):
+    """The test, and its warnings as one text."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        test = fxhomog.read_test(path, **options)
+    return test, " ".join(test.attrs["warnings"])
+
+
+def electrodes(titles, template, counter=0.12):
+    rows = zip(TIME, CURRENT, VOLTAGE, strict=True)
+    lines = [f"{t},{-i}," + template.format(we=v + counter, ce=counter, cell=v) for t, i, v in rows]
+    return "\n".join([f"time/s,I/A,{titles}", *lines, ""])
+
+
+@pytest.mark.parametrize("title", ["Ewe-Ece/V", "<Ewe-Ece>/V", "Ecell/V", "<Ecell>/V"])
+def test_the_cell_s_voltage_comes_before_an_electrode_s(saved, title):
+    test = fxhomog.read_test(saved(electrodes(f"Ewe/V,Ece/V,{title}", "{we},{ce},{cell}")))
+    assert is_the_test(test) and "voltage_column may name another: 'Ewe/V', 'Ece/V'" in test.attrs["notes"]
+
+
+def test_a_live_counter_electrode_is_subtracted_unless_a_column_is_named(saved):
+    path = saved(electrodes("Ewe/V,Ece/V", "{we},{ce}"))
+    test, said = told(path)
+    assert is_the_test(test) and "'Ece/V' is live" in said
+    assert read_trace(path, "voltage", column="Ewe/V")[1] == pytest.approx(np.add(VOLTAGE, 0.12))
+    assert is_the_test(fxhomog.read_test(saved(electrodes("Ewe/V,Ece/V", "{we},{ce}", counter=0))))
+
+
+def pulses(titles, currents, sign=1, interval=10, noise=0.0, lag=0):
+    """Ten rows for each current, whose size alone is written, from a cell of 20 mΩ."""
+    current = np.repeat(currents, 10)
+    voltage = 3.7 - 0.02 * np.roll(current, lag) - 2e-4 * np.cumsum(current)
+    voltage += noise * np.random.default_rng(0).normal(size=len(current))
+    rows = enumerate(zip(current, voltage, strict=True))
+    return "\n".join([titles, *(f"{interval * n},{sign * abs(i)},{v:.5f},{n}" for n, (i, v) in rows), ""])
+
+
+@pytest.mark.parametrize("titles", [f"{PLAIN},Row", "Test_Time(s),Current(A),Voltage(V),Data_Point"])
+@pytest.mark.parametrize(
+    ("currents", "options"),
+    [
+        ([0, 5, 0, -3, 0], {}),
+        ([0, 5, 0, -3, 0], {"sign": -1, "noise": 1e-3, "lag": 1}),
+        ([0, 5, 0, -3, 0], {"interval": 300}),
+        ([5, 0, -3], {}),
+        ([0, 5, -3, 0], {}),
+        ([0, 2, -2], {}),
+        ([0, 1] * 30 + [0, -1], {}),
+    ],
+)
+def test_the_voltage_s_jumps_show_that_a_current_has_no_sign(saved, titles, currents, options):
+    path = saved(pulses(titles, currents, **options))
+    with pytest.raises(fxhomog.InputError, match="as if it had no sign"):
+        read_trace(path, "current")
+    assert "as if it had no sign" in told(path, discharge_sign="positive")[1]
+
+
+@pytest.mark.parametrize("options", [{}, {"noise": 0.01}, {"lag": 1}, {"lag": -1}, {"interval": 300}])
+def test_pulses_of_one_direction_are_not_taken_for_both(saved, options):
+    path = saved(pulses(f"{PLAIN},Row", [0, 5, 0, 0.5, 5, 2, 0, 1] * 20, **options))
+    assert fxhomog.read_test(path)["current_A"].min() == 0
+
+
+def test_a_state_column_is_found_by_its_words_and_a_label_is_not(saved):
+    states = ("Rest", "CC Discharge", "CC-CV Charge")
+    text = export(f"{PLAIN},Name,Mode,Action", "{t},{size},{v},charge test,CC,{state}", states)
+    test = fxhomog.read_test(saved(text))
+    assert is_the_test(test) and "'Action'" in test.attrs["sign_reason"]
+
+
+def logged(title, times):
+    return "\n".join([f"{title},Current (A)", *(f"{time},1" for time in times), ""])
+
+
+def stamps(start, leap, form="%Y-%m-%d %H:%M:%S"):
+    """Ten rows a minute apart, with a leap of so many hours after the fifth."""
+    first = datetime.fromisoformat(start)
+    return [f"{first + timedelta(minutes=n, hours=leap * (n >= 5)):{form}}" for n in range(10)]
+
+
+@pytest.mark.parametrize(
+    ("title", "times", "interval", "warning"),
+    [
+        ("Date Time", stamps("2024-03-31 01:55", 1), 60, "line 7: .* that hour is left out"),
+        ("Date Time", stamps("2024-10-27 02:55", -1), 60, "line 7: .* that hour is added"),
+        ("Time", stamps("2023-11-05 01:55", -1, "%d.%m.%Y %I:%M:%S %p"), 60, "that hour is added"),
+        ("Date,Time", stamps("2024-03-31 01:55", 1, "%d.%m.%Y,%H:%M:%S"), 60, "that hour is left out"),
+        ("timestamp", [1710420600000 + 500 * n for n in range(10)], 0.5, "Unix time in ms"),
+        ("Time", stamps("2024-03-14 23:55", 0, "%H:%M:%S"), 60, "pass midnight 1 time.*line 7"),
+        ("Time", stamps("2024-03-14 23:55", 0, "%I:%M:%S.000 %p"), 60, "pass midnight"),
+        ("Time [hh:mm]", [f"{hour % 24}:30" for hour in range(20, 80)], 3600, "pass midnight 3 time"),
+        ("Test Time", stamps("2024-03-14 00:00", 0, "%M:%S.0"), 60, "shows no hours"),
+        ("Test Time", stamps("2024-03-14 00:55", 0, "%M:%S.0"), 60, "shows no hours"),
+        ("Time [mm:ss]", ["59:00", "60:00", "61:00"], 60, "^$"),
+        ("Time [d]", [45365.5 + n / 8640 for n in range(10)], 10, "^$"),
+        ("Time", [45365.5, 45366.5, 45367.5], 1, "^$"),
+        ("Total Time", stamps("2024-03-14 00:00", 0, '="%H:%M:%S.000"'), 60, "^$"),
+        ("Total Time", stamps("2024-03-14 00:00", 0, '"=""%H:%M:%S"""'), 60, "^$"),
+    ],
+)
+def test_each_form_of_a_clock_gives_even_rows(saved, title, times, interval, warning):
+    said = []
+    time = read_trace(saved(logged(title, times)), "current", warn=said.append)[0]
+    assert time == pytest.approx(interval * np.arange(len(times))) and re.search(warning, " ".join(said))
+
+
+@pytest.mark.parametrize(
+    ("times", "hours"),
+    [
+        (stamps("2024-03-14 11:55", 1), 1),
+        (stamps("2024-03-31 01:55", 1, "%Y-%m-%dT%H:%M:%SZ"), 1),
+        (stamps("2024-03-31 01:55", 1, "%H:%M:%S"), 1),
+        (stamps("2024-03-31 01:55", 5), 5),
+    ],
+)
+def test_a_leap_that_may_be_real_is_counted_aloud(saved, times, hours):
+    test, said = told(saved(logged("Time", times)))
+    assert test["time_s"].iloc[-1] == 540 + 3600 * hours and "line 7, which counts as test time" in said
+
+
+@pytest.mark.parametrize(
+    ("title", "times", "advice"),
+    [
+        ("Time", [45365.5001, 45365.5002], r"count of days.*'Time \[d\]'"),
+        ("Time", [20240314125000, 20240314125010], "too large for a time in seconds"),
+        ("Time", ["10:30", "10:31"], r"'Time \[h:mm\]' or \[mm:ss\]"),
+        ("Time", ["10:30.0", "10:99.0"], "line 3: '10:99.0' is not a time"),
+        ("Time", ["20:00:00", "20:00:10", "06:00:00"], "if it passes midnight"),
+        ("Time", ["50:00.0", "50:10.0", "10:00.0"], "if it passes an hour"),
+        ("Step Time", ["59:40.0", "59:50.0", "00:00.0"], "may pass one here"),
+        ("Time", stamps("2024-03-14 11:55", -1), "if summer time ends"),
+    ],
+)
+def test_a_clock_in_doubt_is_refused_with_advice(saved, title, times, advice):
+    with pytest.raises(fxhomog.InputError, match=advice):
+        read_trace(saved(logged(title, times)), "current")
+
+
+def test_stamps_are_not_said_to_agree_with_themselves(saved):
+    notes = fxhomog.read_test(saved(LAYOUTS["Novonix"])).attrs["notes"]
+    assert "'Run Time (h)' agrees with the stamps in 'Date and Time'" in notes
+
+
+@pytest.mark.parametrize("first", [0, 25])
+def test_a_sensor_that_logs_zero_is_told_of(saved, first):
+    with pytest.warns(UserWarning, match="as an unplugged sensor"):
+        fxhomog.read_test(saved(f"{PLAIN},Temp (C)\n0,1,3.7,{first}\n10,1,3.7,0\n"))
 
 
 def arbin_rows(rows):

@@ -5,13 +5,25 @@ import re
 import numpy as np
 
 from fxhomog.inputs.cycler.continuity import make_continuous
+from fxhomog.inputs.cycler.dial import TIME_OF_DAY, TWO_PARTS, two_part_seconds, unwound
 from fxhomog.inputs.cycler.names import TIME_UNITS, Column
 from fxhomog.inputs.cycler.stamps import DATE, day_orders, is_dated, seconds
+from fxhomog.inputs.cycler.summer_time import tell_of_leaps, without_summer_time
 from fxhomog.inputs.cycler.table import Table, Taken
-from fxhomog.inputs.cycler.wall_clock import UNITS, WallClock, agrees, wall_clock
+from fxhomog.inputs.cycler.wall_clock import (
+    HOUR,
+    SHEET_DAYS,
+    UNITS,
+    UNIX_MILLISECONDS,
+    UNIX_SECONDS,
+    WallClock,
+    agrees,
+    wall_clock,
+)
 
 CLOCK_FORMAT = "h:m:s"
 WEEK = 7 * 86400.0
+LONGEST_IN_DAYS = 0.05  # an interval of over an hour; as seconds, it is quicker than cyclers usually log
 # Version 0.1 knew these titles, in this order, and checkpoints hold a hash of what it read.
 FIRST_KNOWN = re.compile(
     r"\W*((test|total|elapsed)[\W_]*time|elapsed) *([\[(/].*)?|(testtime|totaltime|elapsed)[ _,]+\w+"
@@ -46,15 +58,14 @@ def _from_stamps(table: Table, column: Column) -> np.ndarray:
 def _read(table: Table, column: Column, unit: str) -> tuple[np.ndarray, str]:
     """A clock's values as written, and its unit: empty if nothing states it."""
     cells = table.cells(column)
+    if TWO_PARTS.fullmatch(cells[0]):
+        return two_part_seconds(table, column, unit), CLOCK_FORMAT
     if ":" in cells[0] or (":" in cells[1] and DATE.fullmatch(cells[0])):
         return _from_stamps(table, column), CLOCK_FORMAT
     if ":" in unit:  # a spreadsheet has turned the clock into a number
         unit = ""
     if unit and unit.lower() not in TIME_UNITS:
         raise ValueError(f"{table.sheet.place(table.header.index)}: {column.title!r} has the unknown unit {unit!r}")
-    if not unit and re.search("date|stamp", column.title.lower()) and re.fullmatch(r"[3-6]\d{4}([.,]\d*)?", cells[0]):
-        cause = f"{cells[0]} may be a spreadsheet's count of days"
-        raise ValueError(f"{table.place(0)}: {cause}; give the unit, as '{column.title} [d]' or [s]")
     values = table.numbers(column)
     if np.isnan(values).any():
         raise ValueError(table.flaw(column, int(np.isnan(values).argmax())))
@@ -65,13 +76,32 @@ def _factor(unit: str) -> float:
     return TIME_UNITS.get(unit.lower(), 1.0)
 
 
+def _unit_by_size(table: Table, column: Column, values: np.ndarray) -> str:
+    """Seconds, unless the numbers are those of dates."""
+    first = table.cells(column)[0]
+    gaps = np.diff(values)
+    is_fine = (gaps > 0).any() and np.median(gaps[gaps > 0]) < LONGEST_IN_DAYS
+    if SHEET_DAYS[0] <= values[0] < SHEET_DAYS[1] and (is_fine or re.search("date|stamp", column.title.lower())):
+        cause = f"{table.place(0)}: {first} may be a spreadsheet's count of days"
+        raise ValueError(f"{cause}; give the unit, with time_column as '{column.title} [d]' or [s]")
+    if UNIX_MILLISECONDS[0] < values[0] < UNIX_MILLISECONDS[1]:
+        cause = f"{column.title!r} has no unit, and by its size is taken for Unix time in ms"
+        table.remarks.warn(f"{cause}; confirm it with time_column '{column.title} [ms]'")
+        return "ms"
+    if values[0] > UNIX_SECONDS[1]:
+        cause = f"{table.place(0)}: {first} is too large for a time in seconds"
+        raise ValueError(f"{cause}; give the unit, with time_column as '{column.title} [ms]' or another")
+    table.remarks.note(f"{column.title!r} has no unit, and is taken in seconds")
+    return "s"
+
+
 def _checked_unit(table: Table, column: Column, unit: str, values: np.ndarray, wall: WallClock | None) -> str:
     """The stated unit if the stamps bear it out, or else the one that they show."""
     paces = wall.pace(values) if wall else np.zeros(0)
     if wall and paces.size:
         shown = next((name for name, factor in UNITS.items() if agrees(paces, factor)), None)
         if unit and agrees(paces, _factor(unit)):
-            table.remarks.note(f"the time agrees with the stamps in {wall.column.title!r}")
+            table.remarks.note(f"{column.title!r} agrees with the stamps in {wall.column.title!r}")
             return unit
         if shown and not unit:
             table.remarks.note(f"{column.title!r} has no unit; the stamps in {wall.column.title!r} show it is {shown}")
@@ -89,8 +119,7 @@ def _checked_unit(table: Table, column: Column, unit: str, values: np.ndarray, w
         raise ValueError(f"{cause}; give time_column as '{column.title} [min]' or [s]")
     if ":" in column.unit and table.sheet.parts:
         raise ValueError(f"{column.title!r} holds numbers that may be days; give time_unit as 'd' or 's'")
-    table.remarks.note(f"{column.title!r} has no unit, and is taken in seconds")
-    return "s"
+    return _unit_by_size(table, column, values)
 
 
 def _as_first_read(table: Table, main: Column, time: np.ndarray) -> Taken | None:
@@ -114,14 +143,28 @@ def _as_first_read(table: Table, main: Column, time: np.ndarray) -> Taken | None
     return None
 
 
+def _tells_time_of_day(table: Table, column: Column, start: float) -> bool:
+    """Whether a clock is the wall's, where a test's would begin near 0. `start` is its first value in seconds."""
+    first = table.cells(column)[0]
+    chosen = table.columns.chosen
+    is_late = column is chosen.get("time") and bool(TIME_OF_DAY.fullmatch(first)) and seconds([first], True)[0] >= HOUR
+    return is_late or is_dated(first) or column is chosen.get("stamp") or start > UNIX_SECONDS[0]
+
+
 def time_of(table: Table) -> Taken:
     """Seconds from the first row. A row whose time is out of order has NaN."""
     column = table.columns.clock
-    values, unit = _read(table, column, table.request.units.get("time") or column.unit)
+    stated = table.request.units.get("time") or column.unit
+    values, unit = _read(table, column, stated)
+    if unit == CLOCK_FORMAT:
+        values = unwound(table, column, stated, values)
+        values = without_summer_time(table, column, values)
     wall = wall_clock(table, column)
     values, restarts = make_continuous(table, column, values, wall)
     unit = _checked_unit(table, column, unit, np.fmax.accumulate(values), wall)
     time = _factor(unit) * values
+    if _tells_time_of_day(table, column, time[0]):
+        tell_of_leaps(table, column, time)
     time = time - time[0]
     if wall and restarts.size:
         # Only the stamps know how long it took for the clock to begin again.

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, field, replace
 
 from fxhomog.inputs.cycler.header import Header
-from fxhomog.inputs.cycler.names import CLOCKS, DEGREES, FACTORS, Column, named, ranked
+from fxhomog.inputs.cycler.names import CLOCKS, DEGREES, FACTORS, Column, named, ranked, with_unit_of
 from fxhomog.inputs.cycler.request import ELECTRICAL, TEMPERATURES, Request
 from fxhomog.inputs.cycler.sheet import cell_at
-from fxhomog.inputs.remarks import Remarks
+from fxhomog.inputs.remarks import Remarks, listed
 
 
 @dataclass
@@ -71,9 +71,20 @@ def _electrical(header: Header, request: Request, quantity: str, remarks: Remark
     column = replace(column, unit=request.units.get(quantity) or column.unit)
     if column.unit and column.unit.lower() not in FACTORS[quantity]:
         raise ValueError(f"{column.title!r} has the unknown unit {column.unit!r}")
-    if len(groups) > 1:
-        remarks.note(f"the {quantity} is {column.title!r}, and not {groups[1][0].title!r}")
+    rivals = [rival for group in groups for rival in group]
+    if quantity == "voltage" and not given:
+        rivals += with_unit_of(header.titles, quantity, header.units)
+    if others := {rival.index: repr(rival.title) for rival in rivals if rival.index != column.index}:
+        remarks.note(f"{quantity}_column may name another: {listed(others.values())}")
     return column
+
+
+def _counter(header: Header, request: Request, voltage: Column | None) -> Column | None:
+    """The counter electrode's potential, if the voltage is the working electrode's and not the user's choice."""
+    if not voltage or voltage.name not in ("ewe", "meanewe") or request.columns.get("voltage") is not None:
+        return None
+    groups = ranked(header.titles, "counter", header.units)
+    return groups[0][0] if groups else None
 
 
 def _auxiliary_temperatures(header: Header) -> list[Column]:
@@ -101,6 +112,8 @@ def choose_columns(header: Header, request: Request, remarks: Remarks) -> Column
                 raise
             if not request.quantity:
                 remarks.warn(f"the {quantity} is left out: {error}")
+    if counter := _counter(header, request, columns.chosen.get("voltage")):
+        columns.chosen["counter"] = counter
     if steps := ranked(header.titles, "step", header.units):
         columns.chosen["step"] = steps[0][0]
     open_roles = ["state"] if request.quantity else ["state", *TEMPERATURES]

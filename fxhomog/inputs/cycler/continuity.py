@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from fxhomog.inputs.cycler.dial import TIME_OF_DAY, TWO_PARTS, WITH_HOURS
 from fxhomog.inputs.cycler.names import Column
+from fxhomog.inputs.cycler.stamps import is_dated
 from fxhomog.inputs.cycler.table import Table
 from fxhomog.inputs.cycler.wall_clock import HOUR, WallClock
 
@@ -40,14 +42,26 @@ def _joined(values: np.ndarray, restarts: np.ndarray) -> tuple[np.ndarray, np.nd
     return values + np.cumsum(offsets), rows
 
 
-def _without_slips(table: Table, values: np.ndarray) -> np.ndarray:
+def _advice(cell: str, fall: float) -> str:
+    """For a clock that goes back by `fall`. Sorting would shuffle the rows of one that has gone round."""
+    if TWO_PARTS.fullmatch(cell) and HOUR / 2 < fall < HOUR:
+        return f"if it passes an hour there, {WITH_HOURS}"
+    if TIME_OF_DAY.fullmatch(cell) and fall > 12 * HOUR:
+        return "if it passes midnight there, export the date too"
+    if (is_dated(cell) or TIME_OF_DAY.fullmatch(cell)) and HOUR / 2 < fall <= HOUR:
+        return "if summer time ends there, export the test's time or stamps with their zone; else sort the rows"
+    return "the rows must be sorted"
+
+
+def _without_slips(table: Table, column: Column, values: np.ndarray) -> np.ndarray:
     """Cyclers now and then write a row out of turn. In any other file, that is a mistake to be told of."""
     late = values < np.maximum.accumulate(values)
     if not late.any():
         return values
     first = int(late.argmax())
     if not table.is_from_instrument or late.sum() > max(MOST_SLIPS * len(values), len(values) > 10) or late[-2:].all():
-        raise ValueError(f"{table.place(first)}: the time goes back; the rows must be sorted")
+        advice = _advice(table.cells(column)[first], values[first - 1] - values[first])
+        raise ValueError(f"{table.place(first)}: the time goes back; {advice}")
     table.remarks.warn(
         f"the time goes back in {late.sum()} row(s), which are left out; the first is {table.place(first)}"
     )
@@ -95,4 +109,4 @@ def make_continuous(
                 f"the clock begins again {restarts.sum()} time(s), first at {first}; the parts are joined"
             )
     values, rows = _joined(values, restarts)
-    return _without_slips(table, values), rows
+    return _without_slips(table, column, values), rows

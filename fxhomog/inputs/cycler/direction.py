@@ -79,8 +79,9 @@ def _by_custom(table: Table, load: Taken, response: Response) -> Direction:
     maker = table.maker
     if response.goes_both_ways:
         cause = f"{load.title!r} keeps one sign while the voltage both rises and falls under it, as if it had no sign"
-        if table.is_from_instrument:
-            raise ValueError(f"{cause}; export the state too, or a signed current")
+        if not given:
+            advice = "export the state too, or a signed current; if it does go one way only, give discharge_sign"
+            raise ValueError(f"{cause}; {advice}")
         table.remarks.warn(cause)
     if given:
         if maker and maker.discharge_sign != given and response.sign != SIGNS[given]:

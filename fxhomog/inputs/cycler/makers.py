@@ -27,7 +27,7 @@ MAKERS = (
     Maker("Neware", [r"cumulative time|.*\(h:min:s\.ms\)|d?chg\. cap\..*", r"cur(rent)? ?\(.*"]),
     Maker("Arbin", ["data[ _]point", "test[ _]time.*"]),
     Maker("Arbin", ["step[ _]index", "cycle[ _]index", "test[ _]time.*", "charge[ _]capacity.*"]),
-    Maker("BioLogic", ["time/s", "<?e(we|cell)>?/v>?"]),
+    Maker("BioLogic", ["time/s", "<?e(we|cell|we-ece)>?/v>?"]),
     Maker("Digatron", ["prog time|program duration#.*|programmdauer", "step|status|schritt|zustand"]),
     Maker("Basytec", [r"~?time\[.*", r"u\[m?v\]", "dataset|line|command"]),
     Maker("Basytec", ["run_time", "c_vol", "c_cur"]),

@@ -72,12 +72,17 @@ ROLES = {
     "voltage": Role(
         [
             "voltage|u|v|ecell|spannung|volts",
-            "ewe|vf|vol|volt|mvolts|potential|tension|voltaje|cvol|[uv]batt(ery)?|voltagemeasured|电压"
+            "(mean)?eweece",
+            "vf|vol|volt|mvolts|potential|tension|voltaje|cvol|[uv]batt(ery)?|voltagemeasured|电压"
             "|(terminal|cell|measured|channel)voltage",
-            "meanewe|meanecell|batteryvoltage",
+            "meanecell|batteryvoltage",
+            # Against a reference electrode, these are not the cell's voltage.
+            "ewe",
+            "meanewe",
         ],
         FACTORS["voltage"],
     ),
+    "counter": Role(["ece", "meanece"], FACTORS["voltage"]),
     "power": Role(["power|watts?|leistung|puissance|potencia|功率", "p|pwr|terminalpower"], FACTORS["power"]),
     "temperature": Role(
         [
@@ -157,6 +162,12 @@ def ranked(titles: Sequence[str], role: str, units_row: Sequence[str] = ()) -> l
         if (rank := _rank(title, role)) is not None and _fits(column := _column(index, title, role, units_row), role):
             groups.setdefault(rank, []).append(column)
     return [groups[rank] for rank in sorted(groups)]
+
+
+def with_unit_of(titles: Sequence[str], role: str, units_row: Sequence[str] = ()) -> list[Column]:
+    """The columns that have one of a role's units, whatever their names."""
+    columns = [_column(index, title, role, units_row) for index, title in enumerate(titles)]
+    return [column for column in columns if column.unit.lower() in ROLES[role].units]
 
 
 def named(titles: Sequence[str], role: str, wanted: str, units_row: Sequence[str] = ()) -> list[Column]:

@@ -9,6 +9,7 @@ import numpy as np
 from fxhomog.errors import InputError, bad_input
 from fxhomog.inputs.cycler.clock import time_of
 from fxhomog.inputs.cycler.direction import Direction, direction_of
+from fxhomog.inputs.cycler.electrodes import across_the_cell
 from fxhomog.inputs.cycler.names import FACTORS
 from fxhomog.inputs.cycler.request import ELECTRICAL, SIGNS, TEMPERATURES, Request
 from fxhomog.inputs.cycler.sheet import Sheet
@@ -59,13 +60,28 @@ def _electrical(table: Table, quantity: str) -> Taken | None:
         return None
     if not column.unit:
         table.remarks.note(f"{column.title!r} has no unit, and is taken in {SI_UNITS[quantity]}")
-    usual = np.median(values[~missing])
-    if quantity == "voltage" and is_needed and abs(usual) > HIGHEST_VOLTAGE and not request.units.get(quantity):
-        cause = f"{column.title!r} is about {usual:.0f} V, which looks like millivolts"
-        raise ValueError(f"{cause}; give voltage_unit, or the unit in the title, as '{column.name} [mV]'")
-    if quantity == "voltage" and is_needed and usual < -1:
-        table.remarks.warn(f"{column.title!r} is negative, as if the leads were reversed; check the current's sign too")
-    return Taken(values, column.title, column.unit or SI_UNITS[quantity])
+    taken = Taken(values, column.title, column.unit or SI_UNITS[quantity])
+    if quantity != "voltage":
+        return taken
+    taken = across_the_cell(table, taken)
+    if is_needed:
+        _check_voltage(table, taken)
+    return taken
+
+
+def _check_voltage(table: Table, voltage: Taken) -> None:
+    known = voltage.values[np.isfinite(voltage.values)]
+    if not known.size:
+        raise ValueError(f"no row has a value for {voltage.title!r}")
+    usual = np.median(known)
+    if abs(usual) > HIGHEST_VOLTAGE and not table.request.units.get("voltage"):
+        cause = f"{voltage.title!r} is about {usual:.0f} V, which looks like millivolts"
+        name = table.columns.chosen["voltage"].name
+        raise ValueError(f"{cause}; give voltage_unit, or the unit in the title, as '{name} [mV]'")
+    if usual < -1:
+        table.remarks.warn(
+            f"{voltage.title!r} is negative, as if the leads were reversed; check the current's sign too"
+        )
 
 
 def _check_power(table: Table, taken: dict[str, Taken]) -> None:

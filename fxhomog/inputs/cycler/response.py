@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fxhomog.inputs.cycler.reversal import reverses
+
 JUMP, STEP = 0.05, 0.3  # of the largest current
 JUMP_SECONDS = 60.0  # over longer, the state of charge moves the voltage as much as the resistance does
 IDLE = 0.005  # of the largest current
@@ -60,9 +62,11 @@ def response_of(time: np.ndarray, current: np.ndarray, voltage: np.ndarray | Non
     largest = np.abs(current).max()
     change = np.diff(current)
     fall = -np.diff(voltage)
-    is_jump = (np.abs(change) > JUMP * largest) & (np.diff(time) <= JUMP_SECONDS)
+    is_quick = np.diff(time) <= JUMP_SECONDS
+    is_large = np.abs(change) > JUMP * largest
+    is_jump = is_large & is_quick
     # Some cyclers log the voltage a row late, so an answer includes the row after the jump.
-    is_sequel = ~is_jump & ((np.diff(time) <= JUMP_SECONDS) | (np.abs(current[:-1]) + np.abs(current[1:]) == 0))
+    is_sequel = ~is_jump & (is_quick | (np.abs(current[:-1]) + np.abs(current[1:]) == 0))
     answers = fall + np.append((fall * is_sequel)[1:], 0)
     by_jumps = _by_answers(current, answers, is_jump, CLEAR_JUMPS)
 
@@ -75,11 +79,12 @@ def response_of(time: np.ndarray, current: np.ndarray, voltage: np.ndarray | Non
     is_steady = is_loaded & (np.abs(change) <= 0.01 * np.abs(current[1:]))
     path = np.append(0, np.cumsum(fall * is_steady))
     swings = sorted([np.max(path - np.minimum.accumulate(path)), np.max(np.maximum.accumulate(path) - path)])
-    if side.min() >= 0 and swings[0] > max(SWING, 0.4 * swings[1]):
+    swings_back = swings[0] > max(SWING, 0.4 * swings[1])
+    has_one_sign = side.min() >= 0 or side.max() <= 0
+    if has_one_sign and (swings_back or reverses(side * current, fall, answers, is_large, is_quick)):
         return Response(goes_both_ways=True)
     if not by_jumps and not by_drift:
         # A smooth load has no jumps, but many small changes that the voltage follows.
-        is_quick = np.diff(time) <= JUMP_SECONDS
         by_changes = _by_answers(current, fall, is_quick, CLEAR_DRIFT) if is_quick.sum() > MANY_ROWS else 0.0
         return Response(by_changes or _by_ends(time, current, voltage), is_clear=bool(by_changes))
     drift = abs(drifts.sum()) if by_drift else 0.0

@@ -8,6 +8,9 @@ SPELLINGS = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": 
 SPELLINGS |= dict(zip("（）．－：", "().-:", strict=True))  # as East Asian keyboards type them
 LINES_IN_A_CELL = 20
 COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)")  # but not a spreadsheet's error, such as #DIV/0!
+# ="0:10" keeps a spreadsheet from converting a cell, and a writer may put that in quotes again.
+FORMULA_MARK = re.compile(r'=(?<![^,;\t|\n]=)(?="[^"\n]*")')
+QUOTED_FORMULA = re.compile(r'"=""([^"\n]*)"""')
 NUMERIC = re.compile(r"[+-]?[.,:]?\d")
 
 
@@ -69,7 +72,11 @@ def plain_spelling(text: str) -> str:
 
 def text_sheet(text: str) -> Sheet:
     """The lines of a text."""
-    lines = plain_spelling(text).split("\n")
+    plain = plain_spelling(text)
+    if '="' in plain:
+        plain = QUOTED_FORMULA.sub(r'"\1"', plain)
+        plain = FORMULA_MARK.sub("", plain)
+    lines = plain.split("\n")
     if '"' in text:
         _join_quoted(lines)
     return Sheet(lines, ends_whole=text.endswith("\n"))

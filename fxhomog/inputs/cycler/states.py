@@ -1,18 +1,13 @@
 """The direction that a file states for each row, in a column or in the summaries above its records."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from fxhomog.inputs.cycler.state_words import meaning
 from fxhomog.inputs.cycler.table import Table
 
-RESTING = re.compile(r"rest|pause|wait|idle|relax|ocv")
-DISCHARGING = re.compile(
-    r"dis[ _-]?ch[a-z]*|dchg?|dsch[a-z]*|d[ée]charge|entlad[a-z]*|^ela$|^d_|^(cc|cv|cp|cr)_?dc?$|放电"
-)
-CHARGING = re.compile(r"charg|chg|chrg|^cha$|^lad(en)?$|^c_|^(cc|cv|cp)_?c$|充电")
 LETTERS = {"d": 1, "c": -1}
 OTHER_LETTERS = "rosp"  # rest, end, suspend and pulse
 
@@ -25,19 +20,12 @@ class States:
     directions: np.ndarray
 
 
-def _direction(word: str) -> int:
-    if RESTING.search(word):
-        return 0
-    remainder, discharges = DISCHARGING.subn(" ", word)
-    return bool(discharges) - bool(CHARGING.search(remainder))
-
-
 def _directions(cells: Iterable[str], from_instrument: bool) -> dict[str, int]:
     words = {cell: cell.lower() for cell in set(cells)}
     # Among other letters, C and D may be anything.
     letters = {word for word in words.values() if len(word) == 1}
     known = LETTERS if from_instrument or letters <= {*LETTERS, *OTHER_LETTERS} else {}
-    return {cell: known.get(word) or _direction(word) for cell, word in words.items()}
+    return {cell: known.get(word) or meaning(word) for cell, word in words.items()}
 
 
 def states_of(table: Table) -> States | None:
@@ -54,5 +42,5 @@ def states_of(table: Table) -> States | None:
     for first, end in zip(firsts, [*firsts[1:], len(table)], strict=False):
         cells = table.records.summaries[first]
         if not table.maker or table.maker.name != "Gamry":  # its lines between tables are settings
-            directions[first:end] = np.sign(sum(_direction(cell.lower()) for cell in cells))
+            directions[first:end] = np.sign(sum(meaning(cell.lower()) for cell in cells))
     return States("each step's summary", directions) if directions.any() else None

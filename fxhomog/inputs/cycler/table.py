@@ -13,6 +13,7 @@ from fxhomog.inputs.cycler.names import Column
 from fxhomog.inputs.cycler.records import RecordReader, Records
 from fxhomog.inputs.cycler.request import Request
 from fxhomog.inputs.cycler.sheet import Sheet, cells_of
+from fxhomog.inputs.cycler.state_words import worded_columns
 from fxhomog.inputs.remarks import Remarks
 
 SAMPLE = 1000
@@ -94,6 +95,10 @@ def read_table(sheet: Sheet, request: Request, remarks: Remarks) -> Table:
         columns = choose_columns(header, request, remarks)
     except ValueError as error:
         raise ValueError(f"{sheet.place(max(header.index, 0))}: {error}") from None
+    if request.columns.get("state") is None:
+        taken = columns.indices()
+        worded = worded_columns(sheet, header, columns.clock)
+        columns.candidates["state"] += [column for column in worded if column.index not in taken]
     # Between spaces, one more cell is as likely a date with its time, which would shift the rest.
     lenient = maker is not None and maker.is_instrument and header.delimiter != " "
     records = RecordReader(sheet, header, columns, request, lenient, remarks).read()

@@ -12,6 +12,7 @@ FREEZING = 273.15
 COLDEST, HOTTEST = 180.0, 1300.0  # K; an open thermocouple reads beyond these
 USUAL = (FREEZING - 45, FREEZING + 150)
 SMALLEST_KELVIN = 200.0
+SUDDEN = 10.0  # degrees from one row to the next
 # Whatever a code page has made of the degree sign may stand before the letter.
 SCALES = {
     "°C": r"[^a-z]*(deg[a-z]*)?[^a-z]*(c|celsius)|℃|癈",
@@ -23,6 +24,18 @@ SCALES = {
 def _scale(unit: str) -> str | None:
     plain = re.sub("[âã]", "", unit.lower())
     return next((scale for scale, pattern in SCALES.items() if re.fullmatch(pattern, plain)), None)
+
+
+def _is_all_zero(table: Table, column: Column) -> bool:
+    return not np.nan_to_num(table.numbers(column)).any()
+
+
+def _tell_of_zeros(table: Table, column: Column, known: np.ndarray) -> None:
+    """A sensor that is unplugged may log 0, which is a possible temperature too."""
+    is_zero = known == 0
+    leaps = (is_zero[1:] | is_zero[:-1]) & (np.abs(np.diff(known)) > SUDDEN)
+    if is_zero.all() or leaps.any():
+        table.remarks.warn(f"{column.title!r} is exactly 0 in {is_zero.sum()} row(s), as an unplugged sensor is")
 
 
 def _kelvin(table: Table, column: Column, given: str | None, has_rivals: bool) -> Taken | None:
@@ -41,6 +54,7 @@ def _kelvin(table: Table, column: Column, given: str | None, has_rivals: bool) -
             return None
         cause = f"{column.title!r} is about {middle - FREEZING:.0f} °C"
         table.remarks.warn(f"{cause}; check its unit, and that the sensor was connected")
+    _tell_of_zeros(table, column, values[is_possible])
     if not _scale(given or column.unit):
         table.remarks.note(f"{column.title!r} has no known unit, and by its size is taken in {scale}")
     if not is_possible.all():
@@ -56,7 +70,7 @@ def temperature_of(table: Table, role: str) -> Taken | None:
     if given and not _scale(given):
         raise ValueError(f"temperature_unit is {given!r}, but must be 'C', 'F' or 'K'")
     candidates = table.columns.candidates[role]
-    for column in candidates:
+    for column in sorted(candidates, key=lambda column: _is_all_zero(table, column)):
         if taken := _kelvin(table, column, given, has_rivals=len(candidates) > 1):
             if others := [repr(other.title) for other in candidates if other is not column]:
                 table.remarks.note(f"{role}_column may name another: {listed(others)}")

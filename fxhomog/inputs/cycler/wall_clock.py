@@ -10,7 +10,10 @@ from fxhomog.inputs.cycler.stamps import day_orders, is_dated, seconds
 from fxhomog.inputs.cycler.table import Table
 
 UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 1e-3, "d": 86400.0}
-NUMERIC_STAMPS = ((3e4, 7e4, 86400.0), (5e8, 5e9, 1.0), (5e11, 5e12, 1e-3))  # a spreadsheet's days; Unix s and ms
+# The lowest and the highest likely stamp, and its unit in seconds.
+SHEET_DAYS = (3e4, 7e4, 86400.0)
+UNIX_SECONDS = (5e8, 5e9, 1.0)
+UNIX_MILLISECONDS = (5e11, 5e12, 1e-3)
 SAME_PACE = 1.3  # wide, since stamps are coarse and units differ by 24 times or more
 STRETCHES = 20
 PAUSE = 300.0  # s
@@ -94,7 +97,7 @@ def wall_clock(table: Table, main: Column) -> WallClock | None:
         return min((WallClock(table, column, resolution, order) for order in day_orders(example)), key=_disorder)
     values = table.numbers(column)
     span = abs(values[-1] - values[0])
-    for low, high, factor in NUMERIC_STAMPS:
+    for low, high, factor in (SHEET_DAYS, UNIX_SECONDS, UNIX_MILLISECONDS):
         # Whole days tell nothing, and a count that runs over years is no count of days.
         if low < values[0] < high and (factor <= 1 or (span < 1000 and (values % 1 > 0).any())):
             return WallClock(table, column, 1.0, values=factor * values)
