@@ -9,5 +9,7 @@ out, *files = map(Path, sys.argv[1:])
 for file in files:
     if file.read_text().startswith("unit_cell"):
         fxhomog.homogenise(file, out / file.stem, error_bars="image" in file.stem, correctors=True)
+    elif "impedance" in file.read_text():
+        fxhomog.impedance(file, out / file.stem)
     else:
         fxhomog.run(file, out / file.stem)

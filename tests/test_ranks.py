@@ -53,6 +53,19 @@ CASES = {
         geometry=POUCH | {"kind": "box"},
         mesh=THIN | plan(2),
     ),
+    "half-cell": case(
+        "Discharge at 1C for 5 s",
+        half_cell={"working": "positive"},
+        geometry=POUCH,
+        mesh=THIN | plan(2),
+        solver=WITHOUT_LU,
+    ),
+}
+LAYERS = {side: {"double_layer_capacitance": 0.2} for side in ("negative", "positive")}
+WAVES = LAYERS | {"parameters": "lg-m50", "impedance": {"frequencies": [0.01, 100.0]}, "initial": {"soc": 0.5}}
+SPECTRA = {
+    "pouch-waves": WAVES | {"geometry": POUCH, "mesh": THIN | plan(3), "solver": {"linear": "iterative"}},
+    "battery-waves": WAVES | {"mesh": THIN, "thermal": {"model": "battery"}, "battery": CASES["battery"]["battery"]},
 }
 UNIT_CELLS = ("spheres", "image-mirror", "image-periodic", "image-thin")
 # All run on one rank and on two. In these, a third rank owns no elements, or makes an odd split that matters.
@@ -67,7 +80,7 @@ def with_ranks(names):
 def folders(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ranks")
     tetrahedra = case(SHORT, geometry=sandwich(folder / "cell.geo", "tetrahedra"), solver={"linear": "iterative"})
-    contents = CASES | {"tetrahedra": tetrahedra}
+    contents = CASES | SPECTRA | {"tetrahedra": tetrahedra}
     spheres = {"kind": "spheres", "size": 1e-5, "solid_fraction": 0.6}
     contents["spheres"] = {"unit_cell": spheres, "phases": PHASES, "mesh": {"elements": 4}}
     for name, shape in zip(UNIT_CELLS[1:], [(14, 9, 8), (14, 9, 8), (2, 9, 8)], strict=True):
@@ -98,6 +111,12 @@ def test_a_run_is_the_same_on_any_number_of_ranks(folders, name, ranks):
     assert first.n_cells == second.n_cells
     for field in ("electrolyte_concentration", "surface_stoichiometry", "heat_ohmic_electrolyte"):
         assert mean(second, field) == pytest.approx(mean(first, field), rel=1e-3)
+
+
+@pytest.mark.parametrize("name", SPECTRA)
+def test_a_spectrum_is_the_same_on_any_number_of_ranks(folders, name):
+    one, two = (fxhomog.load_spectra(folders / str(n) / name) for n in (1, 2))
+    assert two.impedance == pytest.approx(one.impedance, rel=1e-5)
 
 
 @pytest.mark.parametrize(("name", "ranks"), with_ranks(UNIT_CELLS))
