@@ -8,6 +8,7 @@ from fxhomog.inputs.remarks import Remarks, listed
 from fxhomog.inputs.unit_cell import (
     ACTIVE,
     ELECTROLYTE,
+    Electrode,
     Gyroid,
     Image,
     Packing,
@@ -32,7 +33,8 @@ def _check_phases(cell: UnitCell, fractions: np.ndarray, remarks: Remarks) -> No
             cause = f"{result} is not computed, and the {key} of {having} has no effect"
             remarks.warn(f"{listed(f'phases.{name}.{key}' for name in lacking)}: is missing, so {cause}")
     if isinstance(cell.unit_cell, Image):  # reading it has told of the labels that never occur
-        if not cell.phases and len(present) == 1:
+        has_labels = any(phase.label for phase in cell.phases.values())
+        if not has_labels and len(present) == 1:
             remarks.warn(f"phases: the whole image is {present[0]}")
         elif not fractions[ELECTROLYTE] and "electrolyte" not in cell.phases:
             remarks.warn("phases.electrolyte: is missing, so there are no open pores; any other name is a solid")
@@ -43,8 +45,8 @@ def _check_phases(cell: UnitCell, fractions: np.ndarray, remarks: Remarks) -> No
 
 def _check_resolution(cell: UnitCell, cell_type: str | None, remarks: Remarks) -> None:
     kind = cell.unit_cell.kind
-    if kind in ("image", "gyroid") and cell.mesh != Resolution():
-        advice = "unit_cell.resolution sets their number" if kind == "gyroid" else "those of the image"
+    if cell.is_image and cell.mesh != Resolution():
+        advice = "those of the image" if kind == "image" else "unit_cell.resolution sets their number"
         remarks.warn(f"mesh: has no effect, because the elements are voxels ({advice})")
     if kind == "mesh" and cell.mesh.elements != Resolution().elements:
         remarks.warn("mesh.elements: has no effect, because the file sets the elements' size")
@@ -96,6 +98,8 @@ def check_keys(cell: UnitCell, fractions: np.ndarray, covered: float, cell_type:
     if isinstance(shape, Gyroid) and abs(fractions[ACTIVE] - shape.solid_fraction) > FRACTION_MISSED:
         cause = f"the voxels give {fractions[ACTIVE]:.3g} in the place of {shape.solid_fraction:g}"
         remarks.warn(f"unit_cell.solid_fraction: {cause}; raise unit_cell.resolution")
+    if isinstance(shape, Electrode) and shape.uncalendered_porosity == shape.porosity:  # as a series begins
+        remarks.note("unit_cell.uncalendered_porosity: equals the porosity, so the electrode is not pressed")
     if isinstance(shape, Packing) and shape.count == 1:
         for key in (key for key in ("seed", "spread") if getattr(shape, key)):
             remarks.warn(f"unit_cell.{key}: has no effect on a packing of one sphere")

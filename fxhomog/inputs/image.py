@@ -1,11 +1,11 @@
-"""Read a segmented image as an array of phases."""
+"""Read a segmented image, or make one, as an array of phases."""
 
 import numpy as np
 
 from fxhomog.errors import InputError, bad_input
 from fxhomog.inputs.remarks import Remarks, listed
 from fxhomog.inputs.schema import KeyProblem
-from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, Gyroid, Image, UnitCell
+from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, Electrode, Gyroid, Image, UnitCell
 from fxhomog.inputs.volumes import survey
 from fxhomog.inputs.volumes.formats import read_volume
 from fxhomog.inputs.volumes.volume import Volume, check_size
@@ -48,7 +48,7 @@ def _unlisted(array: np.ndarray, labels: dict[int, int]) -> str:
 
 def _phases(array: np.ndarray, cell: UnitCell, remarks: Remarks) -> np.ndarray:
     labels = {label: k for k, name in enumerate(cell.phase_names) for label in cell.phase(name).label}
-    if not cell.phases:
+    if not labels:
         labels = {0: ELECTROLYTE, 1 if array.max() <= 1 else 255: ACTIVE}
     phases = np.full(array.shape, UNLISTED, dtype=np.uint8)
     unused = set(labels)
@@ -67,12 +67,12 @@ def _phases(array: np.ndarray, cell: UnitCell, remarks: Remarks) -> np.ndarray:
     return phases
 
 
-def _survey(phases: np.ndarray, image: Image, names: list[str], remarks: Remarks) -> None:
+def _survey(phases: np.ndarray, image: Image, cell: UnitCell, remarks: Remarks) -> None:
     axis = "xyz".index(image.axes[0])  # along which the file's slices follow each other
     first = image.crop[axis][0] if image.crop and axis < len(image.crop) else 0
     survey.survey_slices(np.moveaxis(phases, axis, 0), first, remarks)
-    survey.survey_margin(phases, names, remarks)
-    survey.survey_shares(phases, names, remarks)
+    survey.survey_margin(phases, cell.phase_names, remarks)
+    survey.survey_shares(with_one_active_phase(cell, phases), cell.phase_names, remarks)
 
 
 def _gyroid(gyroid: Gyroid) -> np.ndarray:
@@ -109,7 +109,7 @@ def _image(cell: UnitCell, image: Image, source: str, remarks: Remarks) -> tuple
 def read_phases(cell: UnitCell, source: str, remarks: Remarks | None = None) -> tuple[np.ndarray, np.ndarray, bool]:
     """Each voxel's index in `cell.phase_names`, the voxel's sides, and whether the image is periodic.
 
-    `remarks` takes what the user should know about the image.
+    `remarks` takes what the user should know about the image. The arrays may be shared, and so read-only.
     """
     image = cell.unit_cell
     if isinstance(image, Gyroid):
@@ -118,10 +118,19 @@ def read_phases(cell: UnitCell, source: str, remarks: Remarks | None = None) -> 
         except ValueError as error:
             raise bad_input(source, "unit_cell.resolution", str(error)) from None
         return _gyroid(image), np.full(3, image.size / image.resolution), True
+    if isinstance(image, Electrode):
+        from fxhomog.inputs.made.electrode import make_electrode
+
+        made = make_electrode(cell, source, remarks)
+        return made.phases, made.voxel, True
     assert isinstance(image, Image)
     phases, voxel = _image(cell, image, source, remarks or Remarks())
     if remarks:
-        _survey(phases, image, cell.phase_names, remarks)
+        _survey(phases, image, cell, remarks)
+    if image.binder:
+        from fxhomog.inputs.made.binder import tomogram_with_binder
+
+        phases = tomogram_with_binder(cell, phases, voxel, source, remarks or Remarks())
     return phases, voxel, image.boundary == "periodic"
 
 

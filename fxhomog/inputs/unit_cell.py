@@ -18,10 +18,11 @@ from fxhomog.inputs.quantities import (
     Triple,
     nearest,
 )
-from fxhomog.inputs.schema import KeyProblem, Table
+from fxhomog.inputs.schema import KeyProblem, Table, is_changed
 from fxhomog.inputs.shapes import GroupNames
 
 ELECTROLYTE, ACTIVE = 0, 1  # their places in `UnitCell.phase_names`
+SHARES_MISSED = 0.002  # by which shares may miss a sum of 1, as thirds with three digits do
 
 
 def _three(value: Any) -> Any:
@@ -133,6 +134,91 @@ class Gyroid(Table):
     resolution: Annotated[Count, Field(ge=8)] = 64
 
 
+class VoxelBinder(Table):
+    """The phase `binder`, put into the pores of an image. Its `volume_fraction` includes its own pores."""
+
+    volume_fraction: OpenFraction
+    morphology: Literal["necks", "coating"] = "necks"
+
+
+class Powder(Table):
+    """Particles as a data sheet has them: percentiles by volume of the diameter of the sphere of equal volume.
+
+    `orientation_spread` is the root mean square of their angles to the foil, in degrees. By default they lie at random.
+    """
+
+    d10: MicroLength | None = None
+    d50: MicroLength | None = None
+    d90: MicroLength | None = None
+    shape: Literal["spheres", "ellipsoids", "flakes"] = "spheres"
+    aspect_ratio: Annotated[Positive, Field(gt=1, le=10)] | None = None
+    orientation_spread: Annotated[NonNegative, Field(le=90)] | None = None
+
+    def check_particles(self) -> None:
+        """Refuse sizes that are out of order, and keys that the shape lacks or has no use for."""
+        if self.d50 is None:
+            raise KeyProblem("d50", "is missing")
+        if (self.d10 is None) != (self.d90 is None):
+            raise KeyProblem("d90" if self.d10 else "d10", "is missing; give both d10 and d90, or neither")
+        if self.d10 and self.d10 > self.d50:
+            raise KeyProblem("d10", "cannot exceed d50")
+        if self.d90 and self.d90 < self.d50:
+            raise KeyProblem("d90", "cannot be less than d50")
+        if self.shape != "spheres" and self.aspect_ratio is None:
+            raise KeyProblem("aspect_ratio", f"is missing; it is the length of the {self.shape} over their thickness")
+        for key in ("aspect_ratio", "orientation_spread"):
+            if self.shape == "spheres" and is_changed(self, key):
+                raise KeyProblem(key, 'needs the shape "ellipsoids" or "flakes"')
+
+
+class BlendedPowder(Powder):
+    """One of several active materials, with its `share` of the active volume."""
+
+    share: Annotated[Fraction, Field(gt=0)]
+
+    @model_validator(mode="after")
+    def _has_particles(self) -> Self:
+        self.check_particles()
+        return self
+
+
+class Electrode(Powder):
+    """A seeded, periodic image of a coating of one powder, or of several `materials`.
+
+    With `uncalendered_porosity`, `size` and the binder's `volume_fraction` are those before it is pressed along x.
+    """
+
+    kind: Literal["electrode"]
+    size: Sides
+    resolution: Annotated[Count, Field(ge=8, le=1024)] = 128
+    porosity: OpenFraction
+    uncalendered_porosity: OpenFraction | None = None
+    seed: Annotated[Integer, Field(ge=0)] = 0
+    materials: Annotated[dict[str, BlendedPowder], Field(max_length=16)] = {}
+    binder: VoxelBinder | None = None
+
+    @property
+    def powders(self) -> dict[str, BlendedPowder]:
+        """By the names of their phases."""
+        own = {key: getattr(self, key) for key in Powder.model_fields}
+        return self.materials or {"active": BlendedPowder(share=1.0, **own)}
+
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        if self.uncalendered_porosity and self.uncalendered_porosity < self.porosity:
+            raise KeyProblem("uncalendered_porosity", "cannot be less than the porosity after pressing")
+        if not self.materials:
+            self.check_particles()
+            return self
+        for key in (key for key in Powder.model_fields if is_changed(self, key)):
+            raise KeyProblem(key, "belongs to each of the materials")
+        for name in (name for name in ("electrolyte", "active", "binder") if name in self.materials):
+            raise KeyProblem(f"materials.{name}", "is the name of another phase")
+        if abs((total := sum(powder.share for powder in self.materials.values())) - 1) > SHARES_MISSED:
+            raise KeyProblem("materials", f"their shares sum to {total:g}, and not to 1")
+        return self
+
+
 class UnitCellMesh(Table):
     """A periodic Gmsh mesh of a box, with one physical volume for each phase.
 
@@ -160,6 +246,7 @@ class Image(Table):
     """A segmented image, from a file, a folder of slices or, in Python, an array.
 
     Without `voxel_size`, the file must state it. `array` chooses among the arrays of a VTK file.
+    `binder` is added to an image that does not show it.
     """
 
     kind: Literal["image"]
@@ -171,6 +258,7 @@ class Image(Table):
     crop: Annotated[tuple[tuple[Integer, Integer], ...], Field(min_length=2, max_length=3)] | None = None
     array: str | None = None
     raw: Raw | None = None
+    binder: VoxelBinder | None = None
 
     @model_validator(mode="after")
     def _has_voxels(self) -> Self:
@@ -216,26 +304,38 @@ class UnitCell(Table):
 
     format_version: Literal[1] = 1
     unit_cell: Annotated[
-        Spheres | Particles | Fibres | Packing | Laminate | Gyroid | UnitCellMesh | Image, Field(discriminator="kind")
+        Spheres | Particles | Fibres | Packing | Laminate | Gyroid | Electrode | UnitCellMesh | Image,
+        Field(discriminator="kind"),
     ]
     phases: dict[str, Phase] = {}
     mesh: Resolution = Field(default_factory=Resolution)
 
     @property
-    def phase_names(self) -> list[str]:
-        """The electrolyte, the active solid, then the others."""
+    def _made_materials(self) -> list[str]:
+        return list(self.unit_cell.materials) if isinstance(self.unit_cell, Electrode) else []
+
+    @property
+    def _built_phases(self) -> list[str]:
         binder = ["binder"] if getattr(self.unit_cell, "binder", None) else []
-        return list(dict.fromkeys(["electrolyte", "active", *binder, *self.phases]))
+        return ["electrolyte", *(self._made_materials or ["active"]), *binder]
+
+    @property
+    def phase_names(self) -> list[str]:
+        """The electrolyte, the active solid, then the others. An electrode's `materials` stand for `active`."""
+        return list(dict.fromkeys([*self._built_phases, *self.phases]))
 
     @property
     def is_image(self) -> bool:
         """Whether it is made of voxels, and not meshed."""
-        return self.unit_cell.kind in ("image", "gyroid")
+        return self.unit_cell.kind in ("image", "gyroid", "electrode")
 
     @property
     def active_phases(self) -> dict[int, str | None]:
         """By their places in `phase_names`: the material of a blend that each one is, if it says."""
-        materials = {number: self.phase(name).material for number, name in enumerate(self.phase_names)}
+        made = {name: name for name in self._made_materials}
+        materials = {
+            number: self.phase(name).material or made.get(name) for number, name in enumerate(self.phase_names)
+        }
         return {number: material for number, material in materials.items() if material or number == ACTIVE}
 
     @property
@@ -254,12 +354,15 @@ class UnitCell(Table):
     @model_validator(mode="after")
     def _phases_fit(self) -> Self:
         is_image = isinstance(self.unit_cell, Image)
-        built = ["electrolyte", "active", *(["binder"] if getattr(self.unit_cell, "binder", None) else [])]
+        built = self._built_phases
         owners: dict[int, str] = {}
         for name, phase in self.phases.items():
             if name not in built and self.unit_cell.kind not in ("image", "mesh"):
                 raise KeyProblem(f"phases.{name}", f"this unit cell has no such phase; {nearest(name, built)}")
-            if is_image != bool(phase.label):
+            if is_image and name == "binder" and name in built:
+                if phase.label:
+                    raise KeyProblem("phases.binder.label", "cannot be given, since unit_cell.binder adds this phase")
+            elif is_image != bool(phase.label):
                 raise KeyProblem(f"phases.{name}.label", "is missing" if is_image else "belongs to images alone")
             for label in phase.label:
                 if owners.setdefault(label, name) != name:
