@@ -29,6 +29,7 @@ Physical Volume("electrolyte") = {{1}}; Physical Volume("active") = {{2}};
 
 BINDER = {"binder": {"radius": 1e-6}}
 PARTICLES = {"size": SIZE, "extent": [4e-6, 6e-6, 6e-6], **BINDER}
+POWDER = {"d10": 2e-6, "d50": 3e-6, "d90": 4e-6, "shape": "flakes", "aspect_ratio": 1.5, "orientation_spread": 30}
 BASES = {
     "spheres": {"size": SIZE, "radius": 4e-6, **BINDER},
     "ellipsoids": PARTICLES,
@@ -38,6 +39,7 @@ BASES = {
     "packing": {"size": SIZE, "count": 4, "solid_fraction": 0.3, **BINDER},
     "laminate": {"size": SIZE, "solid_fraction": 0.5},
     "gyroid": {"size": SIZE, "solid_fraction": 0.5, "resolution": 8},
+    "electrode": {"size": SIZE, "resolution": 16, "porosity": 0.4, "binder": {"volume_fraction": 0.1}, **POWDER},
     "mesh": {"file": "quarter.geo", "scale": SIZE},
     "image": {"file": "labels.raw", "voxel_size": 1e-6, "raw": {"shape": [6, 7, 8], "type": "uint16"}},
 }
@@ -46,6 +48,12 @@ BASES = {
 BRIDGED = {"size": 2e-5, "binder.radius": 2e-6, "binder.reach": 1.45e-5}
 TURNED = BRIDGED | {"extent": [3e-6, 6e-6, 6e-6], "lattice": "bcc", "rotation_degrees": [0, 0, 30]}
 NOT_RAW = {"unit_cell.raw": None}
+OTHER_POWDER = {"d10": 2.5e-6, "d50": 3.5e-6, "d90": 5e-6, "shape": "ellipsoids"}
+OTHER_POWDER |= {"aspect_ratio": 2, "orientation_spread": 10}
+BLEND = {"size": SIZE, "resolution": 16, "porosity": 0.4}
+BLEND |= {"materials": {"coarse": POWDER | {"share": 0.7}, "fine": {"share": 0.3, "d50": 2e-6}}}
+OTHER_BLEND = {f"materials.{key}": value for key, value in OTHER_POWDER.items()}
+OTHER_BLEND |= {"materials.share": (0.6, {"unit_cell.materials.fine.share": 0.4})}
 SHAPE_KEYS = {
     "spheres": BRIDGED | {"lattice": "fcc", "radius": 3e-6, "solid_fraction": (0.5, {"unit_cell.radius": None})},
     "ellipsoids": TURNED,
@@ -55,6 +63,17 @@ SHAPE_KEYS = {
     "packing": BRIDGED | {"count": 5, "solid_fraction": 0.2, "spread": 0.1, "seed": 1, "binder.reach": 9e-6},
     "laminate": {"size": 2e-5, "solid_fraction": 0.4, "normal": [0, 1, 0]},
     "gyroid": {"size": 2e-5, "solid_fraction": 0.2, "resolution": 10},
+    "electrode": {
+        "size": [1e-5, 1.2e-5, 1.2e-5],
+        "resolution": 18,
+        "porosity": 0.3,
+        "uncalendered_porosity": 0.5,
+        "seed": 1,
+        "binder.volume_fraction": 0.05,
+        "binder.morphology": "coating",
+        **OTHER_POWDER,
+        **OTHER_BLEND,
+    },
     "mesh": {"file": "half.geo", "scale": 2e-5, "names": {"active": "electrolyte", "electrolyte": "active"}},
     "image": {
         "file": "inverse.raw",
@@ -68,6 +87,8 @@ SHAPE_KEYS = {
         "raw.type": ("uint8", {"unit_cell.raw.shape": [6, 7, 16]}),
         "raw.byte_order": "big",
         "raw.header_bytes": (112, {"unit_cell.raw.shape": [5, 7, 8]}),
+        "binder.volume_fraction": 0.05,
+        "binder.morphology": "coating",
     },
 }
 
@@ -88,6 +109,7 @@ OTHER_KEYS = {
     "phases.active.volumetric_heat_capacity": (1e6, [CHANGES] * 4),
     "phases.active.porosity": (0.3, [CHANGES] * 4),
     "phases.active.transport_efficiency": (0.1, [CHANGES] * 4),
+    "phases.active.reacting_share": (0.5, [WARNS] * 4),
 }
 
 
@@ -108,7 +130,7 @@ def test_every_key_of_the_schema_has_an_entry():
     schema = {kind: set(keys_of(shape)) for shape in shapes for kind in get_args(shape.model_fields["kind"].annotation)}
     assert schema == {kind: {"kind", *keys} for kind, keys in SHAPE_KEYS.items()}
     others = {key for key in keys_of(UnitCell) if not key.startswith("unit_cell.")}
-    assert others == {key.replace("active.", "") for key in OTHER_KEYS}
+    assert others == {key.replace("active.", "") for key in OTHER_KEYS} | {"phases.material"}  # which a case reads
 
 
 @pytest.fixture(autouse=True)
@@ -150,8 +172,14 @@ def test_each_key_of_a_shape_changes_it(kind, key):
     entry = SHAPE_KEYS[kind][key]
     value, more = entry if isinstance(entry, tuple) else (entry, {})
     overrides = {f"unit_cell.{key}": value} | more
-    if kind in ("gyroid", "mesh", "image"):
-        assert solved(kind, overrides)[0] != solved(kind, {})[0]
+    base = {}
+    if key.startswith("materials."):
+        base = {"unit_cell": {"kind": kind, **BLEND}, "phases": {}}
+        overrides = {f"unit_cell.{key.replace('.', '.coarse.')}": value} | more
+    elif kind == "image" and key.startswith("binder."):
+        base = {"unit_cell.binder": {"volume_fraction": 0.1}}
+    if kind in ("gyroid", "electrode", "mesh", "image"):
+        assert solved(kind, base | overrides)[0] != solved(kind, base)[0]
     else:
         assert outline(kind, overrides) != outline(kind, {})
 
@@ -186,6 +214,7 @@ def test_each_other_key_has_its_effect(kind, key):
         ("blocks", {"unit_cell.rotation_degrees": [90, 0, 0]}, "rotation_degrees: has no effect"),
         ("packing", {"unit_cell.count": 1, "unit_cell.seed": 3}, "seed: has no effect"),
         ("gyroid", {"unit_cell.solid_fraction": 0.4}, "solid_fraction: the voxels give"),
+        ("electrode", {"mesh.elements": 3}, "unit_cell.resolution sets their number"),
         ("image", {"unit_cell.raw.type": "uint8", "unit_cell.raw.byte_order": "big"}, "byte_order: has no effect"),
     ],
 )

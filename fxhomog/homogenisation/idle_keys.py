@@ -32,6 +32,9 @@ def _check_phases(cell: UnitCell, fractions: np.ndarray, remarks: Remarks) -> No
             having = listed(name for name in needing if name not in lacking)
             cause = f"{result} is not computed, and the {key} of {having} has no effect"
             remarks.warn(f"{listed(f'phases.{name}.{key}' for name in lacking)}: is missing, so {cause}")
+    for name in (cell.phase_names[number] for number in cell.active_phases):
+        if cell.phase(name).reacting_share is not None:
+            remarks.warn(f"phases.{name}.reacting_share: has no effect, because it belongs to what covers the grains")
     if isinstance(cell.unit_cell, Image):  # reading it has told of the labels that never occur
         has_labels = any(phase.label for phase in cell.phases.values())
         if not has_labels and len(present) == 1:

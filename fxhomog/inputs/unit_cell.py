@@ -190,7 +190,7 @@ class Electrode(Powder):
 
     kind: Literal["electrode"]
     size: Sides
-    resolution: Annotated[Count, Field(ge=8, le=1024)] = 128
+    resolution: Annotated[Count, Field(ge=8)] = 128
     porosity: OpenFraction
     uncalendered_porosity: OpenFraction | None = None
     seed: Annotated[Integer, Field(ge=0)] = 0

@@ -9,7 +9,7 @@ from fxhomog.inputs.remarks import Remarks
 from fxhomog.inputs.schema import KeyProblem
 from fxhomog.inputs.unit_cell import Electrode, Powder
 
-MOST_PARTICLES = 100_000  # which take a minute or two
+MOST_PARTICLES = 100_000  # which take half a minute as spheres, and some minutes as flakes
 FEWEST_PARTICLES = 4  # in all; fewer do not hold each other in three directions
 UNSEEN = 1.5  # voxels across, below which a median particle is lost between their centres
 RESOLVED = 5.0  # voxels across, from which a particle has a shape
@@ -77,6 +77,14 @@ def check_powder_made(
         if wanted and abs(found / wanted - 1) > tolerance:
             cause = f"the voxels give {found:.3g} m in the place of {wanted:.3g} m"
             remarks.warn(f"unit_cell.{key_of(electrode, name, key)}: {cause}; the particles are too few or too small")
+
+
+def check_pores(fraction: float, recipe: Recipe, remarks: Remarks) -> None:
+    """Point out open pores that miss their share of the volume."""
+    wanted = 1 - sum(recipe.fractions.values())
+    if abs(fraction / wanted - 1) > FRACTION_MISSED:
+        cause = f"open pores fill {fraction:.4g} of the voxels in the place of {wanted:.4g}"
+        remarks.warn(f"unit_cell.porosity: {cause}; raise unit_cell.resolution")
 
 
 def check_overlap(overlap: float, remarks: Remarks) -> None:

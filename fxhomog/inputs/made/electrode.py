@@ -52,7 +52,7 @@ def _particles(electrode: Electrode, recipe: Recipe, remarks: Remarks) -> tuple[
     shares = np.array([powder.share for powder in electrode.powders.values()])
     volumes = (recipe.active_volume * shares / shares.sum()).tolist()
     checks.check_powders(electrode, volumes, remarks)
-    grains = scatter(powders, volumes, electrode.seed)
+    grains = scatter(powders, list(electrode.powders), volumes, electrode.seed)
     checks.check_box(grains, np.array(electrode.size), Remarks())  # packing in a hopeless box would be slow
     packing = Packing(grains, powders, np.array(electrode.size))
     packing.grow()
@@ -103,6 +103,7 @@ def _make(cell: UnitCell, electrode: Electrode) -> MadeElectrode:
         phase = cell.phase_names.index("binder")
         phases = add_binder(phases, voxel, True, binder.morphology, fraction, phase)
         check_binder(phases, voxel, binder, fraction, phase, remarks)
+    checks.check_pores(float(np.mean(phases == ELECTROLYTE)), recipe, remarks)
     if recipe.thickness_ratio < 1:
         denser = f", and the binder then fills {recipe.fractions['binder']:.3g} of it" if binder else ""
         remarks.note(f"the electrode is pressed to {100 * recipe.thickness_ratio:.3g}% of its thickness{denser}")

@@ -95,7 +95,7 @@ def _elongation(powder: Powder) -> float:
     return 1 / ratio if powder.shape == "flakes" else ratio
 
 
-def scatter(powders: list[Powder], volumes: list[float], seed: int) -> Grains:
+def scatter(powders: list[Powder], names: list[str], volumes: list[float], seed: int) -> Grains:
     """Each powder's particles, which have its volume in all, at random and with no regard for each other."""
     each = [rounded(particle_volumes(powder, volume)) for powder, volume in zip(powders, volumes, strict=True)]
     number = np.repeat(np.arange(len(each)), [len(part) for part in each])
@@ -103,7 +103,8 @@ def scatter(powders: list[Powder], volumes: list[float], seed: int) -> Grains:
     elongation = np.array([_elongation(powder) for powder in powders])[number]
     across = diameter_of(volume / elongation) / 2
     halves = rounded(np.column_stack([across * elongation, across]))
-    order = np.argsort(-halves.max(axis=1), kind="stable")
+    # Names part equal sizes, since the cache takes materials in any order for the same electrode.
+    order = np.lexsort((np.array(names)[number], -halves.max(axis=1)))
     random = np.random.default_rng(seed)
     places = random.random((len(order), 3))
     axes = random.standard_normal((len(order), 3))

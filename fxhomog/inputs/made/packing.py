@@ -17,8 +17,8 @@ FIRST_SIZE = 0.5  # of their lengths; particles that grow from it part before th
 GROWING_ROUNDS = 20
 SETTLING_ROUNDS = 20  # twice as many lessen the overlap by under a tenth
 STRAIN_STEP = 0.01  # of a round of pressing; it is fixed, so that a harder pressing passes through a lighter one
-# The share of the strain that the particles take up by flattening. Rigid, smooth spheres would flow like a liquid
-# and stay isotropic, whereas pressed NMC has a tortuosity some tenths higher through the coating than along it.
+# The share of the strain that the particles take up by flattening. Rigid, smooth spheres would flow like a liquid,
+# whereas pressed cathodes are more tortuous through the coating than along it. The value is assumed, not fitted.
 YIELDING = 0.3
 NO_BONDS = np.zeros((0, 5), dtype=np.int64)
 

@@ -11,7 +11,7 @@ from fxhomog.numerics.kernel import Kernel
 
 SOURCE = Path(__file__).with_suffix(".c")
 MOST_PASSES = 30
-FRACTION_TOLERANCE = 5e-4  # relative, on each powder's volume
+FRACTION_TOLERANCE = 2e-4  # relative, on each powder's volume; the few open pores of a dense electrode magnify it
 VOLUME_TOLERANCE = 0.01  # relative, on the mean particle's
 MOST_SWELLING = 1.5  # of a particle's lengths; one that needs more is buried, and would never regain its volume
 EAGER_PASSES = 8  # after these the corrections shrink, since whole voxels make the volumes jump
