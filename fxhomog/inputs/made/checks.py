@@ -9,7 +9,7 @@ from fxhomog.inputs.remarks import Remarks
 from fxhomog.inputs.schema import KeyProblem
 from fxhomog.inputs.unit_cell import Electrode, Powder
 
-MOST_PARTICLES = 100_000  # which take half a minute as spheres, and some minutes as flakes
+MOST_PARTICLES = 100_000  # which take over a minute as spheres, and several as flakes
 FEWEST_PARTICLES = 4  # in all; fewer do not hold each other in three directions
 UNSEEN = 1.5  # voxels across, below which a median particle is lost between their centres
 RESOLVED = 5.0  # voxels across, from which a particle has a shape

@@ -15,7 +15,7 @@ STEPS = 10  # in a round, which has one list of neighbours
 SKIN = 0.6  # median radii: the widest gap that a round is likely to close
 FIRST_SIZE = 0.5  # of their lengths; particles that grow from it part before they can lock through each other
 GROWING_ROUNDS = 20
-SETTLING_ROUNDS = 20  # twice as many lessen the overlap by under a tenth
+SETTLING_ROUNDS = 20  # twice as many lessen the overlap by a fifth at most
 STRAIN_STEP = 0.01  # of a round of pressing; it is fixed, so that a harder pressing passes through a lighter one
 # The share of the strain that the particles take up by flattening. Rigid, smooth spheres would flow like a liquid,
 # whereas pressed cathodes are more tortuous through the coating than along it. The value is assumed, not fitted.

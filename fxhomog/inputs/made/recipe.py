@@ -10,7 +10,7 @@ from fxhomog.inputs.unit_cell import Electrode, UnitCell
 MOST_ACTIVE = 0.85  # of the volume; beyond it the particles are polyhedra, and the pores close
 LEAST_ACTIVE = 0.2  # below it the particles no longer bear each other
 LEAST_OPEN = 0.02  # of the volume, that neither particles nor binder fill
-MOST_VOXELS = 512**3  # which take 2 GB to make, and ten times that to homogenise
+MOST_VOXELS = 512**3  # which take a few GB to make, and some tens to homogenise
 FEWEST_PLANES = 4  # along a side, for an image to be one of a volume
 
 
