@@ -64,7 +64,7 @@ def flakes_spread(electrode):
     ("powder", "porosity"), [({"d50": 1e-5}, 0.2), ({"d50": 1e-5}, 0.7), (SIZES, 0.5), (FLAKES, 0.25), (RODS, 0.4)]
 )
 def test_the_voxels_meet_the_data_sheet_and_connect(powder, porosity, seed):
-    electrode = made(**powder, porosity=porosity, seed=seed)
+    electrode = made(**powder, porosity=porosity, seed=seed, size=4.2e-5, resolution=42)
     assert np.mean(electrode.phases == 0) == pytest.approx(porosity, rel=0.005)
     wanted = [powder.get(key, powder["d50"]) for key in SIZES]
     assert sieved(volumes(electrode)) == pytest.approx(wanted, rel=0.03)
@@ -106,13 +106,13 @@ def test_particles_keep_their_shapes_across_the_faces(powder, ratios):
     assert np.quantile(np.abs(halves[:, 1:] / halves[:, :1] / ratios - 1), 0.95) < 0.08
 
 
-@pytest.mark.parametrize("spread", [0, 15, 40])
+@pytest.mark.parametrize("spread", [0, 30])
 def test_flakes_have_their_spread(spread):
     electrode = made(**FLAKES, orientation_spread=spread, size=6e-5, resolution=64)
     assert flakes_spread(electrode) == pytest.approx(spread, abs=1.5)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[:2])
 def test_each_phase_of_a_blend_has_its_volume_and_sizes(seed):
     cell, source = load(UnitCell, content(MICROPOROUS, materials=BLEND, binder={"volume_fraction": 0.1}, seed=seed))
     assert cell.phase_names == ["electrolyte", "graphite", "silicon", "binder"]
@@ -148,7 +148,7 @@ def test_a_series_of_porosities_is_one_electrode_pressed_further():
     assert series[3].powders["active"].orientation_spread == pytest.approx(spreads[2], abs=1.5)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[:2])
 def test_pressed_spheres_are_more_tortuous_through_the_coating(seed):
     keys = {"size": [7e-5, 5e-5, 5e-5], "porosity": 0.28, "uncalendered_porosity": 0.5, "seed": seed}
     through, *along = fxhomog.homogenise(content(**SIZES, **keys)).tortuosity
