@@ -191,3 +191,32 @@ def test_stored_properties_are_the_unit_cell_that_they_came_from(tmp_path):
         run(found, overrides={"positive.particle": "resolved"})
     with pytest.raises(fxhomog.InputError, match="--profile 3"):
         run(found, overrides={"positive.slices": 3})
+
+
+def made(**keys):
+    return {"unit_cell": {"kind": "electrode", "size": 3e-5, "resolution": 24, "porosity": 0.35} | keys}
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"shape": "flakes", "aspect_ratio": 2.5, "uncalendered_porosity": 0.45, "porosity": 0.3, "seed": 1}]
+)
+def test_a_generated_image_s_sizes_are_found_again(keys):
+    given = {"d10": 7e-6, "d50": 11e-6, "d90": 17e-6}
+    found = fxhomog.homogenise(made(size=5.5e-5, resolution=72, **given, **keys), sizes=True).particles["active"]
+    assert {key: found[key] for key in given} == pytest.approx(given, rel=0.1)
+
+
+def test_seeds_give_the_mean_and_the_scatter_of_their_own_runs():
+    each = [fxhomog.homogenise(made(d50=9e-6, seed=seed)).B[0, 0] for seed in (4, 5, 6)]
+    found = fxhomog.homogenise(made(d50=9e-6, seed=4), seeds=3)
+    assert [found.B[0, 0], found.seeds["deviation"]["B"][0][0]] == pytest.approx([np.mean(each), np.std(each, ddof=1)])
+    with pytest.raises(fxhomog.InputError, match="is not random"):
+        fxhomog.homogenise(widening(), seeds=2)
+
+
+def test_a_made_blend_has_its_shares_in_the_cell_whether_it_is_stored_or_not():
+    blend = made(materials={"Graphite": {"share": 0.9, "d50": 1e-5}, "Silicon": {"share": 0.1, "d50": 6e-6}})
+    for microstructure in (blend, fxhomog.homogenise(blend)):
+        result = fxhomog.run(case("Rest for 1 s", parameters=blended(), negative={"microstructure": microstructure}))
+        found = {p["name"]: p["volume_fraction"] for p in populations(result, "negative")}
+        assert found == pytest.approx({"Graphite": 0.585, "Silicon": 0.065}, rel=0.01)

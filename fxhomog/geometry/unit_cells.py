@@ -17,7 +17,7 @@ from fxhomog.geometry.gmsh_model import gmsh_model, volume_mesh
 from fxhomog.geometry.imported import check_length
 from fxhomog.geometry.mesh import TETRAHEDRON_EDGES, WholeMesh, periodic
 from fxhomog.geometry.soundness import check_filled, check_fit, check_left_out
-from fxhomog.inputs.unit_cell import Gyroid, Image, UnitCell, UnitCellMesh
+from fxhomog.inputs.unit_cell import Electrode, Gyroid, Image, UnitCell, UnitCellMesh
 
 ATTEMPTS = 8
 
@@ -174,7 +174,7 @@ def _read(cell: UnitCell, shape: UnitCellMesh) -> WholeMesh:
 def mesh_unit_cell(cell: UnitCell, source: str) -> WholeMesh:
     """The periodic mesh of a unit cell that is not an image. Its regions are `cell.phase_names`."""
     shape = cell.unit_cell
-    assert not isinstance(shape, Image | Gyroid)
+    assert not isinstance(shape, Image | Gyroid | Electrode)
     if isinstance(shape, UnitCellMesh):
         return _read(cell, shape)
     size, problem = np.ones(3) * shape.size, None

@@ -73,7 +73,7 @@ class Stored(Excerpt):
 
     @model_validator(mode="after")
     def _has_active(self) -> Self:
-        if "active" not in self.volume_fractions:
+        if not self.materials and "active" not in self.volume_fractions:
             raise KeyProblem("volume_fractions.active", "is missing")
         return self
 
