@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import PHASES, blended, case, gap, warned
 
 import fxhomog
-from fxhomog.homogenisation.grains import find_grains
+from fxhomog.homogenisation.grains import Watershed
 from fxhomog.numerics.quadrature import gauss_rule
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -72,7 +72,7 @@ def test_sizes_age_and_balance_and_have_one_open_circuit_voltage():
 def test_spheres_that_overlap_and_cross_the_faces_are_told_apart(voxel):
     centres, radii = [(3, 20, 20), (20, 20, 20), (20, 34, 21), (33, 20, 28)], np.array([9, 9.5, 6, 6.5])
     solid = balls(np.divide((48, 48, 40), voxel).astype(int), centres, radii, voxel=voxel) > 0
-    volumes = np.bincount(find_grains(solid, np.array(voxel, dtype=float), True).ravel())[1:] * voxel[0]
+    volumes = np.bincount(Watershed(solid, np.array(voxel, dtype=float), True).grains().ravel())[1:] * voxel[0]
     assert np.sort(np.cbrt(volumes * 3 / (4 * np.pi))) == pytest.approx(np.sort(radii), rel=0.02 * voxel[0])
 
 
@@ -80,7 +80,7 @@ def test_a_flake_and_a_particle_with_a_hole_are_one_each():
     x, y, z = np.indices((40, 48, 48)) - np.array([9.3, 23.6, 23.8])[:, None, None, None]
     flake = ((x + 0.15 * y) / 4) ** 2 + (y**2 + z**2) / 20**2 < 1
     distance = np.sqrt((x - 19) ** 2 + y**2 + z**2)
-    assert find_grains(flake | ((distance < 10) & (distance > 2)), np.ones(3), False).max() == 2
+    assert Watershed(flake | ((distance < 10) & (distance > 2)), np.ones(3), False).grains().max() == 2
 
 
 def test_particles_that_the_faces_cut_do_not_bias_the_sizes():
@@ -204,6 +204,11 @@ def test_a_generated_image_s_sizes_are_found_again(keys):
     given = {"d10": 7e-6, "d50": 11e-6, "d90": 17e-6}
     found = fxhomog.homogenise(made(size=5.5e-5, resolution=72, **given, **keys), sizes=True).particles["active"]
     assert {key: found[key] for key in given} == pytest.approx(given, rel=0.1)
+
+
+def test_thin_flakes_that_lie_on_each_other_are_said_to_be_ambiguous():
+    keys = {"shape": "flakes", "aspect_ratio": 4, "orientation_spread": 20, "porosity": 0.3, "d50": 1.1e-5}
+    assert "hard to tell apart" in str(fxhomog.homogenise(made(size=5e-5, resolution=64, **keys), sizes=True).warnings)
 
 
 def test_seeds_give_the_mean_and_the_scatter_of_their_own_runs():

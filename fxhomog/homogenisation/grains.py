@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
-NECK = 0.8  # a saddle below this share of the lower peak parts two particles
+NECK = 0.9  # a saddle below this share of the lower peak parts two particles
 RIPPLE = 0.5  # voxels: the staircase of a flat particle makes saddles this deep
 CLOSED_PORE = 1e-3  # of all the pores; a smaller one on its own lies inside a particle
 STEPS = [step for step in product((-1, 0, 1), repeat=3) if any(step)]
@@ -70,7 +70,7 @@ def _saddles(basin: np.ndarray, depth: np.ndarray, mode: str) -> tuple[np.ndarra
     return np.column_stack(np.divmod(np.concatenate(keys)[first], 1 << 32)), np.concatenate(heights)[first]
 
 
-def _joined(peaks: np.ndarray, pairs: np.ndarray, saddles: np.ndarray) -> np.ndarray:
+def _joined(peaks: np.ndarray, pairs: np.ndarray, saddles: np.ndarray, neck: float) -> np.ndarray:
     """For each basin, the one with the highest peak of its particle."""
     parent, heights = list(range(len(peaks))), peaks.tolist()
 
@@ -82,15 +82,21 @@ def _joined(peaks: np.ndarray, pairs: np.ndarray, saddles: np.ndarray) -> np.nda
 
     for pair, saddle in zip(pairs.tolist(), saddles.tolist(), strict=True):
         lower, higher = sorted(map(top, pair), key=heights.__getitem__)
-        if saddle >= min(NECK * heights[lower], heights[lower] - RIPPLE):
+        if saddle >= min(neck * heights[lower], heights[lower] - RIPPLE):
             parent[lower] = higher
     return np.array([top(basin) for basin in range(len(peaks))])
 
 
-def find_grains(solid: np.ndarray, voxel: np.ndarray, periodic: bool) -> np.ndarray:
-    """Each voxel's particle, counted from 1, or 0 outside the solid."""
-    sides, mode = voxel / voxel.min(), "wrap" if periodic else "edge"
-    depth = _depth(_without_closed_pores(solid), sides, periodic)
-    basin, peaks = _basins(depth, sides, mode)
-    _, number = np.unique(_joined(peaks, *_saddles(basin, depth, mode)), return_inverse=True)
-    return number.astype(np.int32)[basin]
+class Watershed:
+    """Of a solid, with voxels of these sides."""
+
+    def __init__(self, solid: np.ndarray, voxel: np.ndarray, periodic: bool) -> None:
+        sides, mode = voxel / voxel.min(), "wrap" if periodic else "edge"
+        depth = _depth(_without_closed_pores(solid), sides, periodic)
+        self._basin, self._peaks = _basins(depth, sides, mode)
+        self._saddles = _saddles(self._basin, depth, mode)
+
+    def grains(self, neck: float = NECK) -> np.ndarray:
+        """Each voxel's particle, counted from 1, or 0 outside the solid."""
+        _, number = np.unique(_joined(self._peaks, *self._saddles, neck), return_inverse=True)
+        return number.astype(np.int32)[self._basin]

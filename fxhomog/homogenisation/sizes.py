@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from fxhomog.homogenisation.grains import find_grains
+from fxhomog.homogenisation.grains import Watershed
 from fxhomog.inputs.remarks import Remarks
 from fxhomog.inputs.unit_cell import UnitCell
 
@@ -13,6 +13,8 @@ LONGEST_SIDE = 320  # voxels; a block of that size takes about 3 GB
 PERCENTILES = np.arange(0.5, 100)
 FEW = 30  # particles; the D90 of fewer is that of one or two
 SMALL = 6  # voxels across; the necks of smaller particles do not show
+DEEP_NECK = 0.8  # with it, sizes that are clear stay the same
+AMBIGUOUS = 0.1  # of the D50
 MOSTLY_CUT = 0.6  # of the solid
 
 
@@ -46,25 +48,32 @@ def _distribution(diameters: np.ndarray, volumes: np.ndarray) -> dict[str, Any]:
     }
 
 
+def _whole(grains: np.ndarray, voxel: np.ndarray, periodic: bool) -> tuple[dict[str, Any] | None, np.ndarray]:
+    """The distribution of the particles that no face cuts, and the voxels of each of them."""
+    counts, weights = np.bincount(grains.ravel())[1:].astype(float), _weights(grains, periodic)
+    counts, weights = counts[weights > 0], weights[weights > 0]
+    diameters = np.cbrt(6 / np.pi * counts * voxel.prod())
+    return _distribution(diameters, counts * weights) if len(counts) else None, counts
+
+
 def _of_phase(
     name: str, solid: np.ndarray, voxel: np.ndarray, periodic: bool, remarks: Remarks
 ) -> dict[str, Any] | None:
-    grains = find_grains(solid, voxel, periodic)
-    counts, weights = np.bincount(grains.ravel())[1:], _weights(grains, periodic)
-    is_whole = weights > 0
-    if not is_whole.any():
+    watershed = Watershed(solid, voxel, periodic)
+    found, counts = _whole(watershed.grains(), voxel, periodic)
+    if found is None:
         remarks.warn(f"phases.{name}: has no sizes, because the image holds no whole particle of it")
         return None
-    diameters = np.cbrt(6 / np.pi * counts * voxel.prod())
-    found = _distribution(diameters[is_whole], (counts * weights)[is_whole])
-    cut = 1 - counts[is_whole].sum() / counts.sum()
-    if (
-        in_effect := counts[is_whole].sum() ** 2 / (counts[is_whole].astype(float) ** 2).sum()
-    ) < FEW or cut > MOSTLY_CUT:
+    in_effect, cut = counts.sum() ** 2 / (counts**2).sum(), max(1 - counts.sum() / solid.sum(), 0)
+    if in_effect < FEW or cut > MOSTLY_CUT:
         share = f", and the image's faces cut {cut:.0%} of its volume" if cut else ""
         remarks.warn(
             f"phases.{name}: its sizes are uncertain: about {in_effect:.0f} whole particles decide them{share}"
         )
+    coarser = _whole(watershed.grains(DEEP_NECK), voxel, periodic)[0]
+    if coarser and abs(coarser["d50"] / found["d50"] - 1) > AMBIGUOUS:
+        other = f"if only deeper necks part them, D50 is {coarser['d50']:.3g} m and not {found['d50']:.3g} m"
+        remarks.warn(f"phases.{name}: its particles are hard to tell apart: {other}")
     if found["d10"] < SMALL * voxel.max():
         across = f"{found['d10'] / voxel.max():.1f} voxels"
         remarks.warn(f"phases.{name}: its D10 is only {across}, so small particles may be taken for parts of others")
