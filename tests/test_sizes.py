@@ -187,6 +187,9 @@ def test_stored_properties_are_the_unit_cell_that_they_came_from(tmp_path):
         fxhomog.InputError, match=r"positive.microstructure: in .*edited.json: porosity: 35 is not a fraction"
     ):
         run(tmp_path / "edited.json")
+    (tmp_path / "edited.json").write_text(json.dumps(content | {"tortuosity": [9, 9, 9]}))
+    with pytest.raises(fxhomog.InputError, match="tortuosity: is not the porosity over B"):
+        run(tmp_path / "edited.json")
     with pytest.raises(fxhomog.InputError, match="stored properties have no shape"):
         run(found, overrides={"positive.particle": "resolved"})
     with pytest.raises(fxhomog.InputError, match="--profile 3"):
@@ -194,7 +197,10 @@ def test_stored_properties_are_the_unit_cell_that_they_came_from(tmp_path):
 
 
 def made(**keys):
-    return {"unit_cell": {"kind": "electrode", "size": 3e-5, "resolution": 24, "porosity": 0.35} | keys}
+    return {
+        "unit_cell": {"kind": "electrode", "size": 3e-5, "resolution": 24, "porosity": 0.35, "extrapolate": False}
+        | keys
+    }
 
 
 @pytest.mark.parametrize(
@@ -209,6 +215,30 @@ def test_a_generated_image_s_sizes_are_found_again(keys):
 def test_thin_flakes_that_lie_on_each_other_are_said_to_be_ambiguous():
     keys = {"shape": "flakes", "aspect_ratio": 4, "orientation_spread": 20, "porosity": 0.3, "d50": 1.1e-5}
     assert "hard to tell apart" in str(fxhomog.homogenise(made(size=5e-5, resolution=64, **keys), sizes=True).warnings)
+
+
+def test_a_made_electrode_s_tortuosity_and_radius_hardly_depend_on_its_voxels():
+    phases = {"phases": {"active": {"conductivity": 1}, "electrolyte": {"conductivity": 0}}}
+    rough, fine = (fxhomog.homogenise(made(d50=1e-5, resolution=n, extrapolate=True) | phases) for n in (36, 60))
+    assert np.trace(rough.B) == pytest.approx(np.trace(fine.B), rel=0.04)
+    assert np.trace(fxhomog.homogenise(made(d50=1e-5, resolution=36)).B) < 0.8 * np.trace(fine.B)
+    assert 0.35**1.6 < fine.B[0, 0] < 2 * 0.35 / (3 - 0.35)  # about Bruggeman's, and below Hashin and Shtrikman's bound
+    assert 3 * rough.volume_fractions["active"] / rough.active_area_per_volume == pytest.approx(5e-6, rel=0.01)
+    assert "S depends on the voxels" in str(rough.warnings)
+
+
+def test_two_phases_of_one_material_add_up():
+    image, phase = balls(*TWO_SIZES[:2], [21, 12, 12], labels=[1, 2, 2]), {"material": "Graphite"}
+    apart = fxhomog.homogenise(cell(image, active=phase | {"label": 1}, cracked=phase | {"label": 2}))
+    together = fxhomog.homogenise(cell(image, active=phase | {"label": [1, 2]}))
+    assert apart.materials["Graphite"] == pytest.approx(together.materials["Graphite"], rel=0.02)
+
+
+def test_slices_have_the_whole_s_area():
+    found = fxhomog.homogenise(made(d50=9e-6), profile=6)
+    assert np.mean([part.surface_area_per_volume for part in found.profile]) == pytest.approx(
+        found.surface_area_per_volume
+    )
 
 
 def test_seeds_give_the_mean_and_the_scatter_of_their_own_runs():

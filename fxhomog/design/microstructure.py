@@ -37,8 +37,12 @@ def rotation(orientation: str | tuple[float, ...] | None) -> np.ndarray:
     return Rotation.from_euler("xyz", orientation, degrees=True).as_matrix().round(15)
 
 
+def _own_keys(table: dict[str, Any], material: str) -> dict[str, Any]:
+    return given_keys(table.get("materials", {}).get(material))
+
+
 def _spread_key(table: dict[str, Any], material: str) -> Any:
-    return given_keys(table.get("materials", {}).get(material)).get("radius_spread", table.get("radius_spread"))
+    return _own_keys(table, material).get("radius_spread", table.get("radius_spread"))
 
 
 def _wants_sizes(table: dict[str, Any]) -> bool:
@@ -132,7 +136,14 @@ def with_sizes(job: Job, material: Material, table: dict[str, Any], found: "Foun
                 )
                 raise job.error(f"{material.name}.radius_spread", f"the microstructure has no sizes, since {cause}")
             assert found.particles
-            population = replace(population, spread=spread.measured(found.particles[phase]["percentiles"]))
+            diameters = np.array(found.particles[phase]["percentiles"])
+            population = replace(population, spread=spread.measured(diameters.tolist()))
+            # Where particles touch, the image shows no surface. But none has less than the sphere of its volume.
+            shrunk = min(0.5 / np.mean(1 / diameters) / population.radius, 1.0)
+            if "particle_radius" not in table and "particle_radius" not in _own_keys(table, population.name):
+                population = replace(
+                    population, radius=shrunk * population.radius, coverage=shrunk * population.coverage
+                )
         elif given and given != "image":
             population = replace(population, spread=spread.log_normal(given))
         populations.append(population)
@@ -155,7 +166,9 @@ def slices_of(job: Job, name: str, table: dict[str, Any], found: "Found") -> lis
     """The thickness and the properties of each slice, by rising x. Until the image is solved, all are the whole."""
     along_x, count = rotation(table.get("orientation"))[0], table["slices"]
     axis = int(np.abs(along_x).argmax())
-    if abs(along_x[axis]) < 1 or (axis and isinstance(table["microstructure"], Stored)):
+    if axis and isinstance(table["microstructure"], Stored):
+        raise job.error(f"{name}.slices", "a stored profile runs along its x, so that must stay along the cell's")
+    if abs(along_x[axis]) < 1:
         raise job.error(f"{name}.slices", "need an orientation that keeps the image's slices flat in the cell")
     depth = found.size[axis]
     thickness = table.get("thickness", depth)

@@ -13,6 +13,7 @@ import numpy as np
 
 from fxhomog.constants import VERSION
 from fxhomog.errors import bad_input
+from fxhomog.homogenisation.extrapolation import extrapolated
 from fxhomog.homogenisation.morphology import Morphology, discretise, is_image, measured
 from fxhomog.homogenisation.phase_values import phase_values
 from fxhomog.homogenisation.profile import THINNEST, slices
@@ -30,7 +31,7 @@ from fxhomog.numerics.parallel import free_petsc_garbage, from_root, machine, pe
 CARRIERS = {"B": "the pore space", "S": "the conducting solid", "K": "the heat-conducting material"}
 REFINEMENT = 1.5
 LONGEST_SIDE = 32_000  # voxels; the solver keeps their places in 16 bits
-CACHE_VERSION = 3  # raise it when the same unit cell gives other properties, notes or warnings
+CACHE_VERSION = 4  # raise it when the same unit cell gives other properties, notes or warnings
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,7 @@ def _check_image(cell: UnitCell, source: str, problem: Any, shape: Morphology, s
         cause = f"this image has {side:,} voxels along one side, and the limit is {LONGEST_SIDE:,}; crop it"
         raise bad_input(source, "unit_cell", cause)
     if (planes := problem.phases.shape[studies.axis]) < THINNEST * studies.profile:
-        raise bad_input(source, "slices", f"{planes} planes make at most {planes // THINNEST} slices")
+        raise bad_input(source, "unit_cell", f"its {planes} planes make at most {planes // THINNEST} slices")
     if studies.sizes and min(problem.phases.shape) == 1:
         raise bad_input(source, "unit_cell", "a 2D image shows sections of its particles, and not their sizes")
     values = phase_values(cell, shape.fractions)
@@ -178,6 +179,10 @@ def _studied(comm: MPI.Comm, cell: UnitCell, source: str, first: Homogenised, st
         properties = replace(properties, subvolumes=study, notes=[*properties.notes, verdict(study, properties.B)])
     if studies.sizes:
         properties = _with_sizes(cell, problem, properties)
+    if getattr(cell.unit_cell, "extrapolate", False):
+        properties = extrapolated(
+            cell, properties, lambda other: _solved(other, *discretise(comm, other, source)).properties
+        )
     if studies.profile:
         parts = slices(
             problem,

@@ -1,5 +1,6 @@
 """What a unit cell's shape gives with no cell problem solved: its volume fractions and its areas."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -54,18 +55,25 @@ def _problem(comm: MPI.Comm, cell: UnitCell, source: str, remarks: Remarks) -> A
     return MeshProblem(comm, on_root(comm, lambda: mesh_unit_cell(cell, source)))
 
 
-def measured(cell: UnitCell, problem: Any) -> Morphology:
-    """What an `ImageProblem` or a `MeshProblem` of this unit cell's phases holds. Collective."""
+def measured(cell: UnitCell, problem: Any, own_areas: Mapping[str, float] | None = None) -> Morphology:
+    """What an `ImageProblem` or a `MeshProblem` of this unit cell's phases holds. Collective.
+
+    `own_areas` are those of some phases' particles over their volume, which count the places where they touch.
+    """
     fractions, names, shares = problem.fractions / problem.fractions.sum(), cell.phase_names, cell.reacting_shares
     present = np.flatnonzero(fractions).tolist()
     materials, bare = {}, 0.0
-    for number in (number for number in cell.active_phases if number in present):
-        areas = {other: float(problem.area(number, other)) for other in present if other != number}
+    for material, numbers in cell.phases_by_material.items():
+        if not (numbers := [number for number in numbers if number in present]):
+            continue
+        others = (other for other in present if other not in numbers)
+        areas = {other: sum(float(problem.area(number, other)) for number in numbers) for other in others}
+        own_area = sum(fractions[number] * (own_areas or {}).get(names[number], 0.0) for number in numbers)
         bare += areas.get(ELECTROLYTE, 0.0)
-        materials[cell.active_phases[number] or names[number]] = {
-            "volume_fraction": float(fractions[number]),
+        materials[material] = {
+            "volume_fraction": float(fractions[numbers].sum()),
             "surface_area_per_volume": sum(shares[other] * area for other, area in areas.items()),
-            "active_area_per_volume": sum(areas.values()),
+            "active_area_per_volume": max(sum(areas.values()), float(own_area)),
         }
     return Morphology(
         size=tuple(problem.size.tolist()),
@@ -84,6 +92,11 @@ def discretise(comm: MPI.Comm, cell: UnitCell, source: str) -> tuple[Any, Morpho
     problem = _problem(comm, cell, source, remarks)
     shape = measured(cell, problem)
     covered = shape.active_area_per_volume - shape.bare_area_per_volume
+    if cell.unit_cell.kind == "electrode":
+        from fxhomog.inputs.made.electrode import make_electrode
+
+        powders = make_electrode(cell, source).powders
+        shape = measured(cell, problem, {name: powder.area_per_volume for name, powder in powders.items()})
     check_keys(cell, shape.fractions, covered, None if is_image(cell) else problem.domain.cell_type, remarks)
     for number, name in enumerate(cell.phase_names):
         if cell.phase(name).reacting_share is not None and (

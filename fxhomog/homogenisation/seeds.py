@@ -1,5 +1,6 @@
 """The mean and the scatter of a random microstructure's properties, over several seeds."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from fxhomog.errors import bad_input
+from fxhomog.homogenisation.profile import matched
 from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.inputs.unit_cell import UnitCell
 
 MOST = 100
+FIGURES = re.compile(r"[\d.,e+-]+")  # warnings that differ only in these are one
 AVERAGED = (
     *("porosity", "volume_fractions", "surface_area_per_volume", "active_area_per_volume", "bare_area_per_volume"),
     *("volumetric_heat_capacity", "B", "S", "K", "materials"),
@@ -46,8 +49,8 @@ def averaged(samples: Sequence[EffectiveProperties]) -> EffectiveProperties:
     values = {name: [getattr(sample, name) for sample in samples] for name in SCATTERED}
     arrays = {name: np.array(listed, dtype=float) for name, listed in values.items() if listed[0] is not None}
     deviations = {name: array.std(axis=0, ddof=1).tolist() for name, array in arrays.items()}
-    warnings = list(dict.fromkeys(text for sample in samples for text in sample.warnings))
+    warnings = list({FIGURES.sub("", text): text for sample in samples[::-1] for text in sample.warnings}.values())
     notes = list(dict.fromkeys([*samples[0].notes, *warnings]))
-    return replace(
-        samples[0], **means, seeds={"count": len(samples), "deviation": deviations}, notes=notes, warnings=warnings
-    )
+    scatter = {"count": len(samples), "deviation": deviations}
+    mean = replace(samples[0], **means, seeds=scatter, notes=notes, warnings=warnings)
+    return replace(mean, profile=mean.profile and matched(mean.profile, mean, 0))

@@ -88,8 +88,8 @@ def particle_sizes(
     if block.shape != phases.shape:
         remarks.note(f"the particles are counted in the middle {' × '.join(map(str, block.shape))} voxels")
     found = {}
-    for number, material in cell.active_phases.items():
-        name = cell.phase_names[number]
-        if (solid := block == number).any():
-            found[material or name] = _of_phase(name, solid, voxel, periodic and block.shape == phases.shape, remarks)
+    for material, numbers in cell.phases_by_material.items():
+        if (solid := np.isin(block, numbers)).any():
+            name = cell.phase_names[numbers[0]]
+            found[material] = _of_phase(name, solid, voxel, periodic and block.shape == phases.shape, remarks)
     return {name: sizes for name, sizes in found.items() if sizes}, remarks

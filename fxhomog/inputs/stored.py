@@ -14,6 +14,8 @@ from fxhomog.inputs.text import read_json
 
 FILE = "effective.json"
 ROUND_OFF = 1e-9
+EDITED = 1e-3  # values that should agree and differ by more were changed by hand
+LEAST_AREA = 1e-4  # of a face of the unit cell
 
 
 def _semidefinite(rows: tuple[Triple, ...]) -> tuple[Triple, ...]:
@@ -62,6 +64,7 @@ class Stored(Excerpt):
     volume_fractions: dict[str, Share]
     surface_area_per_volume: NonNegative
     active_area_per_volume: NonNegative | None = None
+    tortuosity: tuple[float | None, ...] = ()
     volumetric_heat_capacity: Positive | None = None
     B: Matrix
     S: Matrix | None = None
@@ -72,9 +75,21 @@ class Stored(Excerpt):
     warnings: tuple[str, ...] = ()
 
     @model_validator(mode="after")
-    def _has_active(self) -> Self:
+    def _consistent(self) -> Self:
         if not self.materials and "active" not in self.volume_fractions:
             raise KeyProblem("volume_fractions.active", "is missing")
+        for given, b in zip(self.tortuosity, np.diag(self.B), strict=False):
+            if given and b > 0 and abs(given / max(self.porosity / b, 1) - 1) > EDITED:
+                raise KeyProblem(
+                    "tortuosity", "is not the porosity over B; to change one, give it beside microstructure"
+                )
+        if (
+            self.active_area_per_volume is not None
+            and self.surface_area_per_volume > (1 + EDITED) * self.active_area_per_volume
+        ):
+            raise KeyProblem("surface_area_per_volume", "cannot exceed active_area_per_volume")
+        if 0 < self.surface_area_per_volume * max(self.size) < LEAST_AREA:
+            raise KeyProblem("surface_area_per_volume", "is far too small for a microstructure; its unit is 1/m")
         return self
 
     @property

@@ -196,6 +196,7 @@ class Electrode(Powder):
     seed: Annotated[Integer, Field(ge=0)] = 0
     materials: Annotated[dict[str, BlendedPowder], Field(max_length=16)] = {}
     binder: VoxelBinder | None = None
+    extrapolate: bool = True
 
     @property
     def powders(self) -> dict[str, BlendedPowder]:
@@ -287,6 +288,8 @@ class Phase(Table):
             raise KeyProblem("porosity", "a microporous phase needs both porosity and transport_efficiency")
         if (self.transport_efficiency or 0) > (self.porosity or 0):
             raise KeyProblem("transport_efficiency", "cannot exceed the phase's porosity")
+        if self.material and self.porosity:
+            raise KeyProblem("porosity", "an active material has no pores of its own")
         if self.reacting_share and not self.transport_efficiency:
             raise KeyProblem("reacting_share", "needs a microporous phase, through which the ions can come")
         return self
@@ -337,6 +340,14 @@ class UnitCell(Table):
             number: self.phase(name).material or made.get(name) for number, name in enumerate(self.phase_names)
         }
         return {number: material for number, material in materials.items() if material or number == ACTIVE}
+
+    @property
+    def phases_by_material(self) -> dict[str, list[int]]:
+        """The active ones. That with no material is called "active"."""
+        found: dict[str, list[int]] = {}
+        for number, material in self.active_phases.items():
+            found.setdefault(material or "active", []).append(number)
+        return found
 
     @property
     def reacting_shares(self) -> list[float]:

@@ -92,6 +92,8 @@ def _on_voxels(comm: MPI.Comm, job: Job, material: Material, table: dict[str, An
     )
     if not np.isfinite(value):
         return None, difference(value, None)
+    if getattr(table["microstructure"].unit_cell, "extrapolate", False):
+        return value, "the voxels are a staircase, and B is extrapolated beyond them; compare with extrapolate = false"
     if planes > 1.05 * len(phases):
         return value, f"the image is {'repeated' if periodic else 'mirrored'} to fill the layer's {planes} planes"
     return value, f"the {planes} planes next to the separator are solved" if planes < 0.95 * len(phases) else ""

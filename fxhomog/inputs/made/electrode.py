@@ -30,6 +30,7 @@ class MadePowder:
     d50: float
     d90: float
     orientation_spread: float | None  # degrees; spheres have none
+    area_per_volume: float  # of their own shapes, with the places where they touch
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,9 @@ def _measured(
             raise KeyProblem("resolution", f"is too low for any voxel to be of {name}")
         d10, d50, d90 = percentiles = percentiles_of(counts * recipe.voxel.prod())
         spread = None if powder.shape == "spheres" else spread_of(grains, number, powder, recipe.sides / packing.box)
-        found[name] = MadePowder(len(counts), float(d10), float(d50), float(d90), spread)
+        own = grains.powder == number
+        area = grains.areas[own].sum() / (4 / 3 * np.pi * grains.halves[own, 0] @ grains.halves[own, 1] ** 2)
+        found[name] = MadePowder(len(counts), float(d10), float(d50), float(d90), spread, float(area))
         remarks.note(_summary(name, found[name]))
         checks.check_powder_made(electrode, name, percentiles, counts.sum() / painted.labels.size, recipe, remarks)
     checks.check_overlap(painted.overlap, remarks)

@@ -11,6 +11,8 @@ from fxhomog.inputs.unit_cell import Powder
 RANDOM_SPREAD = {"flakes": np.degrees(np.sqrt(np.pi - 2)), "ellipsoids": np.degrees(np.sqrt(np.pi**2 / 4 - 2))}
 FREE_SPREAD = 60.0  # degrees; with less, contacts tilt a particle more slowly, so that the spread can be held
 
+THOMSEN = 1.6075
+
 
 @dataclass
 class Grains:
@@ -26,6 +28,12 @@ class Grains:
     def radii(self) -> np.ndarray:
         """Of the spheres of equal volume."""
         return diameter_of(self.volumes) / 2
+
+    @property
+    def areas(self) -> np.ndarray:
+        """Of their whole shapes, by Thomsen's formula, which is within 1.1%."""
+        along, across = self.halves.T**THOMSEN
+        return 4 * np.pi * ((2 * along * across + across**2) / 3) ** (1 / THOMSEN)
 
     @property
     def extents(self) -> np.ndarray:
