@@ -1,17 +1,21 @@
 """Run a command so that any error gives one message and ends every rank."""
 
 import argparse
+import logging
 import os
 import signal
 import sys
 import time
 import traceback
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from mpi4py import MPI
 
 from fxhomog.cli import commands
 from fxhomog.errors import InputError, SolveError
+from fxhomog.numerics.stages import LOGGER
 
 PATIENCE = 3.0  # s that a rank with an error waits for the others to meet it too
 LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
@@ -37,6 +41,23 @@ def _end(comm: MPI.Comm, message: str, status: int) -> int:
     return status
 
 
+@contextmanager
+def _stages_shown(shown: bool) -> Iterator[None]:
+    """Print the stages of long work on standard error, where they do not mix with a command's results."""
+    handler = logging.StreamHandler(sys.stderr)
+    level, propagate = LOGGER.level, LOGGER.propagate
+    if shown:
+        LOGGER.addHandler(handler)
+        LOGGER.setLevel(logging.INFO)
+        LOGGER.propagate = False  # FFCx gives the root logger a handler while it compiles
+    try:
+        yield
+    finally:
+        LOGGER.removeHandler(handler)
+        LOGGER.setLevel(level)
+        LOGGER.propagate = propagate
+
+
 def launch(arguments: argparse.Namespace) -> int:
     comm = MPI.COMM_WORLD.Dup()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
@@ -45,7 +66,8 @@ def launch(arguments: argparse.Namespace) -> int:
         if started > comm.size == 1:
             cause = f"{started} processes were started, but each is alone, so the launcher belongs to another MPI"
             raise InputError(f"{cause}; `fxhomog info` names the right one")
-        return getattr(commands, arguments.command.replace("-", "_"))(arguments) or 0
+        with _stages_shown(comm.rank == 0 and not getattr(arguments, "quiet", False)):
+            return getattr(commands, arguments.command.replace("-", "_"))(arguments) or 0
     except InputError as error:
         return _end(comm, str(error), 2)
     except SolveError as error:

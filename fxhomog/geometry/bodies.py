@@ -1,21 +1,28 @@
 """Where the solids of a unit cell lie: lattices, laminates, fibres, random packings and binder bridges."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
+from fxhomog.geometry.lattices import LATTICES, NEIGHBOURS, lattice_radius
+from fxhomog.geometry.packing import is_dense, packed_spheres
 from fxhomog.inputs.unit_cell import Binder, Fibres, Laminate, Packing, Particles, Spheres
 
-LATTICES: dict[str, list[tuple[float, ...]]] = {
-    "sc": [(0, 0, 0)],
-    "bcc": [(0, 0, 0), (0.5, 0.5, 0.5)],
-    "fcc": [(0, 0, 0), (0, 0.5, 0.5), (0.5, 0, 0.5), (0.5, 0.5, 0)],
-}
-NEIGHBOURS = np.array(list(product((-1, 0, 1), repeat=3)))
+BRIDGE_HALF = (
+    0.42  # of the centres' distance: a bridge stops short of them, so that several meet only inside a particle
+)
+BRIDGE_DEPTH = 0.05  # of a sphere's radius, by which a short bridge enters it
+THINNEST_COLLAR = 0.85  # a neck that is wider than this share of a bridge leaves only a sliver of it, or nothing
+MOST_BRIDGES = 2000  # these would take hours to mesh, and seconds even to count their crossings
+type Link = tuple[int, int, np.ndarray, float]  # two particles, the step from the first to the second, and its length
 type Shape = Spheres | Particles | Fibres | Packing | Laminate
+
+
+class TooManyBridges(ValueError):
+    """The binder reaches too many particles."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Body:
     rotation: Rotation = field(default_factory=Rotation.identity)
     phase: str = "active"
     repeats: tuple[bool, ...] = (True, True, True)
+    seam_placed: bool = False  # whether the rotation also says where OpenCASCADE's seam is to lie
 
     @property
     def reach(self) -> np.ndarray:
@@ -45,54 +53,37 @@ def _towards(direction: np.ndarray) -> Rotation:
     return Rotation.align_vectors([direction / np.linalg.norm(direction)], [[1, 0, 0]])[0]
 
 
-def lattice_radius(lattice: str, solid_fraction: float) -> float:
-    """The radius, over the unit cell's size, at which the spheres' union has this volume fraction."""
-    sites = (np.array(LATTICES[lattice])[:, None] + NEIGHBOURS).reshape(-1, 3)
-    sites = sites[(sites != 0).any(axis=1) & (np.linalg.norm(sites, axis=1) < 1.01)]
-    count = len(LATTICES[lattice])
-    separate = (3 * solid_fraction / (4 * np.pi * count)) ** (1 / 3)
-    if 2 * separate <= np.linalg.norm(sites, axis=1).min():
-        return separate
-    # The union is each sphere within its Voronoi cell, whose depth is sampled over a Fibonacci set of directions.
-    index = np.arange(200_000) + 0.5
-    z, angle = 1 - 2 * index / len(index), np.pi * (1 + 5**0.5) * index
-    directions = np.column_stack([np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z])
-    depth = 0.5 / (directions @ (sites / (sites**2).sum(axis=1, keepdims=True)).T).max(axis=1)
-    return brentq(lambda r: np.mean(np.minimum(r, depth) ** 3) / np.mean(depth**3) - solid_fraction, 0, 1, xtol=1e-12)
-
-
-def _packing(packing: Packing) -> tuple[np.ndarray, np.ndarray]:
-    """Centres and radii over the unit cell's size. Overlapping spheres push each other apart until gaps remain."""
-    random = np.random.default_rng(packing.seed)
-    radii = np.exp(packing.spread * random.standard_normal(packing.count))
-    radii *= (3 * packing.solid_fraction / (4 * np.pi * (radii**3).sum())) ** (1 / 3)
-    wanted = radii[:, None] + radii + 0.06 * radii.mean()  # a gap that elements can fill
-    if wanted.max() < 1:
-        np.fill_diagonal(wanted, 0)
-        centres = random.random((packing.count, 3))
-        for _ in range(5000):
-            apart = (centres[:, None] - centres + 0.5) % 1 - 0.5
-            distance = np.linalg.norm(apart, axis=2)
-            if (distance >= wanted).all():
-                return centres % 1, radii
-            push = np.maximum(1.003 * wanted - distance, 0) / np.maximum(distance, 1e-9)
-            centres += 0.5 * (push[..., None] * apart).sum(axis=1)
-    raise ValueError(f"{packing.count} spheres do not fit at this solid_fraction; lower it, or raise the count")
-
-
-def _bridges(centres: np.ndarray, size: np.ndarray, binder: Binder, slack: float) -> list[Body]:
+def _bridged(centres: np.ndarray, size: np.ndarray, binder: Binder, slack: float) -> Iterator[Link]:
+    """Each pair of particles that a bridge joins, once."""
     steps = centres[None, :, None] + NEIGHBOURS * size - centres[:, None, None]
     distance = np.linalg.norm(steps, axis=-1)
     distance[distance == 0] = np.inf
     reach = binder.reach or slack * np.median(distance.min(axis=(1, 2)))
-    bridges = []
-    for i, j, image in np.argwhere(distance <= reach * (1 + 1e-9)):
-        if (i, len(NEIGHBOURS) // 2) < (j, image):  # each pair once
-            # A bridge stops short of the centres, so that several meet only inside a particle.
-            half = np.array([0.42 * distance[i, j, image], binder.radius, binder.radius])
-            step = steps[i, j, image]
-            bridges.append(Body("cylinder", centres[i] + step / 2, half, _towards(step), "binder"))
-    return bridges
+    within = np.argwhere(distance <= reach * (1 + 1e-9))
+    if len(within) > 2 * MOST_BRIDGES:
+        raise TooManyBridges(f"this makes {len(within) // 2:,} bridges, and at most {MOST_BRIDGES:,} are meshed")
+    for i, j, image in within:
+        if (i, len(NEIGHBOURS) // 2) < (j, image):
+            yield i, j, steps[i, j, image], distance[i, j, image]
+
+
+def _bridges(solids: list[Body], links: Iterable[Link], radius: float) -> Iterator[Body]:
+    for i, _, step, distance in links:
+        half = np.array([BRIDGE_HALF * distance, radius, radius])
+        yield Body("cylinder", solids[i].centre + step / 2, half, _towards(step), "binder")
+
+
+def _short_bridges(spheres: list[Body], links: Iterable[Link], radius: float) -> Iterator[Body]:
+    """The same binder, from cylinders that end just inside the spheres. OpenCASCADE is slow where cylinders cross."""
+    for i, j, step, distance in links:
+        radii = np.array([spheres[i].half[0], spheres[j].half[0]])
+        to_neck = (distance**2 + radii[0] ** 2 - radii[1] ** 2) / (2 * distance)
+        if radii[0] ** 2 - to_neck**2 > (THINNEST_COLLAR * radius) ** 2:
+            continue
+        rims = np.sqrt(np.maximum(radii**2 - radius**2, 0))
+        start, short = np.maximum(rims - BRIDGE_DEPTH * radii, (0.5 - BRIDGE_HALF) * distance)
+        half = np.array([(distance - short - start) / 2, radius, radius])
+        yield Body("cylinder", spheres[i].centre + step * (start + half[0]) / distance, half, _towards(step), "binder")
 
 
 def _slabs(laminate: Laminate, shift: np.ndarray) -> list[Body]:
@@ -127,7 +118,7 @@ def bodies(shape: Shape, shift: np.ndarray) -> list[Body]:
             )
         return fibres
     if isinstance(shape, Packing):
-        places, radii = _packing(shape)
+        places, radii = packed_spheres(shape)
         solids = [Body("ellipsoid", c * size + shift, r * size) for c, r in zip(places, radii, strict=True)]
     else:
         centres = (np.array(LATTICES[shape.lattice]) + 0.5) * size + shift
@@ -140,5 +131,7 @@ def bodies(shape: Shape, shift: np.ndarray) -> list[Body]:
             solids = [Body(form, centre, np.array(shape.extent) / 2, rotation) for centre in centres]
     if shape.binder:
         slack = 1.25 if isinstance(shape, Packing) else 1.0
-        solids += _bridges(np.array([body.centre for body in solids]), size, shape.binder, slack)
+        links = _bridged(np.array([body.centre for body in solids]), size, shape.binder, slack)
+        build = _short_bridges if is_dense(shape) else _bridges
+        solids += list(build(solids, links, shape.binder.radius))
     return solids

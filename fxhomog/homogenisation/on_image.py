@@ -15,6 +15,7 @@ from fxhomog.homogenisation.voxel_multigrid import SOURCE, Rows, VoxelSolver
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import on_earlier_ranks, total
+from fxhomog.numerics.stages import Stage, stage
 
 NOTHING = 255  # the phase of a voxel that lies on no path
 
@@ -59,7 +60,8 @@ class ImageProblem:
             solid=solid,
             liquid=liquid,
         )
-        return self.comm.allreduce(area()) * self.length**2 / self.size.prod()
+        with stage(f"measuring the surfaces in {self.unknowns:,} voxels"):
+            return self.comm.allreduce(area()) * self.length**2 / self.size.prod()
 
     def _with_halo(self, slab: np.ndarray) -> np.ndarray:
         """A slab between the planes next to it, wrapping round at the image's ends."""
@@ -156,9 +158,16 @@ class ImageProblem:
         return rows, loads, total(self.comm, mean)
 
     def _solve_along(
-        self, axes: list[int], slab: np.ndarray, k: np.ndarray, conforming: bool, correctors: np.ndarray | None
+        self,
+        axes: list[int],
+        slab: np.ndarray,
+        k: np.ndarray,
+        conforming: bool,
+        correctors: np.ndarray | None,
+        progress: Stage,
     ) -> tuple[np.ndarray, int]:
         """The sums for the flux and for the energy, along axes that share one matrix; and the iterations."""
+        progress.detail = "assembling"
         phase, unknown = self._unknowns(slab, -1 if self.periodic else axes[0], conforming)
         rows, loads, mean = self._assemble(phase, unknown, k, conforming)
         place, is_held = rows.place, not (self.periodic or conforming)
@@ -174,6 +183,7 @@ class ImageProblem:
                     held, 2 * ends[held] * k[slab[x - self.planes.start, y, z]] * (self.length / self.voxel[axis]) ** 2
                 )
                 solutions.clear()
+            progress.follow(solver._ksp, f"direction {axis + 1} of 3")
             solutions[axis], image, count = solver.solve(loads[axis], mean[axis], 1 / k[k > 0].min())
             iterations += count
             for other, w in solutions.items():
@@ -188,6 +198,10 @@ class ImageProblem:
 
     def solve(self, values: np.ndarray, conforming: bool = False, keep: bool = False) -> Solution:
         """The tensor for these conductivities of the phases: a lower bound, or with `conforming` an upper one."""
+        with stage(f"solving a cell problem on {self.unknowns:,} voxels") as progress:
+            return self._solve(values, conforming, keep, progress)
+
+    def _solve(self, values: np.ndarray, conforming: bool, keep: bool, progress: Stage) -> Solution:
         k = np.zeros(NOTHING + 1)
         k[: len(values)] = values / (values.max() or 1)
         piece, cluster, paths, projection = self._paths(k > 0)
@@ -201,7 +215,7 @@ class ImageProblem:
         clusters = cluster[piece[paths[0][piece]]] if keep and self.periodic else None
         del piece
         correctors = np.zeros((*self.slab.shape, 3), dtype=np.float32) if keep else None
-        parts = [self._solve_along(axes, slab, k, conforming, correctors) for axes, slab in slabs]
+        parts = [self._solve_along(axes, slab, k, conforming, correctors, progress) for axes, slab in slabs]
         if correctors is not None and on_path is not None and clusters is not None:
             inside = on_path[..., 0]
             correctors[inside] = centred(self.comm, correctors[inside], clusters, np.ones(len(clusters)))

@@ -21,6 +21,7 @@ from fxhomog.homogenisation.solution import Solution, centred
 from fxhomog.numerics.jit import compile_form
 from fxhomog.numerics.options import MUMPS, configure
 from fxhomog.numerics.parallel import from_root, on_root, total
+from fxhomog.numerics.stages import Stage, stage
 
 DIRECT_UNKNOWNS = 20_000
 
@@ -44,6 +45,10 @@ class MeshProblem:
 
     def __init__(self, comm: MPI.Comm, mesh: WholeMesh | None) -> None:
         self.comm, self.whole = comm, mesh
+        with stage(f"preparing {len(mesh.cells) if mesh else 0:,} elements"):
+            self._prepare(comm, mesh)
+
+    def _prepare(self, comm: MPI.Comm, mesh: WholeMesh | None) -> None:
         self.size = comm.bcast(np.ptp(mesh.points, axis=0) if mesh else None)
         self.length = float(np.cbrt(self.size.prod()))
         scaled = mesh and WholeMesh(
@@ -73,7 +78,8 @@ class MeshProblem:
             rules = face_quadrature(self.whole, *interface(self.whole, solid, other))
             return sum(weights.sum() for _, weights, _ in rules)
 
-        return from_root(self.comm, integrate) / self.size.prod()
+        with stage("measuring the surfaces"):
+            return from_root(self.comm, integrate) / self.size.prod()
 
     def _solver(self, matrix: Any) -> Any:
         ksp = PETSc.KSP().create(self.comm)
@@ -98,6 +104,10 @@ class MeshProblem:
 
     def solve(self, tensors: np.ndarray, keep: bool = False) -> Solution:
         """The effective tensor, given each region's. `keep` keeps the correctors."""
+        with stage(f"solving a cell problem on {self.unknowns:,} nodes") as progress:
+            return self._solve(tensors, keep, progress)
+
+    def _solve(self, tensors: np.ndarray, keep: bool, progress: Stage) -> Solution:
         domain, conducting = self.domain, tensors.any(axis=(1, 2))
         paths = on_root(self.comm, lambda: self.whole and _paths(self.whole, conducting))
         on_path, cluster, unknown, projection = self.comm.bcast(paths)
@@ -123,6 +133,7 @@ class MeshProblem:
             load = assemble_vector(self.load)
             load.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
             prolongation.multTranspose(load, b)
+            progress.follow(ksp, f"direction {axis + 1} of 3")
             ksp.solve(b, w)
             if ksp.reason < 0:
                 raise SolveError(f"a cell problem did not converge (PETSc's reason {ksp.reason}); try a finer mesh")
