@@ -6,26 +6,28 @@ from itertools import product
 
 import numpy as np
 
-from fxhomog.geometry.bodies import Body
+from fxhomog.geometry.bodies import Body, Shape
 from fxhomog.geometry.placement import images
-from fxhomog.inputs.unit_cell import Resolution
+from fxhomog.inputs.unit_cell import Packing, Resolution
 
 # Fitted to packings and lattices on one core. Most take from half to twice the estimate.
 BODY_SECONDS = 0.02
 CIRCLE_SECONDS = 0.005  # for two spheres, or a block and anything, whose crossing has a formula
-CURVE_SECONDS = 0.06  # for a sphere and a cylinder
-CROSSING_SECONDS = 0.1  # for two cylinders
+CURVE_SECONDS = 0.09  # for a sphere and a cylinder
+CROSSING_SECONDS = 0.035  # for two cylinders
 SPLINE_SECONDS = 0.5  # for an ellipsoid, which is a spline surface, and anything
 BULK_TETRAHEDRA = 4.6  # in a cube with an element's edge
 SURFACE_TETRAHEDRA = 3.0  # more, for such a square of a solid's surface
-MESH_SECONDS = {1: 6e-5, 2: 1.5e-4}  # for a tetrahedron of each order
+RIM_TETRAHEDRA = 2.3  # more around a neck or a bridge's rim, times the square of the elements along the edge
+MESH_SECONDS = {1: 6e-5, 2: 1.8e-4}  # for a tetrahedron of each order
 SOLVE_SECONDS = {1: 4e-5, 2: 4e-4}  # the same, for B, S and K
+PACKING_ATTEMPTS = 2  # among randomly placed bridges, Gmsh often fails at first
 GRID = np.array(list(product(np.linspace(-1, 1, 7), repeat=3)))
 
 
 @dataclass(frozen=True)
 class Effort:
-    """Counts with the periodic images, and seconds for one attempt."""
+    """Counts with the periodic images, and seconds."""
 
     bodies: int
     intersections: int
@@ -86,17 +88,21 @@ def _tetrahedra(solids: list[Body], scale: float, elements: float) -> float:
     return count
 
 
-def estimate(solids: list[Body], size: np.ndarray, resolution: Resolution) -> Effort:
+def estimate(shape: Shape, solids: list[Body], resolution: Resolution) -> Effort:
     """The effort for the solids of one period."""
+    size = np.ones(3) * shape.size
     carved = list(images(solids, size))
     meetings = _intersections(carved)
     carving = BODY_SECONDS * len(carved) + sum(count * _pair_seconds(forms) for forms, count in meetings.items())
     elements = _tetrahedra(solids, float(np.cbrt(size.prod())), resolution.elements)
+    rims = sum(count for forms, count in meetings.items() if "sphere" in forms) * len(solids) / len(carved)
+    elements += RIM_TETRAHEDRA * rims * resolution.elements**2
+    attempts = PACKING_ATTEMPTS if isinstance(shape, Packing) and shape.binder else 1
     return Effort(
         bodies=len(carved),
         intersections=meetings.total(),
         elements=round(elements),
-        carving=carving,
+        carving=attempts * carving,
         meshing_and_solving=elements * (MESH_SECONDS[resolution.order] + SOLVE_SECONDS[resolution.order]),
         is_plain=all(_pair_seconds(forms) == CIRCLE_SECONDS for forms in meetings),
     )

@@ -108,7 +108,7 @@ def _generate(cell: UnitCell, shape: Shape, source: str) -> WholeMesh:
     limit = _limit(source)
     centred = _solids(shape, source)
     with stage(_title(shape, centred)) as progress:
-        effort = estimate(centred, size, cell.mesh)
+        effort = estimate(shape, centred, cell.mesh)
         _check_effort(shape, effort, source, limit)
         is_safe = effort.is_plain and effort.carving < BRIEF_CARVING
         allowance = Allowance(limit)
