@@ -81,7 +81,7 @@ def test_a_dense_packing_conducts(binder):
         (PACKING | {"count": 40, "solid_fraction": 0.5, "binder": {"radius": 2e-6}}, 10, "unit_cell.binder"),
         (PACKING | {"count": 40, "solid_fraction": 0.3, "binder": {"radius": 1e-6, "reach": 4e-5}}, 10, "binder.reach"),
         (PACKING | {"count": 3, "solid_fraction": 0.9}, 10, "unit_cell.solid_fraction"),
-        (BRIDGED | {"binder": {"radius": 1e-6, "reach": 1.5e-5}}, 10, "unit_cell.binder"),
+        (BRIDGED | {"lattice": "fcc", "binder": {"radius": 1e-6, "reach": 1.3e-5}}, 10, "unit_cell.binder"),
         (BRIDGED, 60, "mesh.elements"),
     ],
 )

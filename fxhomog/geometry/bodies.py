@@ -16,6 +16,8 @@ BRIDGE_HALF = (
 )
 BRIDGE_DEPTH = 0.05  # of a sphere's radius, by which a short bridge enters it
 THINNEST_COLLAR = 0.85  # a neck that is wider than this share of a bridge leaves only a sliver of it, or nothing
+NUDGES = (1.0, 0.97, 1.03, 0.94, 1.06)  # of a short bridge's radius, the least change first
+RIM_CLEARANCE = 0.04  # radians by which two rims on a sphere should miss or cross each other
 MOST_BRIDGES = 2000  # these would take hours to mesh, and seconds even to count their crossings
 type Link = tuple[int, int, np.ndarray, float]  # two particles, the step from the first to the second, and its length
 type Shape = Spheres | Particles | Fibres | Packing | Laminate
@@ -73,13 +75,32 @@ def _bridges(solids: list[Body], links: Iterable[Link], radius: float) -> Iterat
         yield Body("cylinder", solids[i].centre + step / 2, half, _towards(step), "binder")
 
 
-def _short_bridges(spheres: list[Body], links: Iterable[Link], radius: float) -> Iterator[Body]:
+def _nudged(radius: float, beside: list[tuple[float, float]]) -> float:
+    """A radius near this at which a bridge grazes no other's rim.
+
+    For each of those, `beside` has its sphere's radius, and the angle from the bridge's axis to the rim.
+    """
+    spheres, angles = np.array(beside).reshape(-1, 2).T
+    radii = radius * np.array(NUDGES)
+    clearance = np.abs(np.arcsin(np.minimum(radii[:, None] / spheres, 1)) - angles)
+    return radii[clearance.min(axis=1, initial=RIM_CLEARANCE).argmax()]
+
+
+def _short_bridges(spheres: list[Body], links: Iterable[Link], wanted: float) -> Iterator[Body]:
     """The same binder, from cylinders that end just inside the spheres. OpenCASCADE is slow where cylinders cross."""
+    built: list[list[tuple[np.ndarray, float]]] = [[] for _ in spheres]  # each rim's axis and half angle
     for i, j, step, distance in links:
         radii = np.array([spheres[i].half[0], spheres[j].half[0]])
         to_neck = (distance**2 + radii[0] ** 2 - radii[1] ** 2) / (2 * distance)
-        if radii[0] ** 2 - to_neck**2 > (THINNEST_COLLAR * radius) ** 2:
+        if radii[0] ** 2 - to_neck**2 > (THINNEST_COLLAR * wanted) ** 2:
             continue
+        ends = [(i, radii[0], step / distance), (j, radii[1], -step / distance)]
+        beside = [
+            (r, np.arccos(np.clip(axis @ other, -1, 1)) - angle) for k, r, axis in ends for other, angle in built[k]
+        ]
+        radius = _nudged(wanted, beside)
+        for k, r, axis in ends:
+            built[k].append((axis, np.arcsin(min(radius / r, 1))))
         rims = np.sqrt(np.maximum(radii**2 - radius**2, 0))
         start, short = np.maximum(rims - BRIDGE_DEPTH * radii, (0.5 - BRIDGE_HALF) * distance)
         half = np.array([(distance - short - start) / 2, radius, radius])
