@@ -6,7 +6,6 @@ from typing import Any
 
 import basix
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from fxhomog.geometry.bodies import Body
@@ -16,8 +15,6 @@ from fxhomog.geometry.placement import images
 from fxhomog.inputs.unit_cell import UnitCell
 
 VOLUME_MISSED = 2e-3  # of the unit cell's: more than OpenCASCADE's quadrature misses
-OFF_FACE = 1e-5  # of the side, by which a spline may leave the face that it lies in
-OFF_TWIN = 2e-3  # of the side: a tenth of the smallest elements by default
 
 
 def _add(occ: Any, body: Body, scale: float, twist: Rotation) -> tuple[int, int]:
@@ -79,16 +76,10 @@ def _pair_faces(gmsh: Any, size: np.ndarray) -> None:
             gmsh.model.mesh.setPeriodic(2, [tag], [twin], translation.ravel().tolist())
 
 
-def _snapped(mesh: WholeMesh, side: float) -> WholeMesh:
-    """Put the nodes of a cube's opposite faces exactly on each other, where they miss by a spline's error."""
-    points = mesh.points.copy()
-    for axis, step in enumerate(side * np.eye(3)):
-        near, far = (np.flatnonzero(np.abs(points[:, axis] - end) < OFF_FACE * side) for end in (0, side))
-        points[near, axis] = 0
-        distance, twin = KDTree(points[near] + step).query(points[far])
-        if len(near) == len(far) == len(set(twin)) and distance.max() < OFF_TWIN * side:
-            points[far] = points[near[twin]] + step
-    return replace(mesh, points=points)
+def _inside(mesh: WholeMesh, side: float) -> WholeMesh:
+    """Mirror back into the cube the few mid-edge nodes that Gmsh projects on a curved surface beyond a face."""
+    beyond = mesh.points - mesh.points.clip(0, side)
+    return replace(mesh, points=mesh.points - 2 * beyond)
 
 
 def _untangled(mesh: WholeMesh) -> WholeMesh:
@@ -142,4 +133,4 @@ def mesh_solids(cell: UnitCell, solids: list[Body], twist: Rotation, report: Cal
         report(f"finishing {len(gmsh.model.mesh.getElementsByType(4)[0]):,} elements")
         gmsh.model.mesh.setOrder(cell.mesh.order)
         mesh, _ = volume_mesh(gmsh, {tag: names.index(phase) for tag, phase in phases.items()}, names, scale)
-    return _untangled(periodic(_snapped(mesh, scale) if is_dense else mesh))
+    return _untangled(periodic(_inside(mesh, scale) if is_dense else mesh))
