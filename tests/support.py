@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -110,7 +111,7 @@ def command(*arguments, ranks=1, status=0, before="", **options):
 
 def one_error(done):
     """The single line of an error, which must come with no traceback."""
-    [line] = [line for line in done.stderr.splitlines() if not line.startswith("warning:")]
+    [line] = [line for line in done.stderr.splitlines() if not re.match(r"warning:|.* \(\d+ s\)$", line)]
     assert line.startswith("error: ")
     return line
 

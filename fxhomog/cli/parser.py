@@ -62,6 +62,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
             sub.add_argument(
                 "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key: initial.soc=0.5"
             )
+            sub.add_argument("--quiet", action="store_true", help="show no progress")
         if out:
             sub.add_argument("--out", type=Path, required=True, metavar=out, help="where to write")
         if force:
@@ -71,10 +72,8 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     run = command("run", "simulate a case", "CASE.toml", "DIR", force=True)
     run.add_argument("--resume", action="store_true", help="continue the run in DIR from its checkpoint")
     run.add_argument("--error-bars", action="store_true", help="repeat it more finely, and say how far it moves")
-    run.add_argument("--quiet", action="store_true", help="show no progress")
 
-    spectra = command("impedance", "solve a case's impedance spectra", "CASE.toml", "DIR", force=True)
-    spectra.add_argument("--quiet", action="store_true", help="show no progress")
+    command("impedance", "solve a case's impedance spectra", "CASE.toml", "DIR", force=True)
 
     cell = command("homogenise", "effective properties of a unit cell or an image", "CELL.toml|IMAGE", force=True)
     cell.add_argument("--out", type=Path, metavar="DIR", help="where to write effective.json; without it, only print")

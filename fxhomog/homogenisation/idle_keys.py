@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fxhomog.geometry.bodies import bodies, skips_neighbours
+from fxhomog.geometry.packing import is_dense
 from fxhomog.inputs.remarks import Remarks, listed
 from fxhomog.inputs.unit_cell import (
     ACTIVE,
@@ -103,6 +104,9 @@ def check_keys(cell: UnitCell, fractions: np.ndarray, covered: float, cell_type:
         remarks.warn(f"unit_cell.solid_fraction: {cause}; raise unit_cell.resolution")
     if isinstance(shape, Electrode) and shape.uncalendered_porosity == shape.porosity:  # as a series begins
         remarks.note("unit_cell.uncalendered_porosity: equals the porosity, so the electrode is not pressed")
+    if isinstance(shape, Packing) and not shape.binder and not is_dense(shape):
+        advice = 'add unit_cell.binder, raise solid_fraction until they overlap, or use kind = "electrode"'
+        remarks.note(f"the spheres do not touch; to connect them, {advice}")
     if isinstance(shape, Packing) and shape.count == 1:
         for key in (key for key in ("seed", "spread") if getattr(shape, key)):
             remarks.warn(f"unit_cell.{key}: has no effect on a packing of one sphere")

@@ -121,7 +121,7 @@ class VoxelSolver:
             self.matrix.setDiagonal(shift, PETSc.InsertMode.ADD_VALUES)
         shift.destroy()
 
-        self._ksp = ksp = PETSc.KSP().create(comm)
+        self.ksp = ksp = PETSc.KSP().create(comm)
         ksp.setOperators(self.matrix)
         options = {
             "ksp_type": "cg",
@@ -157,7 +157,7 @@ class VoxelSolver:
 
     def solve(self, load: np.ndarray, mean: float, contrast: float) -> tuple[np.ndarray, np.ndarray, int]:
         """The corrector w, the matrix times it, and the iterations. The energy is mean - 2 load·w + w·A w."""
-        ksp, (w, image) = self._ksp, self.matrix.createVecs()
+        ksp, (w, image) = self.ksp, self.matrix.createVecs()
         b = PETSc.Vec().createWithArray(load, self.matrix.sizes[0], comm=self.matrix.comm)
         energy, iterations, previous = mean, 0, np.inf
         # The preconditioned residual measures the error in the energy, which may end far below its start. It
@@ -175,5 +175,5 @@ class VoxelSolver:
 
     def destroy(self) -> None:
         """Free the memory now: in parallel, PETSc would wait for its next collection."""
-        for item in (self._ksp, *self._levels, *self._interpolations):
+        for item in (self.ksp, *self._levels, *self._interpolations):
             item.destroy()
