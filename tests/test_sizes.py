@@ -218,13 +218,17 @@ def test_thin_flakes_that_lie_on_each_other_are_said_to_be_ambiguous():
 
 
 def test_a_made_electrode_s_tortuosity_and_radius_hardly_depend_on_its_voxels():
-    phases = {"phases": {"active": {"conductivity": 1}, "electrolyte": {"conductivity": 0}}}
-    rough, fine = (fxhomog.homogenise(made(d50=1e-5, resolution=n, extrapolate=True) | phases) for n in (36, 60))
+    rough, fine = (fxhomog.homogenise(made(d50=1e-5, resolution=n, extrapolate=True)) for n in (36, 60))
     assert np.trace(rough.B) == pytest.approx(np.trace(fine.B), rel=0.04)
     assert np.trace(fxhomog.homogenise(made(d50=1e-5, resolution=36)).B) < 0.8 * np.trace(fine.B)
     assert 0.35**1.6 < fine.B[0, 0] < 2 * 0.35 / (3 - 0.35)  # about Bruggeman's, and below Hashin and Shtrikman's bound
     assert 3 * rough.volume_fractions["active"] / rough.active_area_per_volume == pytest.approx(5e-6, rel=0.01)
-    assert "S depends on the voxels" in str(rough.warnings)
+
+
+def test_threads_of_binder_that_only_just_connect_are_pointed_out():
+    phases = {"active": {"conductivity": 0.01}, "electrolyte": {"conductivity": 0}, "binder": {"conductivity": 500}}
+    cell = made(d50=8e-6, resolution=36, extrapolate=True, binder={"volume_fraction": 0.08})
+    assert "S depends on the voxels" in str(fxhomog.homogenise(cell | {"phases": phases}).warnings)
 
 
 def test_two_phases_of_one_material_add_up():

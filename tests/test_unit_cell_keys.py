@@ -69,6 +69,7 @@ SHAPE_KEYS = {
         "porosity": 0.3,
         "uncalendered_porosity": 0.5,
         "seed": 1,
+        "extrapolate": False,
         "binder.volume_fraction": 0.05,
         "binder.morphology": "coating",
         **OTHER_POWDER,

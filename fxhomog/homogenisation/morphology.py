@@ -99,9 +99,8 @@ def discretise(comm: MPI.Comm, cell: UnitCell, source: str) -> tuple[Any, Morpho
         shape = measured(cell, problem, {name: powder.area_per_volume for name, powder in powders.items()})
     check_keys(cell, shape.fractions, covered, None if is_image(cell) else problem.domain.cell_type, remarks)
     for number, name in enumerate(cell.phase_names):
-        if cell.phase(name).reacting_share is not None and (
-            number in cell.active_phases or not (covered or number == ELECTROLYTE)
-        ):
+        is_cover = number != ELECTROLYTE and number not in cell.active_phases
+        if cell.phase(name).reacting_share is not None and is_cover and not covered:
             remarks.warn(f"phases.{name}.reacting_share: has no effect, because no active surface lies under it")
     if is_image(cell) and (cause := unevenness(problem, phase_values(cell, shape.fractions)["porosity"])):
         remarks.warn(cause)
