@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+SETTLING_ROUNDS = 8  # nearly all of the gain comes in the first few
+
 
 @dataclass(frozen=True)
 class _Group:
@@ -33,4 +35,14 @@ def clusters(features: np.ndarray, weights: np.ndarray, count: int) -> np.ndarra
     labels = np.zeros(len(features), dtype=int)
     for label, group in enumerate(groups):
         labels[group.members] = label
+    return labels
+
+
+def settled(features: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The labels after rows have moved to the group whose mean is nearest. Halving may cut through a natural group."""
+    for _ in range(SETTLING_ROUNDS):
+        sums = np.array([np.bincount(labels, weights * feature) for feature in features.T])
+        means = sums / np.bincount(labels, weights)
+        nearest = ((means**2).sum(axis=0) - 2 * features @ means).argmin(axis=1)
+        labels = (np.cumsum(np.bincount(nearest) > 0) - 1)[nearest]
     return labels

@@ -1,4 +1,7 @@
-"""A copy of an image that is small enough to serve as a resolved particle, as a mesh of hexahedra."""
+"""An image as a staircase of a few hexahedra: the resolved particle of a run that began with format version 1.
+
+Its checkpoints depend on every step here.
+"""
 
 from mpi4py import MPI
 

@@ -29,6 +29,7 @@ PATCH_COUNTS = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)  # tried in turn
 TRUNCATION = 0.3  # of the tolerance, for the responses that are left out; the patches need the rest
 ROUND_OFF = 1e-11  # of the largest squared response; smaller ones are noise
 MOST_FULL_NODES = 4000  # a particle that is not reduced has dense matrices of this size
+CHOLESKY = {"ksp_type": "preonly", "pc_type": "cholesky", **MUMPS}
 
 Inverse = Callable[[np.ndarray], np.ndarray]
 
@@ -70,15 +71,21 @@ class _Probe:
         return abs(modes.impedance(self.rate, self.resistance) / self.impedance - 1)
 
 
-def _inverse(matrix: sparse.csr_array) -> Inverse:
-    """Solves with PETSc's Cholesky factors, for each column."""
+def petsc_solver(matrix: sparse.csr_array, options: dict[str, object]) -> PETSc.KSP:
+    """For this matrix, on one rank."""
     matrix = sparse.csr_array(matrix).sorted_indices()
     csr = (matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data)
     operator = PETSc.Mat().createAIJ(matrix.shape, csr=csr, comm=MPI.COMM_SELF)
     ksp = PETSc.KSP().create(MPI.COMM_SELF)
     ksp.setOperators(operator)
-    configure(ksp, {"ksp_type": "preonly", "pc_type": "cholesky", **MUMPS})
-    x, b = operator.createVecs()
+    configure(ksp, options)
+    return ksp
+
+
+def _inverse(matrix: sparse.csr_array) -> Inverse:
+    """Solves with PETSc's Cholesky factors, for each column."""
+    ksp = petsc_solver(matrix, CHOLESKY)
+    x, b = ksp.getOperators()[0].createVecs()
 
     def solve(column: np.ndarray) -> np.ndarray:
         b.array[:] = column

@@ -2,7 +2,7 @@
 
 import zipfile
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,6 +24,13 @@ if TYPE_CHECKING:
 ZONES = 24  # of the volume, each with one diffusivity; a time step's work grows in proportion
 
 
+@dataclass(frozen=True)
+class ResolvedShape(Shape):
+    """With `advice` on what would make its error smaller."""
+
+    advice: str = ""
+
+
 def _zones(solid: "Solid", reduction: Reduction) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The modes' means, the volume and the modes' stiffness in each zone of cells that fill alike."""
     vectors = reduction.modes.vectors
@@ -40,10 +47,10 @@ def _zones(solid: "Solid", reduction: Reduction) -> tuple[np.ndarray, np.ndarray
     return np.array(means), np.array(volumes) / sum(volumes), np.array(stiffnesses)
 
 
-def _build(particle: Resolved, source: str, zones: bool) -> Shape:
+def _meshed(particle: Resolved, source: str, zones: bool, format_1: bool) -> ResolvedShape:
     from fxhomog.particles.solid import Solid  # it loads Gmsh, which a cached basis does not need
 
-    solid = Solid(particle.unit_cell, source, particle.anisotropy)
+    solid = Solid(particle.unit_cell, source, particle.anisotropy, format_1)
     reduction = FullParticle(solid.mass, solid.stiffness, solid.surface).reduced(particle.tolerance)
     modes = reduction.modes
     if zones:
@@ -63,19 +70,29 @@ def _build(particle: Resolved, source: str, zones: bool) -> Shape:
         zone_stiffness=zone_stiffness,
     )
     drawn = modes.vectors[solid.node_of_point].astype(np.float32)
-    return Shape(basis, solid.mesh.cell_type, solid.mesh.points, solid.mesh.cells, drawn, reduction.error)
+    mesh = solid.mesh
+    advice = "more patches would cost too much, so raise the tolerance"
+    return ResolvedShape(basis, mesh.cell_type, mesh.points, mesh.cells, drawn, reduction.error, advice)
 
 
-def _read(path: Path) -> Shape | None:
+def _imaged(particle: Resolved, source: str, zones: bool) -> ResolvedShape:
+    from fxhomog.particles.imaged import imaged_shape
+
+    shape, advice = imaged_shape(particle, source, ZONES if zones else 0)
+    return ResolvedShape(**vars(shape), advice=advice)
+
+
+def _read(path: Path) -> ResolvedShape | None:
     """None if the file is missing or damaged."""
     with suppress(OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile), np.load(path) as saved:
-        return Shape(
+        return ResolvedShape(
             basis=Basis(**{field.name: saved[field.name] for field in fields(Basis)}),
             cell_type=str(saved["cell_type"]),
             points=saved["points"],
             cells=saved["cells"],
             values=saved["values"],
             error=float(saved["error"]),
+            advice=str(saved["advice"]),
         )
     return None
 
@@ -87,16 +104,19 @@ def _write(path: Path, shape: Shape) -> None:
         np.savez(file, **arrays)
 
 
-def resolved_shape(particle: Resolved, source: str, zones: bool) -> Shape:
+def resolved_shape(particle: Resolved, source: str, zones: bool, format_1: bool = False) -> ResolvedShape:
     """The basis of a unit cell's active solid, from the cache if it is there.
 
-    `zones` serve a varying diffusivity and the heat of mixing. Serial.
+    `zones` serve a varying diffusivity and the heat of mixing. `format_1` gives the basis of that release. Serial.
     Raises a ValueError if the solid cannot serve as a particle.
     """
-    key = fingerprint([VERSION, particle, zones, *hidden_content(particle.unit_cell)])
+    key = fingerprint([VERSION, particle, zones, format_1, *hidden_content(particle.unit_cell)])
     path = cache_folder() / "particles" / f"{key}.npz"
     shape = _read(path)
     if shape is None:
-        shape = _build(particle, source, zones)
+        if particle.unit_cell.is_image and not format_1:
+            shape = _imaged(particle, source, zones)
+        else:
+            shape = _meshed(particle, source, zones, format_1)
         _write(path, shape)
     return shape

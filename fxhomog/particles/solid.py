@@ -30,11 +30,11 @@ def _basis_values(mesh: WholeMesh, degree: int, points: np.ndarray) -> np.ndarra
     return element.tabulate(0, points)[0, :, :, 0].round(DECIMALS)
 
 
-def _reacting_surface(mesh: WholeMesh) -> sparse.csr_array:
-    """For each vertex of that surface, the integrals there of its hat function times each point's basis function."""
+def _surface_beneath(mesh: WholeMesh, phase: int) -> sparse.csr_array:
+    """For each vertex, the integrals over that surface of its hat function times each point's basis function."""
     shape = (len(mesh.points), len(mesh.points))
     matrix = sparse.csr_array(shape)
-    for cells, weights, points in face_quadrature(mesh, *interface(mesh, ACTIVE, ELECTROLYTE)):
+    for cells, weights, points in face_quadrature(mesh, *interface(mesh, ACTIVE, phase)):
         hats = _basis_values(mesh, 1, points)
         functions = _basis_values(mesh, mesh.degree, points)
         integrals = np.einsum("cq,qv,qn->cvn", weights, hats, functions)
@@ -42,6 +42,15 @@ def _reacting_surface(mesh: WholeMesh) -> sparse.csr_array:
         vertices = nodes[:, : VERTICES[mesh.cell_type]]
         rows, columns = np.broadcast_arrays(vertices[:, :, None], nodes[:, None, :])
         matrix += sparse.coo_array((integrals.ravel(), (rows.ravel(), columns.ravel())), shape)
+    return matrix
+
+
+def _reacting_surface(mesh: WholeMesh, shares: list[float]) -> sparse.csr_array:
+    """The same beneath all phases, each with the share that reacts, for the vertices of that surface alone."""
+    matrix = _surface_beneath(mesh, ELECTROLYTE)
+    for phase, share in enumerate(shares):
+        if share and phase != ELECTROLYTE and phase in mesh.region:
+            matrix += share * _surface_beneath(mesh, phase)
     areas = matrix.sum(axis=1)
     if mesh.degree == 1:  # lumped, like the volume
         matrix = sparse.diags_array(areas).tocsr()
@@ -70,15 +79,16 @@ class Solid:
 
     `surface[v]` integrates against the hat function of vertex v of the reacting surface, over the whole area.
     `mesh` is in metres. `node_of_point` gives the node of each of its points, and `corners` the nodes of each cell.
+    With `format_1` only the bare surface reacts. Only such a run has an image here.
     """
 
-    def __init__(self, cell: UnitCell, source: str, anisotropy: np.ndarray) -> None:
+    def __init__(self, cell: UnitCell, source: str, anisotropy: np.ndarray, format_1: bool) -> None:
         if is_image(cell):
             whole, true_area = coarse_copy(cell, source)
         else:
             whole = mesh_unit_cell(cell, source)
             true_area = 0.0
-        surface = _reacting_surface(whole)
+        surface = _reacting_surface(whole, [] if format_1 else cell.reacting_shares)
         if not surface.nnz:
             raise ValueError("no active surface touches the electrolyte")
         self.mesh, masters_in_whole = _active_part(whole)

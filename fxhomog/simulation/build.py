@@ -58,22 +58,21 @@ def _first_pair(job: Job, regions: Sequence[Material]) -> tuple[float, float] | 
 def _particle_shape(comm: MPI.Comm, job: Job, material: Material) -> Shape | None:
     if not material.resolved or not material.populations:
         return sphere(job.case.mesh.particle) if material.populations else None
-    from fxhomog.particles.resolved import resolved_shape
+    from fxhomog.particles.resolved import ResolvedShape, resolved_shape
 
     particle = material.resolved
 
-    def build() -> Shape:
+    def build() -> ResolvedShape:
         try:
             varies = any("x" in population.diffusivity.used for population in material.populations)
-            return resolved_shape(particle, job.source, varies or job.case.thermal.heat_of_mixing)
+            return resolved_shape(particle, job.source, varies or job.case.thermal.heat_of_mixing, job.format_1)
         except ValueError as error:
             raise job.error(f"{material.name}.particle", str(error)) from None
 
     shape = from_root(comm, build)
     if shape.error > particle.tolerance:
-        job.warn(
-            f"{material.name}.particle_tolerance", f"cannot be met; the reduced particle's error is {shape.error:.2g}"
-        )
+        cause = f"cannot be met; the particle's error is {shape.error:.2g}"
+        job.warn(f"{material.name}.particle_tolerance", f"{cause}; {shape.advice}")
     return shape
 
 
