@@ -67,8 +67,8 @@ def _corner_nodes(piece: np.ndarray, count: int, edges: list[np.ndarray], is_per
 class CutCells:
     """Matrices as those of a `Solid`, for blocks about `spacing` wide, in units of `length`.
 
-    Each row of `surface` is a site: a small piece of the reacting surface. `shares` has the share of each site's surface
-    that reacts, over the mean of all.
+    Each row of `surface` is a site: a small piece of the reacting surface. `shares` has the share of each site's
+    surface that reacts, over the mean of all.
     """
 
     def __init__(self, voxels: Voxels, spacing: float, length: float) -> None:
@@ -105,7 +105,7 @@ class CutCells:
             cells, cell = np.unique(plane.ravel()[inside] - 1, return_inverse=True)
             holds = sparse.csr_array((np.ones(len(cell)), (cell, inside)), (len(cells), plane.size))
             self._moments[cells] += np.kron(means[0][x], holds @ in_plane)
-            for axis, index in enumerate((x, *np.unravel_index(inside, plane.shape))):
+            for axis, index in enumerate(np.unravel_index(x * plane.size + inside, piece.shape)):
                 self.blocks[cells[cell], axis] = self._block_of[axis][index]
 
     def _sites(self, piece: np.ndarray) -> np.ndarray:

@@ -3,18 +3,20 @@
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
-from fxhomog.particles.basis import diagonalise
 from fxhomog.particles.clusters import clusters, settled
 from fxhomog.particles.cut_cells import CutCells
 from fxhomog.particles.probing import Probe, response
-from fxhomog.particles.reduction import CHOLESKY, ROUND_OFF, petsc_solver
+from fxhomog.particles.reduction import CHOLESKY, petsc_solver
 
 PATCH_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # tried in turn; the memory grows with the last
 # At each rate, the responses to the patches and as many derivatives by the rate less one. A rate costs a
 # factorisation, and a derivative only a solve. The slow one follows lithium through the necks between grains.
 EXPANSIONS = {0.05: 2, 5.0: 3}
+NOISE = 1e-10  # of the largest squared response; the modes stay orthogonal to round-off over this
+STRIP = 32  # columns, enough for BLAS to run at its speed
 
 
 def _patch_error(grid: CutCells, probe: Probe, patch: np.ndarray) -> float:
@@ -37,13 +39,22 @@ def patches(grid: CutCells, probes: list[Probe], tolerance: float) -> np.ndarray
     return patch
 
 
-def _orthonormal(columns: np.ndarray, mass: sparse.csr_array) -> np.ndarray:
-    """With the same span, but for its noise."""
-    products = columns.T @ (mass @ columns)
+def _orthonormal(products: np.ndarray) -> np.ndarray:
+    """Mixtures of the columns that have these inner products, with the same span but for its noise."""
     norms = np.sqrt(products.diagonal())
     squares, mixtures = np.linalg.eigh(products / np.outer(norms, norms))
-    kept = squares > ROUND_OFF * squares[-1]
-    return columns @ (mixtures[:, kept] / np.sqrt(squares[kept]) / norms[:, None])
+    kept = squares > NOISE * squares[-1]
+    return mixtures[:, kept] / np.sqrt(squares[kept]) / norms[:, None]
+
+
+def inner_products(columns: np.ndarray, matrix: sparse.csr_array) -> np.ndarray:
+    """With a symmetric matrix. Taken in strips, only half of them are computed, and no large copy is made."""
+    count = columns.shape[1]
+    products = np.zeros((count, count))
+    for start in range(0, count, STRIP):
+        end = start + STRIP
+        products[:end, start:end] = columns[:, :end].T @ (matrix @ columns[:, start:end])
+    return np.triu(products) + np.triu(products, 1).T
 
 
 def _solved(ksp: PETSc.KSP, columns: np.ndarray) -> np.ndarray:
@@ -57,8 +68,8 @@ def _solved(ksp: PETSc.KSP, columns: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(solution)
 
 
-def grid_modes(grid: CutCells, loads: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvalues and eigenvectors, within the span of the responses to these loads.
+def grid_modes(grid: CutCells, loads: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Eigenvalues; a span of the responses to these loads; and each eigenvector as a mixture of its columns.
 
     The modes that are constant in each separate body are exact, so that no lithium passes from one to another.
     """
@@ -67,7 +78,7 @@ def grid_modes(grid: CutCells, loads: sparse.csr_array) -> tuple[np.ndarray, np.
     in_bodies = sparse.csr_array(bodies.T @ grid.mass)
     volumes = in_bodies.sum(axis=1)[:, None]
     levels = np.column_stack([np.ones(count), (loads @ bodies).T.toarray() / volumes])
-    levels = _orthonormal(levels, sparse.diags_array(volumes.ravel()))
+    levels = levels @ _orthonormal(levels.T @ (volumes * levels))
 
     responses = []
     for rate, terms in EXPANSIONS.items():
@@ -79,9 +90,9 @@ def grid_modes(grid: CutCells, loads: sparse.csr_array) -> tuple[np.ndarray, np.
             responses.append(found)
             sources = grid.mass @ found
         ksp.destroy()
-    span = np.hstack(responses)
+    span = np.hstack([levels[body], *responses])
     responses.clear()
-    span = _orthonormal(span, grid.mass)
-    eigenvalues, vectors = diagonalise(span.T @ (grid.mass @ span), span.T @ (grid.stiffness @ span))
-    span = span @ vectors
-    return np.append(np.zeros(levels.shape[1]), eigenvalues), np.hstack([levels[body], span])
+    still = levels.shape[1]
+    mixtures = _orthonormal(inner_products(span[:, still:], grid.mass))
+    eigenvalues, vectors = np.linalg.eigh(mixtures.T @ inner_products(span[:, still:], grid.stiffness) @ mixtures)
+    return np.append(np.zeros(still), eigenvalues), span, block_diag(np.eye(still), mixtures @ vectors)

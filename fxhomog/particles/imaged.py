@@ -8,7 +8,7 @@ from fxhomog.inputs.parameters import Resolved
 from fxhomog.particles.basis import Basis, Shape
 from fxhomog.particles.clusters import clusters
 from fxhomog.particles.cut_cells import CutCells
-from fxhomog.particles.grid_modes import grid_modes, patches
+from fxhomog.particles.grid_modes import grid_modes, inner_products, patches
 from fxhomog.particles.probing import PROBE_RATES
 from fxhomog.particles.reduction import SLOW_KINETICS, Modes
 from fxhomog.particles.sampling import Sampled, sampled
@@ -16,7 +16,7 @@ from fxhomog.particles.skin import fewest_modes, fitted_skin, patch_modes
 from fxhomog.particles.voxels import CORNERS, Voxels
 
 LEAST_TOLERANCE = 1e-4  # no image is as exact, so a smaller one would only cost time
-LEAST_SHARE = 0.5  # of the tolerance, that the reduction may use however large the other errors are
+LEAST_SHARE = 0.5  # of the other errors, that the reduction may add in any case; less would only cost time
 PATCH_SHARE = 0.7  # of the reduction's tolerance
 TRUNCATION_SHARE = 0.2  # the rest is for the skin's fit
 SKIN_ZONES = 6  # each has the diffusivity at the surface of its patches
@@ -26,7 +26,7 @@ ADVICE = {
     "voxels": "most of it is from the voxels, so an image with smaller ones would help",
     "cells": "most of it is from grouping the voxels, which a lower tolerance or a smaller unit_cell.crop would lessen",
     "crop": "most of it is from using only a part of so large an image; compare runs with several unit_cell.crop",
-    "reduction": "most of it is from the reduction, and more patches would cost too much, so raise the tolerance",
+    "reduction": "most of it is from the reduction to patches, which a smaller unit_cell.crop or tolerance may lessen",
 }
 
 type Zone = tuple[np.ndarray, float, np.ndarray]  # the modes' means, the volume, and the modes' stiffness
@@ -51,11 +51,13 @@ def _inner_zones(solid: Sampled, vectors: np.ndarray, count: int) -> list[Zone]:
         mass, stiffness = grid.matrices(cells)
         volumes = mass.sum(axis=0)[nodes]
         here = vectors[nodes]
-        zones.append((volumes @ here / volumes.sum(), volumes.sum(), here.T @ (stiffness[nodes][:, nodes] @ here)))
+        zones.append((volumes @ here / volumes.sum(), volumes.sum(), inner_products(here, stiffness[nodes][:, nodes])))
     return zones
 
 
-def _skin_zones(solid: Sampled, in_patch: sparse.csr_array, modes: Modes, patch: np.ndarray, root: np.ndarray) -> list[Zone]:
+def _skin_zones(
+    solid: Sampled, in_patch: sparse.csr_array, modes: Modes, patch: np.ndarray, root: np.ndarray
+) -> list[Zone]:
     """Of patches that fill alike. Each row of `root` is a factor of the skin's stiffness, and belongs to a `patch`."""
     areas = modes.loads.diagonal()
     features = in_patch @ np.column_stack([solid.grid.surface @ probe.filling for probe in solid.probes])
@@ -95,23 +97,27 @@ def imaged_shape(particle: Resolved, source: str, zone_count: int) -> tuple[Shap
     tolerance = max(particle.tolerance, LEAST_TOLERANCE)
     solid = sampled(_read(particle, source), tolerance)
     grid = solid.grid
-    allowed = max(tolerance - sum(solid.errors.values()), LEAST_SHARE * tolerance)
+    spent = sum(solid.errors.values())
+    allowed = max(tolerance - spent, LEAST_SHARE * spent)
 
     patch = patches(grid, solid.probes, PATCH_SHARE * allowed)
     in_patch = sparse.csr_array((np.ones(len(patch)), (patch, np.arange(len(patch)))))
     areas = in_patch @ grid.areas
     loads = in_patch @ grid.surface
-    eigenvalues, vectors = grid_modes(grid, loads)
-    surface = loads @ vectors / areas[:, None]
+    eigenvalues, span, in_span = grid_modes(grid, loads)
+    surface = loads @ span @ in_span / areas[:, None]
 
     shares = in_patch @ (grid.areas * grid.shares) / areas
-    skin = fitted_skin(patch_modes(eigenvalues, surface, areas), shares, solid.impedance, (grid.length / grid.spacing) ** 2)
+    skin = fitted_skin(
+        patch_modes(eigenvalues, surface, areas), shares, solid.impedance, (grid.length / grid.spacing) ** 2
+    )
     surface = np.hstack([surface * skin.fade, skin.surface])
     eigenvalues = np.append(eigenvalues, skin.eigenvalues)
     eigenvalues, mixtures = fewest_modes(eigenvalues, surface, areas, TRUNCATION_SHARE * allowed)
     modes = patch_modes(eigenvalues, surface @ mixtures, areas)
-    on_grid, in_skin = np.split(mixtures, [vectors.shape[1]])
-    vectors = vectors @ on_grid
+    on_grid, in_skin = np.split(mixtures, [in_span.shape[1]])
+    vectors = span @ (in_span @ on_grid)
+    del span
 
     zones = []
     if zone_count:

@@ -5,12 +5,15 @@ grid, and is the same all over the surface, so a sample of the image can measure
 """
 
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 from scipy import sparse
 
+from fxhomog.particles.basis import RADIUS
 from fxhomog.particles.cut_cells import CutCells
 from fxhomog.particles.reduction import FAST_KINETICS, PROBED, RATES, petsc_solver
+from fxhomog.particles.voxels import CORNERS, Voxels
 
 PROBE_RATES = np.array(RATES[PROBED])
 THINNEST_LAYER = 1.5  # of diffusion, in cells, that extrapolation follows to half a percent
@@ -34,10 +37,14 @@ def uniform_impedances(grid: CutCells, rates: np.ndarray) -> np.ndarray:
     return np.array([load @ response(grid.stiffness + rate * grid.mass, load) for rate in rates])
 
 
-def half_space(grid: CutCells) -> float:
-    """The impedance times the root of the rate, once the diffusion layer is thin."""
-    faces = grid.voxels.faces
-    return float(grid.voxels.depth / grid.length * np.average(faces.share, weights=faces.reacting))
+def half_space(grid: CutCells) -> tuple[float, float]:
+    """The admittance over the root of the rate, once the diffusion layer is thin against the solid's curvature.
+
+    The first holds if it is also thin against the parts of the surface that react, and the second if it blurs them.
+    """
+    voxels = grid.voxels
+    share = np.average(voxels.faces.share, weights=voxels.faces.reacting)
+    return float(grid.length / (voxels.depth * share)), RADIUS * grid.length / voxels.radius
 
 
 @dataclass(frozen=True)
@@ -46,37 +53,52 @@ class Impedance:
 
     rates: np.ndarray
     values: np.ndarray
-    half_space: float
+    half_space: tuple[float, float]
 
     def at(self, rates: np.ndarray) -> np.ndarray:
-        """The surface's curvature and the edges of its reacting parts add a constant to a half space's admittance."""
-        rise = (np.sqrt(rates) - np.sqrt(self.rates[-1])).clip(0) / self.half_space
+        """Curvature adds a constant to a half space's admittance. The blur ends as the layer shrinks within a voxel."""
+        sharp, blurred = self.half_space
+        roots = np.sqrt(self.rates[-2:])
+        slope = np.clip(np.diff(1 / self.values[-2:]) / np.diff(roots), sharp, blurred)
+        beyond = (np.sqrt(rates) - roots[-1]).clip(0)
+        rise = sharp * beyond + (slope - sharp) * beyond / (1 + beyond / (THINNEST_LAYER * roots[-1]))
         resolved = np.exp(np.interp(np.log(rates), np.log(self.rates), np.log(self.values)))
         return 1 / (1 / resolved + rise)
 
 
-def coarser(grid: CutCells) -> CutCells | None:
-    """With voxels and cells of twice the size, or None if they miss the reacting surface.
+def coarser(grids: list[CutCells]) -> list[CutCells]:
+    """With voxels and cells of twice the size, from each of the eight ways to skip every other voxel.
 
-    Its unit of length follows its own volume over area, so that a plate which gains or loses a voxel stays the same.
+    One way alone would change the solid's size by chance. Those that miss the reacting surface are left out. Narrow
+    gaps close, which is no error of second order, so the unit of length grows with the volume over the area.
     """
-    voxels = grid.voxels
-    halved = voxels.halved()
-    if not halved.reacting_area:
-        return None
-    growth = (halved.volume / halved.faces.reacting.sum()) / (voxels.volume / voxels.faces.reacting.sum())
-    return CutCells(halved, 2 * grid.spacing, growth * grid.length)
+    halves = [grid.voxels.halved(offset) for offset, grid in zip(CORNERS, cycle(grids))]
+    halves = [voxels for voxels in halves if voxels.reacting_area]
+    if not halves:
+        return []
+    growth = max(_depth(halves) / _depth([grid.voxels for grid in grids]), 1)
+    return [CutCells(voxels, 2 * grids[0].spacing, growth * grids[0].length) for voxels in halves]
 
 
-def extrapolated(fine: CutCells, coarse: CutCells | None, thin_limit: float) -> Impedance:
+def _depth(images: list[Voxels]) -> float:
+    """By their faces' areas, which a narrow gap does not disturb."""
+    return sum(voxels.volume for voxels in images) / sum(voxels.faces.reacting.sum() for voxels in images)
+
+
+def _in_parallel(grids: list[CutCells], rates: np.ndarray) -> np.ndarray:
+    admittances = [1 / uniform_impedances(grid, rates) for grid in grids]
+    return np.average(admittances, axis=0, weights=[grid.voxels.volume for grid in grids])
+
+
+def extrapolated(fine: list[CutCells], coarse: list[CutCells], thin_limit: tuple[float, float]) -> Impedance:
     """To voxels of no size. Beneath a flat surface, the error of the squared admittance is exactly of second order."""
-    fastest = (fine.length / (THINNEST_LAYER * fine.spacing)) ** 2
-    rates = np.append(PROBE_RATES[fastest > PROBE_RATES], fastest)
-    values = uniform_impedances(fine, rates)
+    fastest = (fine[0].length / (THINNEST_LAYER * fine[0].spacing)) ** 2
+    rates = np.union1d(PROBE_RATES[fastest > PROBE_RATES], [fastest / 2, fastest])
+    admittances = _in_parallel(fine, rates)
     if coarse:
-        squares = (values / uniform_impedances(coarse, rates)) ** 2
-        values /= np.sqrt(1 + (1 - squares.clip(max=2)) / 3)  # more than that is no longer an error of second order
-    return Impedance(rates, values, thin_limit)
+        ratios = (_in_parallel(coarse, rates) / admittances) ** 2
+        admittances *= np.sqrt(1 + (1 - ratios.clip(max=2)) / 3)  # more than that is no error of second order
+    return Impedance(rates, 1 / admittances, thin_limit)
 
 
 @dataclass(frozen=True)

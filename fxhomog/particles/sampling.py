@@ -19,7 +19,7 @@ from fxhomog.particles.probing import (
 from fxhomog.particles.voxels import CORNERS, Voxels
 
 MOST_NODES = 300_000  # of a grid whose Cholesky factors take seconds, and under a gigabyte
-SAMPLE_NODES = 150_000  # of the fine grid that measures the skin
+SAMPLE_NODES = 120_000  # of the fine grid that measures the skin
 CELL_ERROR = 0.4  # of trilinear cells in a sphere's steady lag, over the square of their size in radii
 FEWEST_CELLS = 2.5  # along a radius; an image that is too large even for those is cropped
 FINE_CELLS = 12  # along a radius, that are enough to extrapolate from
@@ -59,13 +59,13 @@ def _fast_impedances(grid: CutCells, smooth: np.ndarray) -> np.ndarray:
 
 
 def _skin(voxels: Voxels, spacing: float, length: float) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
-    """Rates; what a grid of this spacing lacks at each, in units of `half_space`; and the errors that remain."""
+    """Rates; what a grid of this spacing lacks at each, for a sharp `half_space` of 1; and the errors that remain."""
     fine_spacing = min(spacing, _in_whole_voxels(voxels, voxels.radius / FINE_CELLS))
     sample = voxels.typical_part(SAMPLE_NODES / voxels.nodes(fine_spacing))
     fine = CutCells(sample, fine_spacing, length)
-    coarse = coarser(fine)
+    coarse = coarser([fine])
     thin_limit = half_space(fine)
-    smooth = extrapolated(fine, coarse, thin_limit)
+    smooth = extrapolated([fine], coarse, thin_limit)
     probed = smooth.at(PROBE_RATES)
     errors = {"voxels": 1.0}
     if coarse:
@@ -74,7 +74,7 @@ def _skin(voxels: Voxels, spacing: float, length: float) -> tuple[np.ndarray, np
     grid = fine if spacing == fine_spacing else CutCells(sample, spacing, length)
     if grid is not fine:  # the skin makes up for the cells under a uniform current, but not wholly under another
         errors["cells"] = _largest_difference(_fast_impedances(grid, probed), _fast_impedances(fine, probed))
-    return smooth.rates, (smooth.values - uniform_impedances(grid, smooth.rates)) / thin_limit, errors
+    return smooth.rates, (smooth.values - uniform_impedances(grid, smooth.rates)) * thin_limit[0], errors
 
 
 def _crop_error(image: Voxels, grid: CutCells, on_grid: np.ndarray) -> float:
@@ -94,7 +94,7 @@ def _crop_error(image: Voxels, grid: CutCells, on_grid: np.ndarray) -> float:
 
 
 def sampled(image: Voxels, tolerance: float) -> Sampled:
-    """The whole image if it is affordable, and else its most typical part. The unit of length is a third of a radius."""
+    """The whole image if it is affordable, or else its most typical part, in units of a third of its radius."""
     spacing = _spacing(image, tolerance)
     part = image.typical_part(MOST_NODES / image.nodes(spacing))
     length = part.radius / RADIUS
@@ -103,7 +103,7 @@ def sampled(image: Voxels, tolerance: float) -> Sampled:
     all_rates = np.union1d(rates, PROBE_RATES)
     on_grid = uniform_impedances(grid, all_rates)
     thin_limit = half_space(grid)
-    impedance = Impedance(rates, on_grid[np.isin(all_rates, rates)] + thin_limit * skin, thin_limit)
+    impedance = Impedance(rates, on_grid[np.isin(all_rates, rates)] + skin / thin_limit[0], thin_limit)
     probed = on_grid[np.isin(all_rates, PROBE_RATES)]
     if part is not image:
         errors["crop"] = _crop_error(image, grid, probed)

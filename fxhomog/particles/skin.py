@@ -1,5 +1,6 @@
 """Add to a grid's modes those of the thin layer that it cannot hold, and keep the fewest of both."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,15 +82,22 @@ def fewest_modes(
     whole = ((areas @ surface) ** 2 / (KEPT_RATES[:, None] + eigenvalues)).sum(axis=1)
     # Scaled by the root of the eigenvalues, a response's squared norm is its share of the impedance.
     scale = np.sqrt(decays + PROBE_RATES[0])[:, None]
-    responses = [scale * loads / (rate + decays)[:, None] / np.sqrt(z) for rate, z in zip(KEPT_RATES, whole, strict=True)]
+    responses = [
+        scale * loads / (rate + decays)[:, None] / np.sqrt(z) for rate, z in zip(KEPT_RATES, whole, strict=True)
+    ]
     directions, sizes, _ = np.linalg.svd(np.hstack(responses), full_matrices=False)
     wanted = _answers(eigenvalues, surface, areas)
-    for count in range(1, np.count_nonzero(sizes**2 > ROUND_OFF * sizes[0] ** 2) + 1):
+
+    def truncated(count: int) -> tuple[np.ndarray, np.ndarray]:
         span = np.linalg.qr(directions[:, :count] / scale)[0]
         values, vectors = np.linalg.eigh(span.T * decays @ span)
-        kept = np.append(np.zeros(still), values)
-        mixtures = block_diag(np.eye(still), span @ vectors)
-        if np.abs(_answers(kept, surface @ mixtures, areas) - wanted).max() <= tolerance:
-            break
+        return np.append(np.zeros(still), values), block_diag(np.eye(still), span @ vectors)
+
+    def is_enough(count: int) -> bool:
+        kept, mixtures = truncated(count)
+        return np.abs(_answers(kept, surface @ mixtures, areas) - wanted).max() <= tolerance
+
+    most = np.count_nonzero(sizes**2 > ROUND_OFF * sizes[0] ** 2)
+    kept, mixtures = truncated(bisect_left(range(most), True, lo=1, key=is_enough))
     # Checkpoints rely on each mode's sign, which is otherwise left to round-off.
     return kept, mixtures * np.where(np.sqrt(1 + np.arange(len(areas))) @ surface @ mixtures < 0, -1, 1)

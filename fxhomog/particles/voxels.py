@@ -130,12 +130,11 @@ class Voxels:
         reacts = area * share > 0
         return Faces(voxel[reacts], outward[reacts], area[reacts], share[reacts])
 
-    def halved(self) -> "Voxels":
-        """As an image with voxels of twice the size would show it."""
-        shape = np.array(self.phases.shape)
-        counts = (shape + 1) // 2
-        kept = [np.arange(new) * old // new for new, old in zip(counts, shape, strict=True)]
-        return replace(self, phases=self.phases[np.ix_(*kept)], sides=self.sides * shape / counts)
+    def halved(self, offset: np.ndarray) -> "Voxels":
+        """As an image with voxels of twice the size would show it: every other one, from this offset on."""
+        starts = np.minimum(offset, np.array(self.phases.shape) - 1)
+        kept = tuple(slice(start, None, 2) for start in starts)
+        return replace(self, phases=self.phases[kept].copy(), sides=2 * self.sides)
 
     def part(self, low: np.ndarray, counts: np.ndarray) -> "Voxels":
         """A box of voxels, between mirrors."""
