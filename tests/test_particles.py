@@ -6,6 +6,10 @@ from scipy.optimize import brentq
 from support import AREA, FLAT, POUCH, F, case, column, gap, mean, plan
 
 import fxhomog
+from fxhomog.inputs.parameters import Resolved
+from fxhomog.inputs.unit_cell import UnitCell
+from fxhomog.particles.imaged import imaged_shape
+from fxhomog.particles.resolved import resolved_shape
 
 D, START, C_MAX = 2e-14, 0.910618, 33133
 
@@ -94,20 +98,96 @@ def test_small_particles_of_a_unit_cell_fill_before_large_ones(tmp_path):
     assert 0.263845 < largest < grid_mean
 
 
-def test_a_tomogram_s_particles_run_in_a_pouch_with_heat():
-    x, y, z = np.ix_(*[np.arange(20) - 9.5] * 3)
-    image = {"kind": "image", "data": x**2 + y**2 + z**2 < 90, "voxel_size": 5e-7}
+def balls(shape, *spheres):
+    """An image of spheres, each given as its radius and its centre, in voxels."""
+    places = np.moveaxis(np.indices(shape), 0, -1) + 0.5
+    return np.any([((places - centre) ** 2).sum(axis=-1) < radius**2 for radius, centre in spheres], axis=0)
+
+
+BALL = balls((19, 19, 19), (8, (9.2, 9.7, 9.4)))
+
+
+def imaged(data, voxel, protocol="Discharge at 1C for 30 minutes", **keys):
+    image = {"kind": "image", "data": data, "voxel_size": voxel}
+    amounts = {"active_fraction": 0.665, "porosity": 0.335, "transport_efficiency": 0.2}
+    return with_shape(image, 5, protocol, **amounts | keys)
+
+
+def rms(first, second):
+    return np.sqrt(np.mean((first["voltage_V"] - second["voltage_V"]) ** 2))
+
+
+def test_an_imaged_sphere_acts_as_the_radial_one_with_a_varying_diffusivity_and_heat(tmp_path):
     tables = {"geometry": POUCH, "mesh": {"negative": 4, "separator": 1, "positive": 4, **plan(2)}}
+    tables["thermal"] = {"model": "cell", "heat_of_mixing": True}
+    tables["output"] = {"period": 10, "particles": [[1.5e-4, 0, 0]]}
     resolved, radial = (
-        fxhomog.run(
-            with_shape(image, 5, "Discharge at 1C for 5 minutes", particle=kind)
-            | tables
-            | {"thermal": {"model": "cell"}}
-        )
+        fxhomog.run(imaged(BALL, 6.5e-7, particle=kind, diffusivity="1e-14 * exp(-2 * x)") | tables, tmp_path / kind)
         for kind in ("resolved", "sphere")
     )
-    assert gap(resolved, radial) < 0.02  # the staircase's share of the 0.1 V that diffusion costs
+    assert rms(resolved, radial) < 2e-3 and gap(resolved, radial, "temperature_K") < 0.2
     assert abs(resolved.summary["lithium_error"]) < 1e-6 and abs(resolved.summary["energy_balance"]["error"]) < 1e-4
+    centres = [run.fields("particle_1_1")["stoichiometry"].min() for run in (resolved, radial)]
+    assert centres[0] == pytest.approx(centres[1], abs=0.01)
+
+
+def shape_of(data, tolerance=0.01, anisotropy=(1, 1, 1), **phases):
+    image = {"kind": "image", "data": data.astype(np.uint8), "voxel_size": 1e-6}
+    cell = UnitCell.model_validate({"unit_cell": image, "phases": phases})
+    return imaged_shape(Resolved(cell, np.diag(anisotropy), tolerance), "test", zone_count=0)
+
+
+RATES = np.array([0.1, 1, 10, 100])
+
+
+def impedance(basis, rates=RATES):
+    """For a uniform current, in units of the volume over the reacting area."""
+    return ((basis.patch_areas @ basis.surface) ** 2 / (rates[:, None] + basis.eigenvalues)).sum(axis=1)
+
+
+def of_sphere(radius, rates=RATES):
+    """The surface's rise for a unit flux."""
+    return 1 / (np.sqrt(rates) / np.tanh(radius * np.sqrt(rates)) - 1 / radius)
+
+
+def test_imaged_spheres_of_two_sizes_have_a_patch_each():
+    radii = np.array([6, 12])
+    shape, _ = shape_of(balls((42, 27, 27), (6, (7.3, 13.1, 13.8)), (12, (28.6, 13.3, 13.6))))
+    areas = radii**2 / (radii**2).sum()
+    in_depths = radii / (areas @ radii / 3)
+    assert np.sort(shape.basis.patch_areas) == pytest.approx(areas, abs=0.01)
+    assert impedance(shape.basis) == pytest.approx(areas @ [of_sphere(radius) for radius in in_depths], rel=0.015)
+
+
+def test_an_imaged_plate_reacts_in_part_beneath_a_binder_and_feels_only_the_diffusivity_across_it():
+    data = np.zeros((28, 4, 4))
+    data[2:26] = 1
+    data[26:] = 2
+    binder = {"label": 2, "porosity": 0.5, "transport_efficiency": 0.1}
+    shape, _ = shape_of(data, 0.003, (2, 9, 9), electrolyte={"label": 0}, active={"label": 1}, binder=binder)
+    # The plate is 1.5 depths thick, and its faces take 2/3 and 1/3 of the current.
+    root = np.sqrt(RATES / 2)
+    exact = 1.5 * (5 / 9 / np.tanh(1.5 * root) + 4 / 9 / np.sinh(1.5 * root)) / (2 * root)
+    assert impedance(shape.basis) == pytest.approx(exact, rel=0.02)
+
+
+def test_a_meshed_sphere_beneath_a_binder_that_reacts_wholly_is_a_bare_one():
+    binder = {"porosity": 0.5, "transport_efficiency": 0.1, "reacting_share": 1}
+    spheres = {"kind": "spheres", "size": 1e-5, "solid_fraction": 0.4, "binder": {"radius": 2e-6}}
+    cell = UnitCell.model_validate({"unit_cell": spheres, "phases": {"binder": binder}, "mesh": {"elements": 5}})
+    shape = resolved_shape(Resolved(cell, np.eye(3), 0.01), "test", zones=False)
+    assert impedance(shape.basis)[:2] == pytest.approx(of_sphere(3)[:2], rel=0.01)
+
+
+def test_the_error_covers_a_crop(monkeypatch):
+    monkeypatch.setattr("fxhomog.particles.sampling.MOST_NODES", 1000)
+    shape, advice = shape_of(np.tile(balls((12, 12, 12), (5, (6.2, 5.9, 6.1))), (2, 2, 2)))
+    assert np.abs(impedance(shape.basis) / of_sphere(3) - 1)[:3].max() < shape.error and "crop" in advice
+
+
+def test_voxels_that_are_too_large_for_the_tolerance_get_a_warning():
+    with pytest.warns(UserWarning, match="particle_tolerance: cannot be met.*an image with smaller ones"):
+        fxhomog.run(imaged(balls((7, 7, 7), (3, (3.4, 3.6, 3.5))), 2e-6, "Rest for 1 second", particle_tolerance=0.002))
 
 
 def test_the_gap_to_the_pore_scale_model_shrinks_with_delta():

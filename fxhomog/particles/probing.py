@@ -70,13 +70,14 @@ def coarser(grids: list[CutCells]) -> list[CutCells]:
     """With voxels and cells of twice the size, from each of the eight ways to skip every other voxel.
 
     One way alone would change the solid's size by chance. Those that miss the reacting surface are left out. Narrow
-    gaps close, which is no error of second order, so the unit of length grows with the volume over the area.
+    gaps close, which raises the flux on the rest and the lag with it. That is no error of second order, so the unit of
+    length, with whose square a lag falls, takes it out.
     """
     halves = [grid.voxels.halved(offset) for offset, grid in zip(CORNERS, cycle(grids))]
     halves = [voxels for voxels in halves if voxels.reacting_area]
     if not halves:
         return []
-    growth = max(_depth(halves) / _depth([grid.voxels for grid in grids]), 1)
+    growth = np.sqrt(max(_depth(halves) / _depth([grid.voxels for grid in grids]), 1))
     return [CutCells(voxels, 2 * grids[0].spacing, growth * grids[0].length) for voxels in halves]
 
 
