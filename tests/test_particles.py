@@ -110,7 +110,8 @@ BALL = balls((19, 19, 19), (8, (9.2, 9.7, 9.4)))
 def imaged(data, voxel, protocol="Discharge at 1C for 30 minutes", **keys):
     image = {"kind": "image", "data": data, "voxel_size": voxel}
     amounts = {"active_fraction": 0.665, "porosity": 0.335, "transport_efficiency": 0.2}
-    return with_shape(image, 5, protocol, **amounts | keys)
+    layer = {"microstructure": {"unit_cell": image}, "conductivity": 1, "particle": "resolved"}
+    return case(protocol, positive=layer | amounts | keys)
 
 
 def rms(first, second):

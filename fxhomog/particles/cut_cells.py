@@ -134,6 +134,11 @@ class CutCells:
         """Of the voxels in each cell."""
         return self._moments[:, 0]
 
+    @property
+    def cell_rate(self) -> float:
+        """At which lithium crosses a cell beneath the surface."""
+        return self.voxels.across * (self.length / self.spacing) ** 2
+
     def widths(self, cells: np.ndarray) -> np.ndarray:
         """Of these cells' blocks, in voxels."""
         return np.column_stack([np.diff(ends)[self.blocks[cells, axis]] for axis, ends in enumerate(self.edges)])

@@ -108,9 +108,7 @@ def imaged_shape(particle: Resolved, source: str, zone_count: int) -> tuple[Shap
     surface = loads @ span @ in_span / areas[:, None]
 
     shares = in_patch @ (grid.areas * grid.shares) / areas
-    skin = fitted_skin(
-        patch_modes(eigenvalues, surface, areas), shares, solid.impedance, (grid.length / grid.spacing) ** 2
-    )
+    skin = fitted_skin(patch_modes(eigenvalues, surface, areas), shares, solid.impedance, grid.cell_rate)
     surface = np.hstack([surface * skin.fade, skin.surface])
     eigenvalues = np.append(eigenvalues, skin.eigenvalues)
     eigenvalues, mixtures = fewest_modes(eigenvalues, surface, areas, TRUNCATION_SHARE * allowed)

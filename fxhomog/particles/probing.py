@@ -44,7 +44,8 @@ def half_space(grid: CutCells) -> tuple[float, float]:
     """
     voxels = grid.voxels
     share = np.average(voxels.faces.share, weights=voxels.faces.reacting)
-    return float(grid.length / (voxels.depth * share)), RADIUS * grid.length / voxels.radius
+    length = grid.length * np.sqrt(voxels.across)
+    return float(length / (voxels.depth * share)), float(RADIUS * length / voxels.radius)
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def _in_parallel(grids: list[CutCells], rates: np.ndarray) -> np.ndarray:
 
 def extrapolated(fine: list[CutCells], coarse: list[CutCells], thin_limit: tuple[float, float]) -> Impedance:
     """To voxels of no size. Beneath a flat surface, the error of the squared admittance is exactly of second order."""
-    fastest = (fine[0].length / (THINNEST_LAYER * fine[0].spacing)) ** 2
+    fastest = fine[0].cell_rate / THINNEST_LAYER**2
     rates = np.union1d(PROBE_RATES[fastest > PROBE_RATES], [fastest / 2, fastest])
     admittances = _in_parallel(fine, rates)
     if coarse:

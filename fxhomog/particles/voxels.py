@@ -27,6 +27,7 @@ class Faces:
     outward: np.ndarray  # (faces, 3) the unit normal, which lies along an axis
     area: np.ndarray  # (faces,) in m², of the smooth surface whose flux it takes
     share: np.ndarray  # (faces,) of that area, which reacts
+    across: np.ndarray  # (faces,) the factor on the diffusivity along the smooth normal
 
     @property
     def reacting(self) -> np.ndarray:
@@ -128,7 +129,13 @@ class Voxels:
         flow /= (flow * np.abs(normals)).sum(axis=1)[:, None]
         area = (flow * np.abs(outward)) @ (self.sides.prod() / self.sides)
         reacts = area * share > 0
-        return Faces(voxel[reacts], outward[reacts], area[reacts], share[reacts])
+        across = (normals @ self.anisotropy * normals).sum(axis=1)
+        return Faces(voxel[reacts], outward[reacts], area[reacts], share[reacts], across[reacts])
+
+    @property
+    def across(self) -> float:
+        """The one factor on the diffusivity that gives a thin layer the same impedance."""
+        return float(np.average(self.faces.across**-0.5, weights=self.faces.reacting) ** -2)
 
     def halved(self, offset: np.ndarray) -> "Voxels":
         """As an image with voxels of twice the size would show it: every other one, from this offset on."""
