@@ -26,7 +26,7 @@ ADVICE = {
     "voxels": "most of it is from the voxels, so an image with smaller ones would help",
     "cells": "most of it is from grouping the voxels, which a lower tolerance or a smaller unit_cell.crop would lessen",
     "crop": "most of it is from using only a part of so large an image; compare runs with several unit_cell.crop",
-    "reduction": "most of it is from the reduction to patches, which a smaller unit_cell.crop or tolerance may lessen",
+    "reduction": "most of it is from the reduction; raise the tolerance, or get a finer grid with a unit_cell.crop",
 }
 
 type Zone = tuple[np.ndarray, float, np.ndarray]  # the modes' means, the volume, and the modes' stiffness
