@@ -11,10 +11,10 @@ from scipy.optimize import nnls
 from fxhomog.particles.probing import PROBE_RATES, Impedance
 from fxhomog.particles.reduction import FAST_KINETICS, RATES, ROUND_OFF, Modes
 
-SKIN_RATES = np.geomspace(1, 10 * RATES[-1], 13)  # three to a decade follow a half space within a thousandth
+SKIN_RATES = np.geomspace(0.1, 10 * RATES[-1], 16)  # three to a decade follow a half space within a thousandth
 THIN_RATES = np.geomspace(1, RATES[-1], 13)  # at which they are fitted to it
 CUT_OFFS = np.array([1, 3, 10, 30, np.inf])  # of the filters that are blended to fade the modes, over the cell's rate
-RELUCTANCE = 0.01  # the misfit that is as bad as using the lowest cut-off alone; a skin does not couple the patches
+RELUCTANCE = 0.03  # the misfit that is as bad as using the lowest cut-off alone; a skin does not couple the patches
 INSISTENCE = 100  # the weight of the condition that the blend leaves the slow modes as they are
 MOST_ITERATIONS = 10_000  # of the fit, whose columns are so alike that the default of a few dozen is too few
 KEPT_RATES = np.geomspace(0.01, RATES[-1], 11)  # at which the modes that are kept must answer as all of them do
