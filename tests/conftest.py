@@ -11,6 +11,8 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.register_profile("fuzz", deadline=None, database=None, max_examples=10_000)
 settings.load_profile("seeded")
+# As fxhomog does, but the tests import NumPy first. Its threads would spin against the other worker.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 
 
