@@ -235,8 +235,8 @@ class Case(Table):
         self.at_most_one_of("half_cell", "symmetric_cell")
         if not self.lab_cell and (self.design.lower_cutoff or 0) < 0:
             raise KeyProblem("design.lower_cutoff", "must not be negative in a full cell")
-        if self.model == "pore-scale" and (self.lab_cell or self.output.breakdown):
-            key = self.lab_key if self.lab_cell else "output.breakdown"
+        if self.model == "pore-scale" and (self.symmetric_cell or self.output.breakdown):
+            key = "symmetric_cell" if self.symmetric_cell else "output.breakdown"
             raise KeyProblem(key, "the pore-scale model does not have it")
         if self.symmetric_cell and self.poles.has_particles and self.geometry.kind == "mesh":
             raise KeyProblem("symmetric_cell", "cannot mirror an electrode in your own mesh; use a built-in geometry")

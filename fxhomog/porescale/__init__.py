@@ -1,1 +1,1 @@
-"""The equations without homogenisation, on a column of unit cells, to check the homogenised model."""
+"""The equations without homogenisation, on a column of unit cells or on an image, to check the homogenised model."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxhomog.geometry.mesh import FACES, WholeMesh, interface, lumped_areas
-from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE
+from fxhomog.inputs.parameters import SIDES
+from fxhomog.inputs.unit_cell import ACTIVE
 
 MIDDLE = -1  # the key of the separator's middle plane
 
@@ -28,7 +29,19 @@ def _end_faces(unit: WholeMesh, x: float) -> tuple[np.ndarray, np.ndarray]:
     return faces[cell, face], unit.region[cell]
 
 
-def _half(unit: WholeMesh, count: int, side: str, gap: float, layers: int, conducting: np.ndarray) -> Half:
+def _reacting_area(unit: WholeMesh, shares: list[float]) -> np.ndarray:
+    """At each point, given the share of the active surface that reacts beneath each phase."""
+    area = np.zeros(len(unit.points))
+    for phase in np.flatnonzero(shares).tolist():
+        owner, face = interface(unit, ACTIVE, phase)
+        triangles = np.take_along_axis(unit.cells[owner], np.array(FACES["tetrahedron"])[face], 1)
+        area += shares[phase] * lumped_areas(unit.points, triangles)
+    return area
+
+
+def _half(
+    unit: WholeMesh, count: int, side: str, gap: float, layers: int, conducting: np.ndarray, shares: list[float]
+) -> Half:
     """With the separator's middle plane at x = 0, `gap` from the electrode."""
     points, total = unit.points - unit.points.min(axis=0), len(unit.points)
     length, sign = points[:, 0].max(), -1 if side == "negative" else 1
@@ -53,8 +66,7 @@ def _half(unit: WholeMesh, count: int, side: str, gap: float, layers: int, condu
     tetrahedra = np.concatenate([prisms[:, k : k + 4] for k in range(3)])
 
     points = np.concatenate([tiled, slab])
-    owner, face = interface(unit, ACTIVE, ELECTROLYTE)
-    reacting = lumped_areas(unit.points, np.take_along_axis(unit.cells[owner], np.array(FACES["tetrahedron"])[face], 1))
+    reacting = _reacting_area(unit, shares)
     surfaces = {
         f"{side}_interface": np.append(np.tile(reacting, count), np.zeros(len(slab))),
         f"{side}_face": lumped_areas(points, outer),
@@ -65,7 +77,12 @@ def _half(unit: WholeMesh, count: int, side: str, gap: float, layers: int, condu
 
 
 def column(
-    units: list[WholeMesh], counts: list[int], separator: float, layers: int, conducting: list[np.ndarray]
+    units: list[WholeMesh],
+    counts: list[int],
+    separator: float,
+    layers: int,
+    conducting: list[np.ndarray],
+    shares: list[list[float]],
 ) -> WholeMesh:
     """The regions are each side's phases, then its half of the separator. Surfaces are for a cross-section of 1 m².
 
@@ -75,11 +92,11 @@ def column(
     points, keys, cells, regions, surfaces = [], [], [], [], {}
     names: list[str] = []
     halves = [
-        _half(unit, count, side, separator / 2, -(-layers // 2), conducts)
-        for unit, count, side, conducts in zip(units, counts, ("negative", "positive"), conducting, strict=True)
+        _half(unit, count, side, separator / 2, -(-layers // 2), conducts, reacts)
+        for unit, count, side, conducts, reacts in zip(units, counts, SIDES, conducting, shares, strict=True)
     ]
     total, start = sum(len(half.points) for half in halves), 0
-    for number, (half, unit, side) in enumerate(zip(halves, units, ("negative", "positive"), strict=True)):
+    for number, (half, unit, side) in enumerate(zip(halves, units, SIDES, strict=True)):
         points.append(half.points - [halves[0].points[:, 0].min(), 0, 0])
         keys.append(np.where(half.keys == MIDDLE, MIDDLE, 2 * half.keys + number))
         cells.append(half.cells + start)

@@ -11,20 +11,18 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.cell.cooling import Cooling
+from fxhomog.cell.description import CellDescription
 from fxhomog.cell.electrochemistry import Cell
+from fxhomog.cell.terminals import Zones
 from fxhomog.cell.transport import Transport
 from fxhomog.cell.weights import Weights
 from fxhomog.constants import FARADAY
 from fxhomog.geometry.domain import distribute
 from fxhomog.geometry.mesh import WholeMesh
 from fxhomog.geometry.unit_cells import mesh_unit_cell
-from fxhomog.homogenisation.effective import is_image
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.law import make_law
-from fxhomog.inputs.layers import AMOUNT_RULES, TRANSPORT_RULES
 from fxhomog.inputs.parameters import SIDES, Material
-from fxhomog.inputs.schema import given_keys
-from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import on_root
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.interface import Interface
@@ -32,59 +30,16 @@ from fxhomog.particles.population import INSIDE
 from fxhomog.physics.fields import STOICHIOMETRY, TEMPERATURE, Field, up_to
 from fxhomog.physics.transport import in_particle
 from fxhomog.porescale.column import column
-
-FROM_THE_UNIT_CELL = (
-    *("porosity", "conductivity", "thermal_conductivity", "volumetric_heat_capacity", "orientation"),
-    *("particle_radius", "lost_material", *TRANSPORT_RULES, *AMOUNT_RULES),
-)
+from fxhomog.porescale.phases import SEPARATOR_ELEMENTS, has_images, phase_materials, unit_cell
+from fxhomog.porescale.voxel_mesh import voxel_mesh
 
 
-def unit_cell(job: Job, side: str) -> UnitCell:
-    """An electrode's unit cell at first order, if the pore-scale model can use it."""
-    layer, key = getattr(job.case, side), f"{side}.microstructure"
-    if layer.microstructure is None or is_image(layer.microstructure):
-        raise job.error(key, "the pore-scale model needs a meshed unit cell in each electrode")
-    if len(job.parameters.layers[side].populations) > 1:
-        raise job.error("parameters", "the pore-scale model takes one active material in each electrode")
-    given = given_keys(layer)
-    parts = [key for material in given.get("materials", {}).values() for key in given_keys(material)]
-    for name in (name for name in (*given, *parts) if name in FROM_THE_UNIT_CELL):
-        raise job.error(f"{side}.{name}", "has no meaning in the pore-scale model, which takes it from the unit cell")
-    if job.parameters.layers[side].populations[0].lost:
-        raise job.error("parameters", "the pore-scale model cannot take away lost active material (LAM)")
-    needs = ["thermal_conductivity", "volumetric_heat_capacity"] if job.case.thermal.model == "cell" else []
-    for name in layer.microstructure.phase_names:
-        for need in needs + ["conductivity"] * (name != "electrolyte"):
-            if getattr(layer.microstructure.phase(name), need) is None:
-                raise job.error(key, f"phases.{name}.{need} is missing, and the pore-scale model needs it")
-    return layer.microstructure.model_copy(update={"mesh": layer.microstructure.mesh.model_copy(update={"order": 1})})
-
-
-def _phases(cell: UnitCell, electrode: Material) -> list[Material]:
-    materials = []
-    for name in cell.phase_names:
-        phase, is_liquid = cell.phase(name), name == "electrolyte"
-        porosity = float(is_liquid) if phase.porosity is None else phase.porosity
-        material = replace(
-            electrode,
-            name=f"{electrode.side} {name}",
-            porosity=make_law(porosity, "x", "y", "z") if porosity else None,
-            B=np.eye(3) * (float(is_liquid) if phase.transport_efficiency is None else phase.transport_efficiency),
-            S=np.eye(3) * (phase.conductivity or 0),
-            K=np.eye(3) * (phase.thermal_conductivity or 0),
-            heat_capacity=phase.volumetric_heat_capacity or 0.0,
-            populations=electrode.populations if name == "active" else (),
-        )
-        materials.append(material)
-    return materials
-
-
-def discretise(comm: MPI.Comm, job: Job, layers: Sequence[Material], tensors: str) -> tuple[Weights, list[Material]]:
+def _column(comm: MPI.Comm, job: Job, layers: Sequence[Material], tensors: str) -> tuple[Weights, list[Material]]:
     """The column, for a cross-section of 1 m², and the material of each of its regions."""
     by_name, cells = {layer.name: layer for layer in layers}, [unit_cell(job, side) for side in SIDES]
     separator, phases = (
         by_name["separator"],
-        [_phases(cell, by_name[side]) for cell, side in zip(cells, SIDES, strict=True)],
+        [phase_materials(cell, by_name[side]) for cell, side in zip(cells, SIDES, strict=True)],
     )
 
     def build() -> tuple[WholeMesh, list[float]]:
@@ -98,23 +53,43 @@ def discretise(comm: MPI.Comm, job: Job, layers: Sequence[Material], tensors: st
                     f"{side}.thickness", f"is {ratio:.4g} unit cells of tetrahedra, and must be a whole number of them"
                 )
         conducting = [np.array([m.S.any() for m in group]) for group in phases]
-        return column(units, counts, separator.thickness, job.case.mesh.separator or 4, conducting), scales
+        shares = [[1.0] if job.format_1 else cell.reacting_shares for cell in cells]
+        elements = job.case.mesh.separator or SEPARATOR_ELEMENTS
+        return column(units, counts, separator.thickness, elements, conducting, shares), scales
 
     mesh, scales = on_root(comm, build) or (None, None)
     materials = [material for group in phases for material in (*group, separator)]
     return Weights(distribute(comm, mesh), materials, tensors, comm.bcast(scales)), materials
 
 
+def discretise(
+    comm: MPI.Comm, job: Job, layers: Sequence[Material], tensors: str
+) -> tuple[Weights, list[Material], float]:
+    """The mesh's weights, the material of each of its regions, and its cross-section. Collective."""
+    if not has_images(job):
+        return *_column(comm, job, layers, tensors), 1.0
+    domain, materials, area = voxel_mesh(comm, job, layers)
+    return Weights(domain, materials, tensors), materials, area
+
+
 class PoreScale(Cell):
     """A cell whose particles are part of its mesh."""
+
+    def __init__(
+        self, description: CellDescription, weights: Weights, layout: StateLayout, zones: Zones, cooling: Cooling | None
+    ) -> None:
+        super().__init__(description, weights, layout, zones, cooling)
+        self.plating = self.sides[self.poles.counted]  # in a half cell, the working electrode and not the foil
+        self.plating_sites = self.plating[0].nodes
 
     def _fields(self) -> tuple[Field, ...]:
         return up_to(STOICHIOMETRY)
 
     def _add_interfaces(self, layout: StateLayout) -> None:
+        super()._add_interfaces(layout)  # only a foil, since no region has a basis of particles
         for region in self.description.regions:
             side = region.material.side
-            for chemistry in region.chemistries:
+            for chemistry in region.chemistries if region.material.populations else ():
                 area = self.domain.surfaces[f"{side}_interface"]
                 nodes = np.flatnonzero(area)
                 interface = Interface(chemistry, nodes, area[nodes], self.at, np.ones(1))

@@ -187,8 +187,7 @@ def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tup
         from fxhomog.porescale import resolved_cell
 
         kind: type[Cell] = resolved_cell.PoreScale
-        weights, materials = resolved_cell.discretise(comm, job, design.layers, tensors)
-        area = 1.0
+        weights, materials, area = resolved_cell.discretise(comm, job, design.layers, tensors)
         shapes: list[Shape | None] = [None] * len(materials)
     else:
         kind = Cell

@@ -31,9 +31,9 @@ def checked_design(
     as_meshed: dict[int, UnitCell] = {}
     with together(comm):
         if job.case.model == "pore-scale":
-            from fxhomog.porescale.resolved_cell import unit_cell
+            from fxhomog.porescale.phases import porous_sides, unit_cell
 
-            as_meshed = {id(getattr(job.case, side).microstructure): unit_cell(job, side) for side in SIDES}
+            as_meshed = {id(getattr(job.case, side).microstructure): unit_cell(job, side) for side in porous_sides(job)}
         estimate(job, materials.layers(job, lambda _: None), available)
     design = resolve(comm, job, lambda cell: homogenise(as_meshed.get(id(cell), cell)))
     nodes = comm.bcast(design.own_mesh and len(design.own_mesh.mesh.points))

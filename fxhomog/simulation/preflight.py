@@ -18,6 +18,7 @@ from fxhomog.simulation.mesh_warnings import warn_of_mesh
 
 BYTES_PER_RANK = 1.6e8
 BYTES_PER_NODE = {3: 9000, 4: 14_000, 5: 40_000}  # by the number of fields, as benchmarks/speed.py measures them
+BYTES_PER_VOXEL_NODE = 14_000  # in the pore-scale model, as benchmarks/pore_image.py measures them
 BYTES_PER_BATTERY_ELEMENT = 5000
 
 
@@ -56,6 +57,19 @@ def _levels(job: Job, layers: Sequence[Material]) -> int:
     return (porous + foils) * getattr(job.case.geometry, "pairs", 1) + 1
 
 
+def _at_pore_scale(job: Job, layers: Sequence[Material]) -> tuple[float, float]:
+    """The nodes, and the bytes for each."""
+    from fxhomog.porescale import phases
+
+    if phases.has_images(job):
+        from fxhomog.porescale.voxel_mesh import count_nodes
+
+        return count_nodes(job), BYTES_PER_VOXEL_NODE
+    cells = [(m.thickness, m.resolved.unit_cell) for m in layers if m.resolved]
+    sizes = [(t / np.ravel(getattr(c.unit_cell, "size", t))[0], c.mesh.elements) for t, c in cells]
+    return sum(count * (side + 1) ** 3 for count, side in sizes), BYTES_PER_NODE[5]
+
+
 def estimate(job: Job, layers: Sequence[Material], machine: Machine, nodes_in_file: int = 0) -> dict[str, Any]:
     """Roughly the nodes, the unknowns and the bytes of a run. Refuses one that is past the limits."""
     case, battery = job.case, job.case.battery if job.case.thermal.model == "battery" else None
@@ -70,11 +84,10 @@ def estimate(job: Job, layers: Sequence[Material], machine: Machine, nodes_in_fi
         4 if case.thermal.model == "cell" else 3,
         60 if any(m.resolved for m in layers) else case.mesh.particle,
     )
+    per_node = BYTES_PER_NODE[fields] * (1 if columns > 1 or nodes_in_file else 0.5) + 130 * modes
     if case.model == "pore-scale":
-        cells = [(m.thickness, m.resolved.unit_cell) for m in layers if m.resolved]
-        sizes = [(t / np.ravel(getattr(c.unit_cell, "size", t))[0], c.mesh.elements) for t, c in cells]
-        nodes, fields, modes = sum(count * (side + 1) ** 3 for count, side in sizes), 5, 0
-    per_node = BYTES_PER_NODE[fields] * (1 if columns > 1 or fields == 5 or nodes_in_file else 0.5) + 130 * modes
+        nodes, per_node = _at_pore_scale(job, layers)
+        fields, modes = 5, 0
     memory = (
         machine.ranks * BYTES_PER_RANK
         + nodes * per_node
@@ -82,6 +95,7 @@ def estimate(job: Job, layers: Sequence[Material], machine: Machine, nodes_in_fi
     )
     need = f"about {nodes:.2g} nodes and {limits.gigabytes(memory)} of memory"
     key = "battery" if battery and max(zones, battery.elements / 1000) > columns else "mesh"
+    key = "model" if case.model == "pore-scale" else key
     if nodes > limits.CELL_NODES or max(columns, battery.elements if battery else 0) > limits.GMSH_ELEMENTS:
         most = f"{limits.CELL_NODES:,} nodes, and {limits.GMSH_ELEMENTS:,} elements in a plan or a battery"
         raise job.error(key, f"this needs {need}; the limits are {most}")

@@ -70,6 +70,11 @@ def _finer_electrode(case: Case, side: str, notes: list[str]) -> Electrode:
     electrode: Electrode = getattr(case, side)
     if case.model == "pore-scale" and (cell := electrode.microstructure):
         elements = int(np.ceil(UNIT_CELL_ELEMENTS * cell.mesh.elements))
+        if side in case.poles.foils:
+            return electrode
+        if cell.is_image:
+            notes.append(f"not refined: the voxels of {side}.microstructure, whose error the bars leave out")
+            return electrode
         if cell.unit_cell.kind == "mesh":
             notes.append(f"not refined: your own mesh in {side}.microstructure, whose error the bars leave out")
             return electrode
