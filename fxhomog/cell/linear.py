@@ -12,14 +12,16 @@ from fxhomog.errors import bad_input
 from fxhomog.geometry.domain import Domain
 from fxhomog.numerics import coarsening
 from fxhomog.numerics.bordered import DirectSolver, IterativeSolver
-from fxhomog.numerics.multigrid import Cycle, LineCycle, PetscCycle
+from fxhomog.numerics.multigrid import Cycle, LineCycle, PartCycle, PetscCycle, row_numbers
 from fxhomog.numerics.options import forget_use, was_used
 from fxhomog.numerics.pairs import for_both_parts
-from fxhomog.physics.fields import Field
+from fxhomog.physics.fields import STOICHIOMETRY, Field
 
 DIRECT_UNKNOWNS = 1500  # in 3D; multigrid is faster beyond
 COARSEST_UNKNOWNS = 500  # every rank factors the coarsest level
 SHIFT = 1e-10  # of a diagonal: a field that floats must not make the coarsest level singular
+# A voxel's conductances, in amperes, lie below what PETSc takes for a zero pivot.
+SMALL_PIVOTS = {f"mg_{part}_pc_factor_zeropivot": 1e-100 for part in ("levels_sub", "coarse_redundant")}
 
 
 def _decoupled(domain: Domain, fields: Sequence[Field], free: np.ndarray, transports: Sequence[Transport]) -> Any:
@@ -61,6 +63,20 @@ def _cycle(domain: Domain, matrix: Any, interpolations: list[Any], width: int, o
     return PetscCycle(matrix, interpolations, options, by_nodes)
 
 
+def _on_voxels(laplacian: Any, free: np.ndarray, matrix: Any, parts: int, options: dict) -> Cycle:
+    """Each field of an image lives in its own phases, so the cycle leaves out the half of the rows that are fixed.
+
+    Its aggregates follow the phases. Those of the plan do not, and stall on specks of a well-conducting binder.
+    """
+    unknowns = row_numbers(laplacian, np.flatnonzero(free))
+    interpolations = coarsening.aggregation(laplacian.createSubMatrix(unknowns, unknowns), COARSEST_UNKNOWNS)
+    laplacian.destroy()
+    if parts > 1:
+        interpolations = list(map(for_both_parts, interpolations))
+    rows = np.flatnonzero(np.repeat(free, parts))
+    return PartCycle(matrix, rows, lambda part: PetscCycle(part, interpolations, SMALL_PIVOTS | options))
+
+
 def linear_solver(
     cell: CellDescription,
     domain: Domain,
@@ -87,6 +103,9 @@ def linear_solver(
         parts = 2 if is_complex else 1
         if "pc_type" in options:
             return IterativeSolver(matrix, PetscCycle(matrix, None, options), np.repeat(scales, parts), options)
+        if STOICHIOMETRY in fields and domain.cell_type == "hexahedron":
+            cycle = _on_voxels(_decoupled(domain, fields, free, transports), free, matrix, parts, options)
+            return IterativeSolver(matrix, cycle, np.repeat(scales, parts), options)
         interpolations = _interpolations(domain, fields, free, transports)
         if is_complex:
             interpolations = list(map(for_both_parts, interpolations))

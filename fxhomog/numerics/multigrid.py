@@ -188,3 +188,29 @@ class LineCycle:
         self._levels[0].arrays[0] = values
         self._cycle(0)
         return self._levels[0].arrays[1].copy()
+
+
+def row_numbers(matrix: Any, rows: np.ndarray) -> Any:
+    """Some of this rank's rows, as PETSc's set of their global numbers."""
+    return PETSc.IS().createGeneral((rows + matrix.owner_range[0]).astype(PETSc.IntType), matrix.comm)
+
+
+class PartCycle:
+    """A cycle that `make` builds on some of each rank's `rows`. The matrix is the identity on the others."""
+
+    def __init__(self, matrix: Any, rows: np.ndarray, make: Callable[[Any], Cycle]) -> None:
+        self._matrix, self._rows, self._make = matrix, rows, make
+        self._numbers = row_numbers(matrix, rows)
+        self._part: Any = None
+
+    def renew(self) -> None:
+        is_first = self._part is None
+        self._part = self._matrix.createSubMatrix(self._numbers, self._numbers, self._part)
+        if is_first:
+            self._cycle = self._make(self._part)
+        self._cycle.renew()
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        result = values.copy()
+        result[self._rows] = self._cycle(values[self._rows])
+        return result

@@ -33,6 +33,8 @@ from fxhomog.porescale.column import column
 from fxhomog.porescale.phases import SEPARATOR_ELEMENTS, has_images, phase_materials, unit_cell
 from fxhomog.porescale.voxel_mesh import voxel_mesh
 
+LEAST_ROOM = 0.3  # of the base's distance from empty and from full: past those a prediction has no reaction
+
 
 def _column(comm: MPI.Comm, job: Job, layers: Sequence[Material], tensors: str) -> tuple[Weights, list[Material]]:
     """The column, for a cross-section of 1 m², and the material of each of its regions."""
@@ -129,6 +131,11 @@ class PoreScale(Cell):
         if not self.cooling:
             self.block.of(state)[:, TEMPERATURE.index] = self.at.temperature[: self.domain.nodes.owned]
         super().load(state)
+
+    def begin(self, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> None:
+        super().begin(time, rate, base, state)
+        predicted, before = (u[:, STOICHIOMETRY.index] for u in (self.work.u.owned, self.work.base))
+        predicted.clip(LEAST_ROOM * np.abs(before), 1 - LEAST_ROOM * np.abs(1 - before), out=predicted)
 
     def assemble(self) -> float:
         stoichiometry = self.work.u.owned[:, STOICHIOMETRY.index]

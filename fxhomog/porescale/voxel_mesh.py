@@ -100,6 +100,7 @@ def voxel_mesh(comm: MPI.Comm, job: Job, layers: Sequence[Material]) -> tuple[Do
         name_faces=partial(_name_faces, np.array([material.S.any() for material in materials])),
     )
     domain = extrude(comm, shape)
+    domain.columns = None  # the phases change along them, so the solver must not take them for lines
     y, z, x = np.unravel_index(domain.keys, tuple(np.roll(counts, -1) + 1))
     for slab, first in ((negative, 0), (positive, counts[0] - len(positive.regions))):
         if not slab.layer.foil:
