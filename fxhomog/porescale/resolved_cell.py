@@ -31,7 +31,7 @@ from fxhomog.physics.fields import STOICHIOMETRY, TEMPERATURE, Field, up_to
 from fxhomog.physics.transport import in_particle
 from fxhomog.porescale.column import column
 from fxhomog.porescale.phases import SEPARATOR_ELEMENTS, has_images, phase_materials, unit_cell
-from fxhomog.porescale.voxel_mesh import voxel_mesh
+from fxhomog.porescale.voxel_mesh import VoxelWeights, voxel_mesh
 
 LEAST_ROOM = 0.3  # of the base's distance from empty and from full: past those a prediction has no reaction
 
@@ -68,10 +68,9 @@ def discretise(
     comm: MPI.Comm, job: Job, layers: Sequence[Material], tensors: str
 ) -> tuple[Weights, list[Material], float]:
     """The mesh's weights, the material of each of its regions, and its cross-section. Collective."""
-    if not has_images(job):
-        return *_column(comm, job, layers, tensors), 1.0
-    domain, materials, area = voxel_mesh(comm, job, layers)
-    return Weights(domain, materials, tensors), materials, area
+    if has_images(job):
+        return voxel_mesh(comm, job, layers, tensors)
+    return *_column(comm, job, layers, tensors), 1.0
 
 
 class PoreScale(Cell):
@@ -142,4 +141,17 @@ class PoreScale(Cell):
         stoichiometry.clip(INSIDE, 1 - INSIDE, out=stoichiometry)
         for interface in self.interfaces:
             interface.unloaded[:, 0] = stoichiometry[interface.nodes]
+        for side, depth in self.weights.depths.items() if isinstance(self.weights, VoxelWeights) else ():
+            self._set_response(side, depth)
         return super().assemble()
+
+    def _set_response(self, side: str, depth: np.ndarray) -> None:
+        """The fall of the stoichiometry from a node to the surface above it, for each A/m² that leaves."""
+        [interface] = self.sides[side]
+        [grains] = (material for material in self.materials if material.side == side and material.populations)
+        law, temperature = interface.population.diffusivity, self.at.temperature[interface.nodes]
+        diffusivity = law(interface.unloaded[:, 0], temperature)
+        diffusivity = diffusivity * law.arrhenius(temperature, self.description.reference_temperature)
+        diffusivity *= np.trace(grains.resolved.anisotropy) / 3 if grains.resolved else 1.0
+        sites = interface.population.maximum_concentration
+        interface.response[:, 0, 0] = depth[interface.nodes] / (FARADAY * sites * diffusivity)

@@ -24,18 +24,23 @@ NOTABLE = 0.005  # of the active material; less that is lost hardly shows in a d
 class Slab:
     """A layer. `regions` has an index in `materials` for each voxel, or for each whole plane.
 
-    `reacting[a, b]` is the area that reacts for each m² of the faces between region a's active solid and region b.
+    `is_live` marks the active solid that electrons reach. For each m² of its faces with a region, the smooth surface
+    has the area `smooth`, of which the `shares` react.
     """
 
     layer: Material
     regions: np.ndarray
     materials: list[Material]
-    reacting: np.ndarray
+    is_live: np.ndarray
+    smooth: np.ndarray
+    shares: np.ndarray
 
 
 def uniform_slab(layer: Material, planes: int) -> Slab:
     """Of a separator or a foil."""
-    return Slab(layer, np.zeros((planes, 1, 1), dtype=np.int16), [layer], np.zeros((1, 1)))
+    return Slab(
+        layer, np.zeros((planes, 1, 1), dtype=np.int16), [layer], np.zeros(1, dtype=bool), np.ones(1), np.zeros(1)
+    )
 
 
 def _cut_off(material: Material, state: int) -> Material:
@@ -59,14 +64,14 @@ def _states(phases: np.ndarray, materials: list[Material], side: str) -> np.ndar
     return states
 
 
-def _reacting_by_phase(comm: MPI.Comm, cell: UnitCell, phases: np.ndarray, voxel: np.ndarray) -> np.ndarray:
-    """The share of a staircase's faces that reacts, so that they add up to the homogenised model's area."""
+def _smooth_by_phase(comm: MPI.Comm, cell: UnitCell, phases: np.ndarray, voxel: np.ndarray) -> np.ndarray:
+    """The area that the homogenised model has between the active solid and each phase, over the staircase's."""
     problem = ImageProblem(comm, phases, voxel, False, len(cell.phase_names))
-    shares = np.array(cell.reacting_shares)
-    for phase in np.flatnonzero(shares).tolist():
-        if staircase := staircase_area(phases == ACTIVE, phases == phase, voxel):
-            shares[phase] *= problem.area(ACTIVE, phase) * problem.size.prod() / staircase
-    return shares
+    ratios = np.zeros(len(cell.phase_names))
+    for phase in range(len(ratios)):
+        if phase != ACTIVE and (staircase := staircase_area(phases == ACTIVE, phases == phase, voxel)):
+            ratios[phase] = problem.area(ACTIVE, phase) * problem.size.prod() / staircase
+    return ratios
 
 
 def image_slab(comm: MPI.Comm, job: Job, layer: Material) -> Slab:
@@ -83,12 +88,12 @@ def image_slab(comm: MPI.Comm, job: Job, layer: Material) -> Slab:
     regions = np.searchsorted(present, kinds).astype(np.int16)
 
     is_live = (phase == ACTIVE) & (state & ISOLATED == 0)
-    facing = _reacting_by_phase(comm, cell, phases, voxel)[phase] * (state & CLOSED == 0)
-    if not staircase_area(is_live[regions], (facing > 0)[regions], voxel):
+    shares = np.array(cell.reacting_shares)[phase] * (state & CLOSED == 0)
+    if not staircase_area(is_live[regions], (shares > 0)[regions], voxel):
         raise job.error(key, "no active surface is reached both by ions and by electrons")
     lost = 1 - np.count_nonzero(is_live[regions]) / np.count_nonzero(phases == ACTIVE)
     if lost > NOTABLE:
         cause = f"{100 * lost:.3g}% of the active material has no path to the collector"
         job.warn(key, f"{cause}; it stays idle, although 1C and the state of charge count it")
     by_region = [_cut_off(materials[number], flags) for number, flags in zip(phase, state, strict=True)]
-    return Slab(layer, regions, by_region, np.outer(is_live, facing))
+    return Slab(layer, regions, by_region, is_live, _smooth_by_phase(comm, cell, phases, voxel)[phase], shares)

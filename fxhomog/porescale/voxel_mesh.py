@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
 
 from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.cell.weights import Weights
 from fxhomog.geometry.domain import Domain
 from fxhomog.geometry.extrusion import Extrusion, Faces, extrude
 from fxhomog.geometry.plan import Plan
@@ -16,7 +16,19 @@ from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.numerics.parallel import together
 from fxhomog.porescale.phases import SEPARATOR_ELEMENTS, porous_sides, unit_cell
+from fxhomog.porescale.staircase import Surface, surface_at
 from fxhomog.porescale.voxel_layers import Slab, image_slab, uniform_slab
+
+
+class VoxelWeights(Weights):
+    """With the `Surface.depth` of each electrode at the owned nodes."""
+
+    def __init__(
+        self, domain: Domain, materials: Sequence[Material], tensors: str, surfaces: dict[str, Surface]
+    ) -> None:
+        super().__init__(domain, materials, tensors)
+        domain.surfaces |= {f"{side}_interface": surface.area for side, surface in surfaces.items()}
+        self.depths = {side: surface.depth for side, surface in surfaces.items()}
 
 
 def _grid(job: Job) -> tuple[np.ndarray, np.ndarray]:
@@ -60,23 +72,10 @@ def _name_faces(conducts: np.ndarray, faces: Faces) -> dict[str, np.ndarray]:
     return named
 
 
-def _reacting_area(slab: Slab, nodes: np.ndarray, voxel: np.ndarray) -> np.ndarray:
-    """At nodes, given by their indices in the slab: a quarter of each of the twelve faces that meet there."""
-    outside = len(slab.materials)
-    regions = np.pad(slab.regions, 1, constant_values=outside)
-    reacting = np.pad(slab.reacting + slab.reacting.T, (0, 1))
-    inside = (nodes[0] >= 0) & (nodes[0] <= len(slab.regions))
-    x, y, z = nodes[:, inside]
-    around = np.array([regions[x + i, y + j, z + k] for i, j, k in product((0, 1), repeat=3)]).reshape(2, 2, 2, -1)
-    area = np.zeros(len(inside))
-    for axis, face in enumerate(voxel.prod() / voxel):
-        before, after = np.moveaxis(around, axis, 0)
-        area[inside] += face / 4 * reacting[before, after].sum(axis=(0, 1))
-    return area
-
-
-def voxel_mesh(comm: MPI.Comm, job: Job, layers: Sequence[Material]) -> tuple[Domain, list[Material], float]:
-    """The mesh, the material of each of its regions, and its cross-section. Collective."""
+def voxel_mesh(
+    comm: MPI.Comm, job: Job, layers: Sequence[Material], tensors: str
+) -> tuple[Weights, list[Material], float]:
+    """The mesh's weights, the material of each of its regions, and its cross-section. Collective."""
     with together(comm):
         counts, sides = _grid(job)
     by_name = {layer.name: layer for layer in layers}
@@ -102,8 +101,9 @@ def voxel_mesh(comm: MPI.Comm, job: Job, layers: Sequence[Material]) -> tuple[Do
     domain = extrude(comm, shape)
     domain.columns = None  # the phases change along them, so the solver must not take them for lines
     y, z, x = np.unravel_index(domain.keys, tuple(np.roll(counts, -1) + 1))
+    surfaces = {}
     for slab, first in ((negative, 0), (positive, counts[0] - len(positive.regions))):
         if not slab.layer.foil:
             voxel = np.append(slab.layer.thickness / len(slab.regions), sides)
-            domain.surfaces[f"{slab.layer.side}_interface"] = _reacting_area(slab, np.array([x - first, y, z]), voxel)
-    return domain, materials, float(np.prod(counts[1:] * sides))
+            surfaces[slab.layer.side] = surface_at(slab, np.array([x - first, y, z]), voxel)
+    return VoxelWeights(domain, materials, tensors, surfaces), materials, float(np.prod(counts[1:] * sides))
