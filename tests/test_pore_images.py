@@ -68,13 +68,46 @@ def test_a_staircase_reacts_with_the_area_of_its_plane_and_the_share_that_a_bind
     y, z = np.indices((12, 12))
     labels = np.tile((y + z < 12).astype(np.uint8), (PLANES, 1, 1))
     labels[:covered][labels[:covered] == 0] = 2
-    case = half_cell(labels, ocp="4.5 - x", exchange_current_density=EXCHANGE)
+    case = half_cell(labels, ocp="4.5 - x", diffusivity=1e-11, exchange_current_density=EXCHANGE)
     case |= {"protocol": "Discharge at 1 mA/cm2 for 0.001 seconds", "initial": {"voltage": 4.0}}
     result = fxhomog.run(case | {"electrolyte": {"conductivity": 1e3}})
 
     flux = CURRENT * 12**2 / (share * PLANES * 11.5 * np.sqrt(2))  # the staircase's own area would be 16 mV off
     exact = 4 - overpotential(flux, EXCHANGE) - overpotential(CURRENT, FOIL_EXCHANGE)
     assert result["voltage_V"][0] == pytest.approx(exact, abs=2e-3)
+
+
+def test_a_staircase_fills_as_the_cylinder_that_it_stands_for():
+    """Fast kinetics even out the surface, so its inner corners would take the current and leave 10% out."""
+    diffusivity, sites, voxels = 1e-12, 3e4, 12
+    labels = np.tile((((np.indices((14, 14)) + 0.5) ** 2).sum(axis=0) < voxels**2).astype(np.uint8), (PLANES, 1, 1))
+    keys = {"ocp": "1 - x", "diffusivity": diffusivity, "maximum_concentration": sites}
+    case = half_cell(labels, exchange_current_density=1e3, **keys)
+    case |= {"protocol": f"Discharge at {CURRENT / 10} mA/cm2 for 60 seconds", "reference_electrode": {}}
+    case |= {"electrolyte": {"conductivity": 1e3, "diffusivity": 1e-6}, "initial": {"voltage": 0.6}}
+    result = fxhomog.run(case)
+
+    filling = CURRENT / (F * sites * labels.mean() * PLANES * VOXEL)
+    kinetics = overpotential(CURRENT * 14**2 / (PLANES * voxels * np.pi / 2), 1e3)
+    above_mean = 0.6 - 60 * filling - kinetics - result["working_potential_V"][-1]
+    assert above_mean == pytest.approx(filling * (voxels * VOXEL) ** 2 / (8 * diffusivity), rel=0.04)
+
+
+def test_a_thicker_layer_is_the_image_and_its_mirror_image():
+    labels = plates(1, 1, 0, 0)
+    labels[:2, 2] = 1
+    by_hand = np.concatenate([labels, labels[::-1]])[:11]
+    short, whole = (fxhomog.run(half_cell(image, thickness=11 * VOXEL)) for image in (labels, by_hand))
+    assert short["voltage_V"] == pytest.approx(whole["voltage_V"], abs=1e-9)
+    assert short["state_of_charge"] == pytest.approx(whole["state_of_charge"], abs=1e-9)
+
+
+def test_plates_have_the_spectrum_of_their_homogenised_model():
+    case = half_cell(plates(1, 1, 0, depth=8), double_layer_capacitance=0.2, diffusivity=1e-11)
+    case |= {"impedance": {"frequencies": [1, 100, 1e4]}}
+    del case["protocol"]
+    pores, homogenised = (fxhomog.impedance(case | {"model": model}) for model in ("pore-scale", "homogenised"))
+    assert pores.impedance == pytest.approx(homogenised.impedance, rel=3e-3)
 
 
 def flawed():

@@ -63,18 +63,16 @@ def _cycle(domain: Domain, matrix: Any, interpolations: list[Any], width: int, o
     return PetscCycle(matrix, interpolations, options, by_nodes)
 
 
-def _on_voxels(laplacian: Any, free: np.ndarray, matrix: Any, parts: int, options: dict) -> Cycle:
+def _on_voxels(laplacian: Any, free: np.ndarray, matrix: Any, options: dict) -> Cycle:
     """Each field of an image lives in its own phases, so the cycle leaves out the half of the rows that are fixed.
 
     Its aggregates follow the phases. Those of the plan do not, and stall on specks of a well-conducting binder.
     """
-    unknowns = row_numbers(laplacian, np.flatnonzero(free))
+    rows = np.flatnonzero(free)
+    unknowns = row_numbers(laplacian, rows)
     interpolations = coarsening.aggregation(laplacian.createSubMatrix(unknowns, unknowns), COARSEST_UNKNOWNS)
     laplacian.destroy()
-    if parts > 1:
-        interpolations = list(map(for_both_parts, interpolations))
-    rows = np.flatnonzero(np.repeat(free, parts))
-    return PartCycle(matrix, rows, lambda part: PetscCycle(part, interpolations, SMALL_PIVOTS | options))
+    return PartCycle(matrix, rows, lambda part: PetscCycle(part, interpolations, options))
 
 
 def linear_solver(
@@ -104,8 +102,10 @@ def linear_solver(
         if "pc_type" in options:
             return IterativeSolver(matrix, PetscCycle(matrix, None, options), np.repeat(scales, parts), options)
         if STOICHIOMETRY in fields and domain.cell_type == "hexahedron":
-            cycle = _on_voxels(_decoupled(domain, fields, free, transports), free, matrix, parts, options)
-            return IterativeSolver(matrix, cycle, np.repeat(scales, parts), options)
+            options = SMALL_PIVOTS | options
+            if not is_complex:  # on pairs, ILU is unsound as the finest smoother
+                cycle = _on_voxels(_decoupled(domain, fields, free, transports), free, matrix, options)
+                return IterativeSolver(matrix, cycle, scales, options)
         interpolations = _interpolations(domain, fields, free, transports)
         if is_complex:
             interpolations = list(map(for_both_parts, interpolations))
