@@ -4,7 +4,8 @@
 
 The image has the labels 0, 85 and 170 for the electrolyte, the active solid and the binder, and voxels of 0.4 µm. Both
 models get the same corner of it, at every second voxel. FOLDER keeps the pore-scale runs, and a later call goes on
-from them. A high --diffusivity shows what is left of the gap without diffusion in the grains.
+from them. A high --diffusivity shows what is left of the gap without diffusion in the grains. The image "sphere" is
+one grain, for which the homogenised model is right, so its gap is the voxels' error.
 """
 
 import argparse
@@ -23,7 +24,7 @@ from scipy.sparse.linalg import cg
 
 import fxhomog
 
-VOXEL = 8e-7
+VOXEL = 4e-7  # m, in the file
 CUTOFF = 3.5  # V; below 3.49 V the LG M50's grains are full at their surface, and the steps become very short
 PHASES: dict[str, dict] = {
     "electrolyte": {"label": 0},
@@ -32,8 +33,21 @@ PHASES: dict[str, dict] = {
 }
 
 
+def sample() -> np.ndarray:
+    """The image's corner, or an eighth of a sphere, which the mirrors complete."""
+    corner = slice(0, arguments.every * arguments.voxels, arguments.every)
+    if arguments.image != "sphere":
+        return tifffile.imread(arguments.image)[corner, corner, corner]
+    distance = np.linalg.norm(np.indices((arguments.voxels,) * 3) + 0.5, axis=0)
+    is_active = distance[::-1] < 7 / 8 * arguments.voxels
+    is_active[:, 0, 0] = True  # a thread to the separator, since the homogenised model needs a path for electrons
+    return np.where(is_active, 85, 0).astype(np.uint8)
+
+
 def case(labels: np.ndarray, rate: float, model: str, tolerance: float, **electrode: object) -> dict:
-    microstructure = {"unit_cell": {"kind": "image", "data": labels, "voxel_size": VOXEL}, "phases": PHASES}
+    voxel = arguments.every * VOXEL
+    phases = {name: phase for name, phase in PHASES.items() if phase["label"] in labels}
+    microstructure = {"unit_cell": {"kind": "image", "data": labels, "voxel_size": voxel}, "phases": phases}
     return {
         "parameters": "lg-m50",
         "protocol": f"Discharge at {rate:g}C until {CUTOFF} V",
@@ -41,7 +55,7 @@ def case(labels: np.ndarray, rate: float, model: str, tolerance: float, **electr
         "half_cell": {"working": "positive", "exchange_current_density": 20},
         "initial": {"voltage": 4.2},
         "design": {"area": 1e-4, "capacity": "computed"},
-        "positive": {"thickness": len(labels) * VOXEL, "microstructure": microstructure, **electrode},
+        "positive": {"thickness": len(labels) * voxel, "microstructure": microstructure, **electrode},
         "output": {"period": 10 / rate, "fields": False},
         "solver": {"tolerance": tolerance},
     }
@@ -95,17 +109,17 @@ def work(pores: fxhomog.Result) -> list[object]:
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("image", type=Path)
+parser.add_argument("image", help='the file, or "sphere"')
 parser.add_argument("folder", type=Path)
 parser.add_argument("--voxels", type=int, default=64, help="along each side")
+parser.add_argument("--every", type=int, default=2, help="of the file's voxels, along each side")
 parser.add_argument("--rates", type=float, nargs="+", default=[1, 3])
 parser.add_argument("--tolerance", type=float, default=1e-3, help="of the pore-scale runs")
 parser.add_argument("--diffusivity", type=float, help="in the grains of both models, in the place of the LG M50's")
 arguments = parser.parse_args()
 warnings.simplefilter("ignore")
 comm = MPI.COMM_WORLD
-corner = slice(0, 2 * arguments.voxels, 2)
-labels = tifffile.imread(arguments.image)[corner, corner, corner]
+labels = sample()
 shared = {"diffusivity": arguments.diffusivity} if arguments.diffusivity else {}
 variants: dict[str, dict] = {"as it is": {}, "with the mesh's B": {"transport_efficiency": nodal_efficiency(labels)}}
 

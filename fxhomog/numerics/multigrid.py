@@ -11,6 +11,7 @@ from petsc4py import PETSc
 from fxhomog.numerics.compiled import Sizes, load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.options import configure
+from fxhomog.numerics.parallel import largest
 
 SOURCE = Path(__file__).with_name("lines.c")
 
@@ -202,15 +203,18 @@ class PartCycle:
         self._matrix, self._rows, self._make = matrix, rows, make
         self._numbers = row_numbers(matrix, rows)
         self._part: Any = None
+        self._is_sound = False
 
     def renew(self) -> None:
-        is_first = self._part is None
         self._part = self._matrix.createSubMatrix(self._numbers, self._numbers, self._part)
-        if is_first:
+        # PETSc's multigrid does not recover from one bad matrix, such as a diverging Newton iterate's.
+        if largest(self._matrix.comm.tompi4py(), not self._is_sound):
             self._cycle = self._make(self._part)
+        self._is_sound = True
         self._cycle.renew()
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         result = values.copy()
         result[self._rows] = self._cycle(values[self._rows])
+        self._is_sound &= bool(np.isfinite(result).all())
         return result
