@@ -11,6 +11,7 @@ from petsc4py import PETSc
 from fxhomog.numerics.compiled import Sizes, load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.options import configure
+from fxhomog.numerics.parallel import largest
 
 SOURCE = Path(__file__).with_name("lines.c")
 
@@ -188,3 +189,32 @@ class LineCycle:
         self._levels[0].arrays[0] = values
         self._cycle(0)
         return self._levels[0].arrays[1].copy()
+
+
+def row_numbers(matrix: Any, rows: np.ndarray) -> Any:
+    """Some of this rank's rows, as PETSc's set of their global numbers."""
+    return PETSc.IS().createGeneral((rows + matrix.owner_range[0]).astype(PETSc.IntType), matrix.comm)
+
+
+class PartCycle:
+    """A cycle that `make` builds on some of each rank's `rows`. The matrix is the identity on the others."""
+
+    def __init__(self, matrix: Any, rows: np.ndarray, make: Callable[[Any], Cycle]) -> None:
+        self._matrix, self._rows, self._make = matrix, rows, make
+        self._numbers = row_numbers(matrix, rows)
+        self._part: Any = None
+        self._is_sound = False
+
+    def renew(self) -> None:
+        self._part = self._matrix.createSubMatrix(self._numbers, self._numbers, self._part)
+        # PETSc's multigrid does not recover from one bad matrix, such as a diverging Newton iterate's.
+        if largest(self._matrix.comm.tompi4py(), not self._is_sound):
+            self._cycle = self._make(self._part)
+        self._is_sound = True
+        self._cycle.renew()
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        result = values.copy()
+        result[self._rows] = self._cycle(values[self._rows])
+        self._is_sound &= bool(np.isfinite(result).all())
+        return result

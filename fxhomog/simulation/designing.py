@@ -33,9 +33,9 @@ def checked_design(
     as_meshed: dict[int, UnitCell] = {}
     with together(comm):
         if job.case.model == "pore-scale":
-            from fxhomog.porescale.resolved_cell import unit_cell
+            from fxhomog.porescale.phases import porous_sides, unit_cell
 
-            as_meshed = {id(getattr(job.case, side).microstructure): unit_cell(job, side) for side in SIDES}
+            as_meshed = {id(getattr(job.case, side).microstructure): unit_cell(job, side) for side in porous_sides(job)}
         estimate(job, materials.layers(job, lambda *_: None), available)
     design = resolve(comm, job, lambda cell, studies: homogenise(as_meshed.get(id(cell), cell), studies))
     design = replace(design, layers=in_size_classes(design.job, design.layers))
