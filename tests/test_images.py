@@ -46,11 +46,11 @@ def test_a_sphere_of_ten_voxels_has_its_area_within_two_percent(centre, voxel):
     assert found.surface_area_per_volume * np.prod(found.size) == pytest.approx(4 * np.pi * 1e-10, rel=0.02)
 
 
-def test_only_active_surface_that_touches_electrolyte_reacts():
+def test_a_microporous_layer_counts_in_the_area_the_porosity_and_b():
     layers = np.broadcast_to(np.repeat([0, 1, 2], 4)[None, :, None], (3, 12, 3))
     binder = {"label": 2, "conductivity": 50, "thermal_conductivity": 1, "porosity": 0.6, "transport_efficiency": 0.3}
     found = homogenise(layers, "periodic", binder=binder)
-    assert found.surface_area_per_volume == pytest.approx(1 / 12e-6)
+    assert found.surface_area_per_volume == pytest.approx((1 + 0.6) / 12e-6)
     assert [found.porosity, found.B[0, 0], found.S[0, 0]] == pytest.approx([1.6 / 3, 1.3 / 3, 55 / 3])
     assert found.tortuosity[1] is None
 

@@ -15,6 +15,7 @@ import fxhomog
 from fxhomog.inputs.ageing import BUILT_IN_AGEING, ActiveLoss, Hysteresis, Plating, Sei
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.schema import Table
+from fxhomog.inputs.stored import Stored
 from fxhomog.inputs.unit_cell import UnitCell
 
 SLABS = """
@@ -242,7 +243,7 @@ TAKE_TURNS = (
 
 def tables_in(annotation):
     if isinstance(annotation, type) and issubclass(annotation, Table):
-        return [annotation] if annotation is not UnitCell else []
+        return [annotation] if annotation not in (UnitCell, Stored) else []
     return [table for argument in typing.get_args(annotation) for table in tables_in(argument)]
 
 

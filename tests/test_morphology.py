@@ -41,14 +41,15 @@ BRIDGED = {
 def test_a_coat_of_binder_leaves_a_grain_its_radius():
     found = measured(coated_sphere(12))
     assert radius(found) == pytest.approx(12 * 3e-7, rel=0.02)
-    assert found.surface_area_per_volume == pytest.approx(found.active_area_per_volume / 4, rel=0.1)
+    assert found.bare_area_per_volume == pytest.approx(found.active_area_per_volume / 4, rel=0.1)
+    assert found.surface_area_per_volume == pytest.approx(found.active_area_per_volume * (1 + 0.5 * 3) / 4, rel=0.02)
 
 
 def test_bridges_of_binder_leave_a_meshed_sphere_its_radius():
     found = measured(BRIDGED)
     assert radius(found) == pytest.approx(4e-6, rel=0.01)
     caps = 6 * (1 - np.sqrt(1 - (2 / 4) ** 2)) / 2
-    assert found.surface_area_per_volume == pytest.approx((1 - caps) * found.active_area_per_volume, rel=0.01)
+    assert found.surface_area_per_volume == pytest.approx((1 - 0.5 * caps) * found.active_area_per_volume, rel=0.01)
 
 
 @pytest.mark.parametrize("kind", ["gyroid", "laminate"])

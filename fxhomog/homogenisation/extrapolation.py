@@ -55,4 +55,4 @@ def extrapolated(
             values = f"it has {_diagonal(here)}, and {_diagonal(there)} at a resolution of {resolution}"
             remarks.warn(f"{name} depends on the voxels in the necks: {values}; {ADVICE}, or give a measured value")
     notes, warnings = fine.notes + remarks.notes, fine.warnings + remarks.warnings
-    return replace(fine, B=B, Q_e=fine.Q_e + B - fine.B, notes=notes, warnings=warnings)
+    return replace(fine, B=B, notes=notes, warnings=warnings)

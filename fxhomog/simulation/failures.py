@@ -74,7 +74,7 @@ def _diagnose(model: Model, state: np.ndarray, step: Step, is_starting: bool) ->
     if salt < DRY * cell.description.electrolyte.concentration:
         cause = f"the electrolyte has run dry ({salt:.2g} mol/m³)"
         return Diagnosis(cause, driest, f"{_gentler(step)}, or refine the mesh")
-    if step.mode == "power" and state[model.series][VOLTAGE] < NEAR_ZERO:
+    if step.mode == "power" and not cell.poles.is_full_cell and state[model.series][VOLTAGE] < NEAR_ZERO:
         cause = "the voltage is too near to zero for this power; the salt is lowest"
         return Diagnosis(cause, driest, "give this step a current instead")
     if step.mode == "power" and not step.limits:

@@ -29,6 +29,7 @@ LEAST_ROOM = 0.3  # the share of its distance from full or empty that a surface 
 # Before the first jump, two cycles must agree within this many tolerances, and this many times the fall in health.
 SETTLED = 0.2
 PER_HEALTH = 8.0
+STEADY = 0.05  # or else their difference must be that of the two before, within this share
 LONG_WAIT = 20  # cycles
 UNDONE = 0.7  # a state that falls below this share of its peak within a cycle does not build up
 LEAST_CYCLED = 0.01  # of the capacity
@@ -83,6 +84,7 @@ class Skipper:
         self._length = float(FEWEST)
         self._is_settled = False
         self._waited = 0
+        self._trend = np.zeros(2)
         self._health = main.position.health["state_of_health"]
 
     def _amounts(self, time: float, state: np.ndarray) -> np.ndarray:
@@ -142,7 +144,10 @@ class Skipper:
         if self._waited == LONG_WAIT:
             cause = f"has skipped none in {LONG_WAIT} cycles, because each still differs from the last"
             main.job.warn("life.skip_cycles", f"{cause}; a larger life.skip_tolerance starts sooner")
-        return bool((np.abs(later - earlier) <= allowed * np.abs(later) + 1e-9).all())
+        trend, self._trend = self._trend, later - earlier
+        # A growing resistance moves a cycle's ends on the voltage steadily, whatever the health does.
+        is_steady = abs(trend[0]) > 1e-6 and (np.abs(self._trend - trend) <= STEADY * np.abs(trend)).all()
+        return bool(is_steady or (np.abs(self._trend) <= allowed * np.abs(later) + 1e-9).all())
 
     def _age(self, state: np.ndarray, change: np.ndarray) -> bool:
         """Add to the slow states, from each site's lithium, and pass the net charge. Returns whether all is well."""
