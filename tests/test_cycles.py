@@ -59,3 +59,12 @@ def test_the_state_of_charge_is_that_of_the_initial_key(tables):
     there = fxhomog.check(case(initial={"soc": 0.6}, **tables))["design"]["initial_voltage_V"]
     assert down["voltage_V"][-1] == pytest.approx(there, abs=2e-4)
     assert np.isnan(down.cycles["coulombic_efficiency"]).all()
+
+
+def test_a_cut_off_before_a_step_s_state_of_charge_is_pointed_out_and_the_advice_works():
+    """PyBaMM's DFN reaches 4.2 V here after 0.976 A h."""
+    with pytest.warns(UserWarning, match='before it reached 70% SOC; to go on at that voltage, add "limited by 4.2 V"'):
+        stopped = fxhomog.run(case("Charge at 1C until 70% SOC", initial={"soc": 0.5}))
+    assert stopped["capacity_Ah"][-1] == pytest.approx(-0.976, rel=0.02)
+    limited = fxhomog.run(case("Charge at 1C limited by 4.2 V until 70% SOC", initial={"soc": 0.5}))
+    assert limited["state_of_charge"][-1] == pytest.approx(0.7)

@@ -82,7 +82,7 @@ class Driver:
             count = len(self.job.steps)
             if count <= MOST_FRAMED_STEPS or end.stops_run or position.step + 1 == count:
                 self.logbook.write_present_frame()
-        self._warn(remarks_at_end(self.job, self.model, end.reason, self.stepper.state))
+        self._warn(remarks_at_end(self.job, self.model, step, end.reason, self.stepper.state))
         return self._close(end.reason, end.stops_run)
 
     def hold(self, step: Step, has_new_parameters: bool) -> None:

@@ -74,13 +74,16 @@ def _of_lab_cell(job: Job, model: Model, reason: str, state: np.ndarray) -> list
     return remarks
 
 
-def remarks_at_end(job: Job, model: Model, reason: str, state: np.ndarray) -> list[str]:
+def remarks_at_end(job: Job, model: Model, step: Step, reason: str, state: np.ndarray) -> list[str]:
     """For the reason why it ended, and the state there. Collective."""
     values = state[model.series]
     remarks = [] if job.case.poles.is_full_cell else _of_lab_cell(job, model, reason, state)
     if reason.startswith(CLOGGED) and model.cell.pores:
         place = ", ".join(f"{x:.3g}" for x in model.cell.pores.narrowest(state)[1])
         remarks.append(f"ends the run, because the side reactions' products have clogged the pores at ({place}) m")
+    if "cut-off" in reason and (goals := [end for end in step.until if end.kind in ("soc", "charge", "energy")]):
+        advice = f'to go on at that voltage, add "limited by {values[VOLTAGE]:.4g} V"'
+        remarks.append(f"{reason} before it reached {goals[0]}; {advice}")
     if reason.startswith(GAVE_UP):
         remarks.append(f"had not ended after{reason.removeprefix(GAVE_UP)}; give it a duration")
     is_far_below = values[VOLTAGE] < job.parameters.lower_cutoff - FAR_BELOW
