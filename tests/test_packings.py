@@ -138,3 +138,9 @@ def test_many_short_stages_count_as_long_work(caplog, monkeypatch, hurried):
             with stages.stage("solving"):
                 time.sleep(0.01)
     assert 0 < len(caplog.messages) < 30
+
+
+def test_a_mesh_that_misses_the_solid_fraction_says_so():
+    packing = {"kind": "packing", "size": 2e-5, "count": 8, "solid_fraction": 0.62}
+    found = fxhomog.homogenise({"unit_cell": packing, "mesh": {"elements": 4, "order": 1}})
+    assert found.porosity > 0.39 and "raise mesh.elements" in str(found.warnings)

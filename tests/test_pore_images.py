@@ -166,3 +166,8 @@ def test_a_generated_electrode_runs_and_its_coarse_voxels_are_pointed_out():
     with pytest.warns(UserWarning):
         summary = fxhomog.run(content).summary
     assert abs(summary["lithium_error"]) < 1e-7 and "across the voxel under a surface" in str(summary["warnings"])
+
+
+def test_a_wave_that_dies_within_a_voxel_is_pointed_out():
+    with pytest.warns(UserWarning, match="too coarse for diffusion in the grains above 0.00064 Hz"):
+        fxhomog.impedance(half_cell(plates(0, 1)) | {"protocol": "Rest for 1 s", "impedance": {"frequencies": [1.0]}})

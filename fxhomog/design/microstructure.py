@@ -78,10 +78,13 @@ def _with_tensors(job: Job, material: Material, table: dict[str, Any], found: Ef
         "heat_capacity": found.volumetric_heat_capacity,
     }
     material = replace(material, **{name: value for name, value in values.items() if value is not None})
+    crop = "if an end of an image is all one phase, crop it"
     if found.B[0, 0] <= 1e-12 * found.B.max() and not table.keys() & TRANSPORT_RULES:
-        raise job.error(key, "the electrolyte is not connected along x (B_xx = 0), so no ions can cross the layer")
+        cause = "the electrolyte is not connected along x (B_xx = 0), so no ions can cross the layer"
+        raise job.error(key, f"{cause}; {crop}")
     if material.side and material.S[0, 0] <= 1e-12 * material.S.max() and "conductivity" not in table:
         advice = f"give {material.name}.conductivity instead, as the DFN model does"
+        advice = crop if job.case.model == "pore-scale" else advice
         raise job.error(key, f"the solid is not connected along x (S_xx = 0); {advice}")
     return material
 

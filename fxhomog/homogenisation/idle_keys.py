@@ -73,7 +73,11 @@ def _check_binder(shape: Spheres | Particles | Packing, fraction: float, covered
     assert shape.binder is not None
     solids = bodies(shape, np.zeros(3))
     reach = shape.binder.reach
-    if not any(body.phase == "binder" for body in solids):
+    has_bridges = any(body.phase == "binder" for body in solids)
+    if not has_bridges and is_dense(shape):
+        cause = "nothing is bridged, since no bridge would be wider than its neck; raise its radius or its reach"
+        remarks.warn(f"unit_cell.binder: {cause}")
+    elif not has_bridges:
         remarks.warn("unit_cell.binder.reach: no two particles' centres are as near as this, so nothing is bridged")
     elif not fraction:
         remarks.warn("unit_cell.binder.radius: the bridges lie wholly inside the particles, so there is no binder")
@@ -102,6 +106,10 @@ def check_keys(cell: UnitCell, fractions: np.ndarray, covered: float, cell_type:
     if isinstance(shape, Gyroid) and abs(fractions[ACTIVE] - shape.solid_fraction) > FRACTION_MISSED:
         cause = f"the voxels give {fractions[ACTIVE]:.3g} in the place of {shape.solid_fraction:g}"
         remarks.warn(f"unit_cell.solid_fraction: {cause}; raise unit_cell.resolution")
+    asked = shape.solid_fraction if isinstance(shape, Spheres | Packing) and cell_type else None
+    if asked and abs(fractions[ACTIVE] - asked) > FRACTION_MISSED:
+        cause = f"the mesh has {fractions[ACTIVE]:.3g} in the place of {asked:g}"
+        remarks.warn(f"unit_cell.solid_fraction: {cause}; raise mesh.elements")
     if isinstance(shape, Electrode) and shape.uncalendered_porosity == shape.porosity:  # as a series begins
         remarks.note("unit_cell.uncalendered_porosity: equals the porosity, so the electrode is not pressed")
     if isinstance(shape, Packing) and not shape.binder and not is_dense(shape):

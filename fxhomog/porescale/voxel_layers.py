@@ -6,7 +6,6 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.constants import FARADAY
 from fxhomog.homogenisation.on_image import ImageProblem
 from fxhomog.inputs.image import read_phases
 from fxhomog.inputs.job import Job
@@ -15,10 +14,10 @@ from fxhomog.inputs.unit_cell import ACTIVE, UnitCell
 from fxhomog.numerics.parallel import together
 from fxhomog.porescale.image import reached, staircase_area
 from fxhomog.porescale.phases import phase_materials, unit_cell
+from fxhomog.porescale.resolution import warn_of_coarse_voxels
 
 CLOSED, ISOLATED = 1, 2  # flags of a voxel whose pores no ions reach, and whose solid no electrons do
 STATES = 4  # that those make
-STEEP = 0.04  # of the stoichiometry; docs/verification.md has the errors at 0.06 to 0.19
 NOTABLE = 0.005  # of the active material; less that is lost hardly shows in a discharge
 
 
@@ -76,25 +75,13 @@ def _smooth_by_phase(comm: MPI.Comm, cell: UnitCell, phases: np.ndarray, voxel: 
     return ratios
 
 
-def _warn_of_coarse_voxels(job: Job, layer: Material, voxel: np.ndarray) -> None:
-    [population] = layer.populations
-    current = max(map(job.typical_current, job.steps)) / job.parameters.area
-    flux = current / (FARADAY * population.surface_area * layer.thickness * population.maximum_concentration)
-    law = population.diffusivity
-    diffusivity = law(0.5, job.temperature) * law.arrhenius(job.temperature, job.parameters.reference_temperature)
-    if (fall := float(flux * voxel.max() / diffusivity)) > STEEP:
-        cause = f"the stoichiometry changes by about {fall:.2f} across the voxel under a surface"
-        effect = "which can put the voltage 5 to 25 mV off, or more; use finer voxels, or a lower rate"
-        job.warn(f"{layer.side}.microstructure", f"{cause}, {effect}")
-
-
 def image_slab(comm: MPI.Comm, job: Job, layer: Material) -> Slab:
     """Of an electrode. Every rank has all the labels, as in the image's cell problem. Collective."""
     key = f"{layer.side}.microstructure"
     with together(comm):
         cell = unit_cell(job, layer.side)
         phases, voxel, _ = read_phases(cell, job.source)
-    _warn_of_coarse_voxels(job, layer, voxel)
+    warn_of_coarse_voxels(job, layer, voxel)
     materials = phase_materials(cell, layer)
     states = _states(phases, materials, layer.side)
     kinds = STATES * phases.astype(np.int16) + states

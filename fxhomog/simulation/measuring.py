@@ -73,6 +73,10 @@ def measure(
         if progress.due():
             progress.update(share, f"spectrum {len(tables) + 1}/{spectra}  {hertz:.3g} Hz")
 
+    if job.case.model == "pore-scale" and not settings.blocking:
+        from fxhomog.porescale.resolution import warn_of_fast_waves
+
+        warn_of_fast_waves(job, design.layers, settings.hertz.max())
     if settings.blocking:
         from fxhomog.simulation.tortuosity import tortuosities, voxel_tortuosities
 
