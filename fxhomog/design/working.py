@@ -68,10 +68,10 @@ def _warn_of_window(job: Job, electrode: Electrode, window: Window) -> None:
         job.warn("initial.soc", f"is the full cell's, and in this design {ends}")
 
 
-def _rating(job: Job, electrode: Electrode, window: Window, area: float) -> Rating:
+def _rating(job: Job, electrode: Electrode, window: Window, area: float, own: float) -> Rating:
     voltage = electrode.potential(np.linspace(*window, 4001)) * (not job.case.symmetric_cell)
     capacity = area * abs(window[1] - window[0])
-    own, design = area * _own_capacity(job, electrode), job.case.design
+    design = job.case.design
     has_cutoff = job.case.half_cell and (design.lower_cutoff, design.upper_cutoff) != (None, None)
     return Rating(
         capacity=capacity,
@@ -113,7 +113,8 @@ def charged(job: Job, layers: Sequence[Material], area: float, window: Window | 
     layers = balance.with_values(layers, side, "start", at_start.first_stoichiometries(lithium))
     for population in (p for material in layers if material.side == side for p in material.populations):
         laws.check_reached(job, population)
-    rating = _rating(job, electrode, window, area)
-    nominal = _nominal(job, area * _own_capacity(job, electrode), area, electrode.capacity / fresh.capacity)
+    own = area * _own_capacity(job, electrode)
+    rating = _rating(job, electrode, window, area, own)
+    nominal = _nominal(job, own, area, electrode.capacity / fresh.capacity)
     soc = (lithium - window[0]) / (window[1] - window[0])
     return Charged(layers, rating, nominal, soc, float(at_start.potential(lithium)) * bool(job.case.half_cell))

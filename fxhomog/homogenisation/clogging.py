@@ -17,7 +17,6 @@ from fxhomog.errors import bad_input
 from fxhomog.homogenisation.distance import Sampled
 from fxhomog.homogenisation.effective import cached_properties, look_up
 from fxhomog.homogenisation.film import Film
-from fxhomog.homogenisation.morphology import is_image
 from fxhomog.homogenisation.phase_values import phase_values
 from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.homogenisation.sampled_image import affordable, sample_image
@@ -53,7 +52,7 @@ class Clogging:
 
 
 def _sample(cell: UnitCell, source: str) -> tuple[Sampled | None, list[str]]:
-    if not is_image(cell):
+    if not cell.is_image:
         from fxhomog.geometry.unit_cells import mesh_unit_cell
         from fxhomog.homogenisation.sampled_mesh import sample_mesh
 

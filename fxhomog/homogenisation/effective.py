@@ -14,7 +14,7 @@ import numpy as np
 from fxhomog.constants import VERSION
 from fxhomog.errors import bad_input
 from fxhomog.homogenisation.extrapolation import extrapolated
-from fxhomog.homogenisation.morphology import Morphology, discretise, is_image, measured
+from fxhomog.homogenisation.morphology import Morphology, discretise, measured
 from fxhomog.homogenisation.phase_values import phase_values
 from fxhomog.homogenisation.profile import THINNEST, slices
 from fxhomog.homogenisation.properties import EffectiveProperties, Studies, from_dict
@@ -70,7 +70,7 @@ def _notes(name: str, solution: Solution) -> list[str]:
 
 def _error_bars(comm: MPI.Comm, cell: UnitCell, source: str, first: Homogenised) -> dict[str, Any] | None:
     values = phase_values(cell, first.problem.fractions)
-    if is_image(cell):
+    if cell.is_image:
         bars: dict[str, Any] = {"method": "bounds"}
         for name, lower in first.solutions.items():
             upper = _solve(first.problem, values[name], conforming=True)
@@ -145,7 +145,7 @@ def _check_kind(cell: UnitCell, source: str, studies: Studies) -> None:
         "finding the particles' sizes": studies.sizes,
         "a profile": studies.profile,
     }
-    for study in (study for study, is_asked in of_images.items() if is_asked and not is_image(cell)):
+    for study in (study for study, is_asked in of_images.items() if is_asked and not cell.is_image):
         raise bad_input(source, "unit_cell.kind", f"{study} needs an image")
 
 
@@ -204,7 +204,7 @@ def homogenise_cell(
     _check_kind(cell, source, studies)
     free_petsc_garbage(comm)
     problem, shape = discretise(comm, cell, source)
-    if is_image(cell):
+    if cell.is_image:
         _check_image(cell, source, problem, shape, studies)
     first = _solved(cell, problem, shape, keep)
     properties = _studied(comm, cell, source, first, studies)

@@ -1,6 +1,5 @@
 """What a unit cell's shape gives with no cell problem solved: its volume fractions and its areas."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -37,13 +36,8 @@ class Morphology:
         return np.array(list(self.volume_fractions.values()))
 
 
-def is_image(cell: UnitCell) -> bool:
-    """Whether the unit cell is made of voxels, and not meshed."""
-    return cell.is_image
-
-
 def _problem(comm: MPI.Comm, cell: UnitCell, source: str, remarks: Remarks) -> Any:
-    if is_image(cell):
+    if cell.is_image:
         from fxhomog.homogenisation.on_image import ImageProblem
 
         with together(comm):
@@ -55,11 +49,8 @@ def _problem(comm: MPI.Comm, cell: UnitCell, source: str, remarks: Remarks) -> A
     return MeshProblem(comm, on_root(comm, lambda: mesh_unit_cell(cell, source)))
 
 
-def measured(cell: UnitCell, problem: Any, own_areas: Mapping[str, float] | None = None) -> Morphology:
-    """What an `ImageProblem` or a `MeshProblem` of this unit cell's phases holds. Collective.
-
-    `own_areas` are those of some phases' particles over their volume, which count the places where they touch.
-    """
+def measured(cell: UnitCell, problem: Any) -> Morphology:
+    """What an `ImageProblem` or a `MeshProblem` of this unit cell's phases holds. Collective."""
     fractions, names, shares = problem.fractions / problem.fractions.sum(), cell.phase_names, cell.reacting_shares
     present = np.flatnonzero(fractions).tolist()
     materials, bare = {}, 0.0
@@ -68,12 +59,11 @@ def measured(cell: UnitCell, problem: Any, own_areas: Mapping[str, float] | None
             continue
         others = (other for other in present if other not in numbers)
         areas = {other: sum(float(problem.area(number, other)) for number in numbers) for other in others}
-        own_area = sum(fractions[number] * (own_areas or {}).get(names[number], 0.0) for number in numbers)
         bare += areas.get(ELECTROLYTE, 0.0)
         materials[material] = {
             "volume_fraction": float(fractions[numbers].sum()),
             "surface_area_per_volume": sum(shares[other] * area for other, area in areas.items()),
-            "active_area_per_volume": max(sum(areas.values()), float(own_area)),
+            "active_area_per_volume": sum(areas.values()),
         }
     return Morphology(
         size=tuple(problem.size.tolist()),
@@ -86,6 +76,20 @@ def measured(cell: UnitCell, problem: Any, own_areas: Mapping[str, float] | None
     )
 
 
+def _with_contacts(cell: UnitCell, source: str, shape: Morphology) -> Morphology:
+    """A generated electrode's particles have known surfaces, which include the places where they touch."""
+    from fxhomog.inputs.made.electrode import make_electrode
+
+    powders, names = make_electrode(cell, source).powders, cell.phase_names
+    key, materials = "active_area_per_volume", {}
+    for material, amount in (shape.materials or {"active": {key: shape.active_area_per_volume}}).items():
+        phases = (names[number] for number in cell.phases_by_material[material])
+        own = sum(shape.volume_fractions[name] * powders[name].area_per_volume for name in phases if name in powders)
+        materials[material] = amount | {key: max(amount[key], own)}
+    whole = sum(amount[key] for amount in materials.values())
+    return replace(shape, active_area_per_volume=whole, materials=shape.materials and materials)
+
+
 def discretise(comm: MPI.Comm, cell: UnitCell, source: str) -> tuple[Any, Morphology]:
     """The unit cell as an `ImageProblem` or a `MeshProblem`, and what is measured on it."""
     remarks = Remarks()
@@ -93,16 +97,13 @@ def discretise(comm: MPI.Comm, cell: UnitCell, source: str) -> tuple[Any, Morpho
     shape = measured(cell, problem)
     covered = shape.active_area_per_volume - shape.bare_area_per_volume
     if cell.unit_cell.kind == "electrode":
-        from fxhomog.inputs.made.electrode import make_electrode
-
-        powders = make_electrode(cell, source).powders
-        shape = measured(cell, problem, {name: powder.area_per_volume for name, powder in powders.items()})
-    check_keys(cell, shape.fractions, covered, None if is_image(cell) else problem.domain.cell_type, remarks)
+        shape = _with_contacts(cell, source, shape)
+    check_keys(cell, shape.fractions, covered, None if cell.is_image else problem.domain.cell_type, remarks)
     for number, name in enumerate(cell.phase_names):
         is_cover = number != ELECTROLYTE and number not in cell.active_phases
         if cell.phase(name).reacting_share is not None and is_cover and not covered:
             remarks.warn(f"phases.{name}.reacting_share: has no effect, because no active surface lies under it")
-    if is_image(cell) and (cause := unevenness(problem, phase_values(cell, shape.fractions)["porosity"])):
+    if cell.is_image and (cause := unevenness(problem, phase_values(cell, shape.fractions)["porosity"])):
         remarks.warn(cause)
     return problem, replace(shape, notes=remarks.notes, warnings=remarks.warnings)
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from fxhomog.homogenisation.grains import Watershed
+from fxhomog.inputs.made.sizes import diameter_of
 from fxhomog.inputs.remarks import Remarks
 from fxhomog.inputs.unit_cell import UnitCell
 
@@ -52,7 +53,7 @@ def _whole(grains: np.ndarray, voxel: np.ndarray, periodic: bool) -> tuple[dict[
     """The distribution of the particles that no face cuts, and the voxels of each of them."""
     counts, weights = np.bincount(grains.ravel())[1:].astype(float), _weights(grains, periodic)
     counts, weights = counts[weights > 0], weights[weights > 0]
-    diameters = np.cbrt(6 / np.pi * counts * voxel.prod())
+    diameters = diameter_of(counts * voxel.prod())
     return _distribution(diameters, counts * weights) if len(counts) else None, counts
 
 

@@ -141,3 +141,9 @@ def with_one_active_phase(cell: UnitCell, phases: np.ndarray) -> np.ndarray:
     merged = np.arange(UNLISTED + 1, dtype=np.uint8)
     merged[list(cell.active_phases)] = ACTIVE
     return merged[phases]
+
+
+def as_deep_as(phases: np.ndarray, planes: int, periodic: bool) -> np.ndarray:
+    """An image cut to this many planes, or carried on as its boundary says."""
+    index = np.arange(planes) % (len(phases) * (1 if periodic else 2))
+    return phases[np.minimum(index, 2 * len(phases) - 1 - index)]

@@ -14,7 +14,6 @@ from scipy import sparse
 from fxhomog.geometry.domain import distribute
 from fxhomog.geometry.mesh import VERTICES, WholeMesh, interface
 from fxhomog.geometry.unit_cells import mesh_unit_cell
-from fxhomog.homogenisation.morphology import is_image
 from fxhomog.homogenisation.on_mesh import face_quadrature
 from fxhomog.inputs.unit_cell import ACTIVE, ELECTROLYTE, UnitCell
 from fxhomog.numerics.jit import compile_form
@@ -83,7 +82,7 @@ class Solid:
     """
 
     def __init__(self, cell: UnitCell, source: str, anisotropy: np.ndarray, format_1: bool) -> None:
-        if is_image(cell):
+        if cell.is_image:
             whole, true_area = coarse_copy(cell, source)
         else:
             whole = mesh_unit_cell(cell, source)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from fxhomog.inputs import limits
-from fxhomog.inputs.image import read_phases
+from fxhomog.inputs.image import as_deep_as, read_phases
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.unit_cell import Image, UnitCell
 
@@ -26,8 +26,7 @@ def fitted(job: Job, side: str, cell: UnitCell) -> UnitCell:
     if planes * phases[0].size > limits.CELL_NODES:
         cause = f"takes {planes:,} planes of this image, and the limit is {limits.CELL_NODES:,} voxels"
         raise job.error(f"{side}.thickness", cause)
-    there_and_back = np.r_[: len(phases), len(phases) - 1 : -1 : -1]
-    image = Image(kind="image", data=phases[np.resize(there_and_back, planes)], voxel_size=tuple(voxel))
+    image = Image(kind="image", data=as_deep_as(phases, planes, periodic=False), voxel_size=tuple(voxel))
     numbered = {
         name: cell.phase(name).model_copy(update={"label": (number,)}) for number, name in enumerate(cell.phase_names)
     }

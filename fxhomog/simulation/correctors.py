@@ -12,7 +12,6 @@ import numpy as np
 
 from fxhomog.errors import bad_input
 from fxhomog.homogenisation.effective import homogenise_cell
-from fxhomog.homogenisation.morphology import is_image
 from fxhomog.homogenisation.on_image import ImageProblem
 from fxhomog.homogenisation.on_mesh import MeshProblem
 from fxhomog.homogenisation.phase_values import phase_values
@@ -112,10 +111,10 @@ def correctors(
     comm = MPI.COMM_WORLD if comm is None else comm
     with together(comm):
         cell, source = load(UnitCell, unit_cell, overrides)
-    if is_image(cell):
+    if cell.is_image:
         from_root(comm, lambda: _check_size(cell, source))
     found = homogenise_cell(comm, cell, source, keep=True)
-    grid = _OnVoxels(found.problem) if is_image(cell) else _OnMesh(found.problem)
+    grid = _OnVoxels(found.problem) if cell.is_image else _OnMesh(found.problem)
     values = phase_values(cell, found.problem.fractions)
 
     functions = {}

@@ -11,7 +11,7 @@ import numpy as np
 from fxhomog.design.conditions import conditions
 from fxhomog.design.description import Design
 from fxhomog.geometry import batteries
-from fxhomog.homogenisation.effective import is_image, look_up
+from fxhomog.homogenisation.effective import look_up
 from fxhomog.homogenisation.morphology import Morphology, measure
 from fxhomog.homogenisation.properties import EffectiveProperties, Studies
 from fxhomog.inputs.image import read_phases
@@ -102,8 +102,8 @@ def write_case_meshes(comm: MPI.Comm, job: Job, folder: Path) -> list[Path]:
 
 
 def write_unit_cell_mesh(cell: UnitCell, source: str, folder: Path) -> list[Path]:
-    path = folder / f"unit_cell_mesh.{'pvti' if is_image(cell) else 'pvtu'}"
-    if is_image(cell):
+    path = folder / f"unit_cell_mesh.{'pvti' if cell.is_image else 'pvtu'}"
+    if cell.is_image:
         phases, voxel, _ = read_phases(cell, source)
         write_image(MPI.COMM_SELF, path, phases.shape, voxel, range(len(phases)), {"region": phases})
     else:

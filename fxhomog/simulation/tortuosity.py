@@ -14,9 +14,8 @@ from fxhomog.design.description import Design
 from fxhomog.design.materials import tables_by_name
 from fxhomog.design.microstructure import rotation
 from fxhomog.homogenisation.blocking import NOTABLE, difference, electrode_tortuosity
-from fxhomog.homogenisation.morphology import is_image
 from fxhomog.inputs import limits
-from fxhomog.inputs.image import read_phases
+from fxhomog.inputs.image import as_deep_as, read_phases
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.numerics.parallel import machine, together, total
@@ -67,12 +66,6 @@ def _make_up(cell: Cell, side: str, is_own_mesh: bool, state: np.ndarray, temper
     return MakeUp(thickness, filled * porosity + 1 - filled, porosity, volume / resistance, kappa)
 
 
-def _as_deep_as(phases: np.ndarray, planes: int, periodic: bool) -> np.ndarray:
-    """An image cut to this many planes, or carried on as its boundary says."""
-    index = np.arange(planes) % (len(phases) * (1 if periodic else 2))
-    return phases[np.minimum(index, 2 * len(phases) - 1 - index)]
-
-
 def _on_voxels(comm: MPI.Comm, job: Job, material: Material, table: dict[str, Any]) -> tuple[float | None, str]:
     """The tortuosity of a layer's image, or else why there is none."""
     along_x = rotation(table.get("orientation"))[0]
@@ -88,7 +81,7 @@ def _on_voxels(comm: MPI.Comm, job: Job, material: Material, table: dict[str, An
     if planes * phases[0].size * limits.BYTES_PER_VOXEL > machine(comm).memory:
         return None, f"the {planes:,} planes of voxels through the layer are too many for this machine"
     value = electrode_tortuosity(
-        comm, table["microstructure"], _as_deep_as(phases, planes, periodic), voxel[order], periodic
+        comm, table["microstructure"], as_deep_as(phases, planes, periodic), voxel[order], periodic
     )
     if not np.isfinite(value):
         return None, difference(value, None)
@@ -120,7 +113,7 @@ def voxel_tortuosities(comm: MPI.Comm, design: Design, progress: Progress) -> On
     for side in (side for side in SIDES if side not in job.case.poles.replaced):
         layers = [material for material in design.layers if material.side == side and material.populations]
         cells = [tables[material.name].get("microstructure") for material in layers]
-        if not any(cell and is_image(cell) for cell in cells):
+        if not any(cell and cell.is_image for cell in cells):
             continue
         if len(layers) > 1 and "slices" not in tables[layers[0].name]:
             found[side] = None, "the voxels are solved only for an electrode of one layer"

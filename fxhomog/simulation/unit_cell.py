@@ -8,7 +8,6 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.homogenisation.effective import Homogenised, cached_properties, homogenise_cell
-from fxhomog.homogenisation.morphology import is_image
 from fxhomog.homogenisation.properties import EffectiveProperties, Studies
 from fxhomog.homogenisation.seeds import averaged, further_seeds
 from fxhomog.inputs.unit_cell import UnitCell
@@ -20,7 +19,7 @@ from fxhomog.output.vtk import write_grid, write_image
 def _write_correctors(comm: MPI.Comm, folder: Path, cell: UnitCell, found: Homogenised) -> None:
     problem = found.problem
     correctors = {f"corrector_{name}": s.correctors for name, s in found.solutions.items() if s.correctors is not None}
-    if is_image(cell):
+    if cell.is_image:
         data = {"phase": problem.slab, **correctors}
         write_image(comm, folder / "correctors.pvti", problem.phases.shape, problem.voxel, problem.planes, data)
         return
