@@ -62,6 +62,11 @@ class Isothermal:
     def temperatures(self, state: np.ndarray) -> Temperatures:
         return Temperatures(self.temperature, self.temperature, self.temperature)
 
+    def of_cells(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the highest temperature of each cell of a module, or one of each for all. Collective."""
+        temperatures = self.temperatures(state)
+        return np.array([temperatures.mean]), np.array([temperatures.highest])
+
     def energy(self, state: np.ndarray) -> float:
         """Joules stored, above 0 K."""
         return 0.0

@@ -80,7 +80,9 @@ class BatteryHeat(Distributed):
         if isinstance(shape, Cylinder | Prismatic) and shape.foils:
             height = batteries.winding(shape).height
             self.foils = FoilNetwork(shape.foils, battery.collectors, battery.area, height, self._ring_share)
-        self.zones = Zones(volumes / self.volume, ring, self.foils.resistance if self.foils else np.zeros((1, 1)))
+        self.zones = Zones(
+            volumes / self.volume, ring, self.foils.resistance if self.foils else np.zeros((1, 1)), 0 * ring
+        )
 
     def _rings(self, shape: BatteryShape) -> np.ndarray:
         """Each active element's ring, from the inside out. Without foils there is one."""

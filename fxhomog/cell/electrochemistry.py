@@ -251,6 +251,14 @@ class Cell:
         """Give each zone its temperature, where that is not one of the fields."""
         by_zone.take(self.zone, out=self.at.temperature)
 
+    def by_zone(self, values: np.ndarray) -> np.ndarray:
+        """What each zone has of an amount, such as watts, that is given at the mesh's local nodes. Collective."""
+        return total(self.comm, np.bincount(self.zone, self.share * values, len(self.zones.share)).astype(float))
+
+    def set_foil_resistance(self, resistance: np.ndarray) -> None:
+        """Replace the `resistance` that the thermal model gave its zones, between two time steps."""
+        self.circuit.set_resistance(resistance)
+
     def _set_feed(self, density: Law, time: float) -> None:
         """Spread the current over terminals at which its density is prescribed."""
         feed = np.zeros(self.free.shape)

@@ -47,12 +47,13 @@ def _control_header() -> Generated:
 class Zones:
     """Copies of the cell in parallel. Each has a `share` of the whole cell, and belongs to a `group`.
 
-    Group g stands at V + Σ resistance[g, h] I_h.
+    Group g stands at V + Σ resistance[g, h] I_h. In a module, `cell` is that of each zone.
     """
 
     share: np.ndarray = field(default_factory=lambda: np.ones(1))
     group: np.ndarray = field(default_factory=lambda: np.zeros(1, dtype=int))
     resistance: np.ndarray = field(default_factory=lambda: np.zeros((1, 1)))
+    cell: np.ndarray = field(default_factory=lambda: np.zeros(1, dtype=int))
 
 
 class Circuit:

@@ -16,6 +16,7 @@ from fxhomog.inputs import shapes
 from fxhomog.inputs.ageing import Life
 from fxhomog.inputs.lab_cell import HalfCell, Impedance, Poles, ReferenceElectrode, SymmetricCell
 from fxhomog.inputs.layers import Collector, Electrode, ElectrolyteOverrides, Separator
+from fxhomog.inputs.module import Module
 from fxhomog.inputs.parameter_source import ParameterFile
 from fxhomog.inputs.protocol_tables import Protocol
 from fxhomog.inputs.quantities import (
@@ -29,12 +30,12 @@ from fxhomog.inputs.quantities import (
     SpecificHeat,
     Temperature,
     TerminalLaw,
-    TimeLaw,
     Triple,
     existing_path,
     fraction,
 )
 from fxhomog.inputs.schema import KeyProblem, Table
+from fxhomog.inputs.thermal import Thermal
 
 # As text, so that a checkpoint's identity is the folder's name and not its content.
 Folder = Annotated[
@@ -106,25 +107,6 @@ class Elements(Table):
     particle: Annotated[Count, Field(le=40)] = 12
     sizes: Annotated[Count, Field(le=40)] | None = None
     refinement: Annotated[Positive, Field(ge=0.1, le=16)] = 1.0
-
-
-class Thermal(Table):
-    """The thermal model. One heat transfer coefficient applies to every surface that no table names."""
-
-    model: Literal["isothermal", "lumped", "cell", "battery"] = "isothermal"
-    ambient_temperature: TimeLaw | None = None
-    heat_transfer_coefficient: NonNegative | dict[str, NonNegative] | None = None
-    surface_temperature: dict[str, Temperature] = {}
-    heat_flux: dict[str, Number] = {}
-    temperature_limit: Temperature | None = None
-    heat_of_mixing: Annotated[bool, Field(strict=True)] = False
-
-    @model_validator(mode="after")
-    def _surfaces_exist(self) -> Self:
-        for key in ("heat_transfer_coefficient", "surface_temperature", "heat_flux"):
-            if self.model == "lumped" and isinstance(value := getattr(self, key), dict) and value:
-                raise KeyProblem(key, 'a lumped cell has no named surfaces; use model = "cell" or "battery"')
-        return self
 
 
 class Terminals(Table):
@@ -204,6 +186,7 @@ class Case(Table):
         ]
         | None
     ) = None
+    module: Module | None = None
     output: Output = Field(default_factory=Output)
     solver: Solver = Field(default_factory=Solver)
 
