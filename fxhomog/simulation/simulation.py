@@ -295,6 +295,8 @@ class Simulation:
             "peak_memory_bytes": peak_memory(self.comm),
             "input": case,
         }
+        for key, facts in getattr(self._model.thermal, "facts", lambda _: {})(self._recorder.series).items():
+            summary[key] = summary[key] | facts if key in summary else facts
         if self._health:
             self._model.update_ageing(self._stepper.state)
             summary["ageing"] = self._health.facts(self._driver.values)
@@ -449,6 +451,8 @@ class Simulation:
         for key in unused_options(self._job.case.solver.petsc):
             self._job.warn(f"solver.petsc.{key}", "is ignored, because this solver has no such option")
         self._ranges.check_salt(self._stepper.state)
+        for key, cause in getattr(self._model.thermal, "remarks", lambda _: ())(self._stepper.state):
+            self._job.warn(key, cause)
         self._watch.check_totals(self._job, self._model, self._stepper.state)
 
     def _between_steps(self) -> None:
