@@ -8,6 +8,7 @@ import ufl
 from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
+from fxhomog.battery.joints import Joints
 from fxhomog.battery.thermal import HeatStore
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.forms import Forms
@@ -42,10 +43,21 @@ def _stiffness(domain: Domain, tensors: np.ndarray) -> Any:
     return matrix.ptap(domain.prolongation())
 
 
+def _add_joints(stiffness: Any, joints: Joints) -> None:
+    first, second = joints.ends.astype(PETSc.IntType).T
+    matrix = PETSc.Mat().create(stiffness.comm)
+    matrix.setSizes(stiffness.sizes)
+    matrix.setType("aij")
+    matrix.setPreallocationCOO(np.hstack([first, second, first, second]), np.hstack([first, second, second, first]))
+    matrix.setValuesCOO(np.outer([1.0, 1.0, -1.0, -1.0], joints.conductance).ravel())
+    stiffness.axpy(1.0, matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+
+
 class Conduction:
     """Storage, sources and cooling are lumped to the nodes, so that energy is conserved exactly.
 
     `tensors` has K_batt for each cell, and the `parts` replace it and `heat_capacity` in their own regions.
+    `joints` conduct between nodes that no element joins.
     """
 
     def __init__(
@@ -56,6 +68,7 @@ class Conduction:
         heat_capacity: float,
         cooling: Cooling,
         terms: Sequence[Term],
+        joints: Joints | None = None,
     ) -> None:
         self.domain = domain
         self.cooling = cooling
@@ -71,6 +84,8 @@ class Conduction:
         self.volume = domain.nodes.summed(domain.corners, self.corner_volume * self.active[:, None])  # that is active
         self._store = HeatStore(domain.comm, self.capacity, cooling)
         self._stiffness = _stiffness(domain, tensors)
+        if largest(domain.comm, len(joints.ends) if joints else 0):
+            _add_joints(self._stiffness, joints or Joints())
         self._diagonal = self._stiffness.getDiagonal().array.copy()
 
         self.forms = Forms(domain, terms, [TEMPERATURE]) if terms else None

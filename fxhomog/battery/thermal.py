@@ -38,8 +38,11 @@ class Exchanged(NamedTuple):
 class Isothermal:
     """The temperature stays as it starts, or as a step's ambient has it. All heat is lost."""
 
-    def __init__(self, temperature: float) -> None:
+    _count = 1  # of the cells that it tells apart
+
+    def __init__(self, temperature: float, count: int = 1) -> None:
         self._initial = self.temperature = temperature
+        self._count = count
 
     def set_ambient(self, cell: Cell, temperature: float | None) -> None:
         """Take a step's own ambient temperature, or with None the case's."""
@@ -65,7 +68,7 @@ class Isothermal:
     def of_cells(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the highest temperature of each cell of a module, or one of each for all. Collective."""
         temperatures = self.temperatures(state)
-        return np.array([temperatures.mean]), np.array([temperatures.highest])
+        return np.full(self._count, temperatures.mean), np.full(self._count, temperatures.highest)
 
     def energy(self, state: np.ndarray) -> float:
         """Joules stored, above 0 K."""
@@ -119,31 +122,48 @@ class Cooled(Isothermal):
 
 
 class Lumped(Cooled):
-    """One temperature. The cell sees its predicted value, whose error is what the time stepping controls."""
+    """One temperature for each cell, which sees its predicted value. The time stepping controls the error in that.
 
-    def __init__(self, temperature: float, capacity: float, cooling: Cooling, layout: StateLayout) -> None:
+    `capacity` is that of one cell, and `exchange` times the temperatures is the heat that each gives to the others.
+    """
+
+    def __init__(
+        self, temperature: float, capacity: float, cooling: Cooling, layout: StateLayout, exchange: np.ndarray
+    ) -> None:
         super().__init__(layout.comm, cooling)
         self._capacity = capacity
-        self._store = HeatStore(layout.comm, np.array([capacity]), cooling)
-        self._span = layout.add("temperature", np.full((1, 1), temperature), error=TEMPERATURE.error).span
+        self._exchange = exchange
+        self._count = count = len(exchange)
+        self._store = HeatStore(layout.comm, np.full(count, capacity), cooling)
+        self._span = layout.add("temperature", np.full((count, 1), temperature), error=TEMPERATURE.error).span
 
     def begin(self, cell: Cell, predicted: np.ndarray) -> None:
-        cell.at.temperature.fill(predicted[self._span.start])
+        if self._count == 1:
+            cell.at.temperature.fill(predicted[self._span.start])
+        else:
+            cell.set_temperatures(predicted[self._span])
 
     def finish(
         self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray
     ) -> Exchanged:
         temperature = state[self._span]
         residual, slope = self._store.at(time, rate, base[self._span], temperature)
-        temperature[0] -= (residual[0] - heat) / slope[0]  # the balance is linear, so one Newton step solves it
+        if self._count == 1:
+            temperature[0] -= (residual[0] - heat) / slope[0]  # the balance is linear, so one Newton step solves it
+        else:
+            residual += self._exchange @ temperature - cell.by_zone(cell.work.heat.sum(axis=0))
+            temperature -= np.linalg.solve(self._exchange + np.diag(slope), residual)
         return Exchanged(self._cooling.loss(temperature))
 
     def temperatures(self, state: np.ndarray) -> Temperatures:
-        temperature = state[self._span.start]
-        return Temperatures(temperature, temperature, temperature)
+        lumps = state[self._span].tolist()
+        return Temperatures(sum(lumps) / self._count, min(lumps), max(lumps))
+
+    def of_cells(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return state[self._span].copy(), state[self._span].copy()
 
     def energy(self, state: np.ndarray) -> float:
-        return self._capacity * state[self._span.start]
+        return self._capacity * state[self._span].sum()
 
 
 class Distributed(Cooled, ABC):

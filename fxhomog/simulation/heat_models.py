@@ -14,6 +14,7 @@ from fxhomog.design.conditions import conditions
 from fxhomog.design.cooling import cooled_area
 from fxhomog.design.description import Design
 from fxhomog.geometry import layered
+from fxhomog.geometry.arrangement import arrangement
 from fxhomog.geometry.domain import Domain
 from fxhomog.geometry.mesh import SurfaceNames
 from fxhomog.inputs.job import Job
@@ -52,12 +53,22 @@ def check_lumped(job: Job) -> None:
     job.heat_transfer_coefficient()  # it warns if there is none
 
 
-def _lumped(job: Job, layout: StateLayout) -> Lumped:
+def _exchange(job: Job) -> np.ndarray:
+    """The W/K that take the lumps' temperatures to the heat that each gives its neighbours."""
+    cells = arrangement(job.case)
+    between = np.zeros((cells.count, cells.count))
+    if job.case.module:
+        first, second = np.vstack([cells.neighbours(0), cells.neighbours(1)]).T
+        between[first, second] = between[second, first] = job.case.module.neighbour_conductance
+    return np.diag(between.sum(axis=1)) - between
+
+
+def _lumped(job: Job, count: int, layout: StateLayout) -> Lumped:
     check_lumped(job)
     cell = job.parameters
     assert cell.volume and cell.heat_capacity
-    cooling = _cooling(job, 1, {"casing": np.array([cell.surface_area])}, SurfaceNames(["casing"]))
-    return Lumped(job.temperature, cell.volume * cell.heat_capacity, cooling, layout)
+    cooling = _cooling(job, count, {"casing": np.full(count, cell.surface_area)}, SurfaceNames(["casing"]))
+    return Lumped(job.temperature, cell.volume * cell.heat_capacity, cooling, layout, _exchange(job))
 
 
 def outer_model(
@@ -69,4 +80,8 @@ def outer_model(
         from fxhomog.simulation.battery_model import battery_model
 
         return battery_model(comm, design, extensions, layout)
-    return _lumped(job, layout) if job.case.thermal.model == "lumped" else Isothermal(job.temperature), Zones(), {}
+    count = job.case.module.count if job.case.module else 1
+    zones = Zones(np.ones(count), np.arange(count), np.zeros((count, count)), np.arange(count))
+    if job.case.thermal.model == "lumped":
+        return _lumped(job, count, layout), zones, {}
+    return Isothermal(job.temperature, count), zones, {}
