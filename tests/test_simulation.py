@@ -16,7 +16,7 @@ from support import POUCH, case, finish, gap, plan, start, write
 import fxhomog
 from fxhomog import InputError, Simulation, SolveError
 from fxhomog.physics import Term
-from fxhomog.simulation import simulation as module
+from fxhomog.simulation import running as module
 
 LUMPED = {"model": "lumped", "heat_transfer_coefficient": 20}
 PROTOCOL = ["Discharge at 2C for 2 minutes", "Hold at 3.9 V for 1 minute", "Rest for 1 minute"]

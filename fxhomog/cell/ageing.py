@@ -32,7 +32,10 @@ def _moles(particles: Particles, state: np.ndarray) -> dict[str, np.ndarray]:
 
 
 class Ageing:
-    """`columns` are the series that it adds. The `hidden` ones tell how much of each population is left."""
+    """`columns` are the series that it adds. The `hidden` ones tell how much of each population is left.
+
+    In a module, the A h are the module's: the sum over the cells, over the number in series.
+    """
 
     def __init__(self, cell: Cell, initial: np.ndarray) -> None:
         self._cell = cell
@@ -59,7 +62,7 @@ class Ageing:
             left.append(share @ (particles.capacity * particles.material_left(state)))
         moles["lost_lithium_Ah"] -= moles.get("plated_Ah", 0.0)  # that may yet come back
         sums = total(cell.comm, np.array([*moles.values(), *left]))
-        found = dict(zip(moles, (AH_PER_MOLE * sums).tolist(), strict=False))
+        found = dict(zip(moles, (AH_PER_MOLE / cell.circuit.series * sums).tolist(), strict=False))
         remaining = sums[len(moles) :]
         found |= dict(zip(self.hidden, (remaining / self._capacities).tolist(), strict=True))
         for side in self._worn_sides:
@@ -68,6 +71,14 @@ class Ageing:
         if cell.pores:
             found["pores_left_min"] = cell.pores.narrowest(state)[0]
         return found
+
+    def lost_by_cell(self, state: np.ndarray) -> np.ndarray:
+        """The `lost_lithium_Ah` of each cell of a module. Collective."""
+        parts = (
+            (one.nodes, one.lithium_beside(state) - first_beside - _moles(one, state).get("plated_Ah", 0.0))
+            for one, first_beside in zip(self._cell.particles, self._first_beside, strict=True)
+        )
+        return AH_PER_MOLE * self._cell.by_cell(parts)
 
     def _sums(self, state: np.ndarray) -> Sums:
         cell, weights = self._cell, self._cell.weights

@@ -1,6 +1,6 @@
 """The electrochemistry of a cell, or of many zones in parallel: its terms, its state, and one implicit step."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 from mpi4py import MPI
@@ -15,11 +15,12 @@ from fxhomog.cell.foil import Foil
 from fxhomog.cell.further_terms import FurtherTerms
 from fxhomog.cell.linear import linear_solver
 from fxhomog.cell.link_equations import FlowLaw
+from fxhomog.cell.network import ModuleCircuit
 from fxhomog.cell.newton import Newton
 from fxhomog.cell.pores import Pores
 from fxhomog.cell.sites import sites
 from fxhomog.cell.storage import Storage
-from fxhomog.cell.terminals import CURRENT, VOLTAGE, Circuit, Control, Linearised, Zones
+from fxhomog.cell.terminals import CURRENT, Circuit, Control, Linearised, Zones
 from fxhomog.cell.transport import Transport
 from fxhomog.cell.weights import Links, Weights
 from fxhomog.cell.workspace import Workspace
@@ -67,8 +68,10 @@ class Cell:
         self.control = Control("current", lambda _: 0.0)
         nodes = self.domain.nodes
 
-        keys_per_zone = self.comm.allreduce(self.domain.keys.max(initial=0) + 1, MPI.MAX) // len(zones.share)
-        self.zone = nodes.with_ghosts(self.domain.keys // keys_per_zone)
+        self.keys_per_zone = self.comm.allreduce(self.domain.keys.max(initial=0) + 1, MPI.MAX) // len(zones.share)
+        self.zone = nodes.with_ghosts(self.domain.keys // self.keys_per_zone)
+        self.cell_count = description.network.module.count if description.network else 1
+        self.cell_of = zones.cell[self.zone] if description.network else np.zeros_like(self.zone)
         self.scale = description.area / description.meshed_area
         self.share = self.scale * zones.share[self.zone]
         self.solid = {
@@ -79,6 +82,7 @@ class Cell:
         self.work = work = Workspace(nodes, self.fields, self.at, group, self.share, len(zones.resistance))
 
         self.sides: dict[str, list[Interface]] = {side: [] for side in SIDES}
+        self._starts: dict[Interface, np.ndarray] = {}
         self._add_interfaces(layout)
         self.interfaces = [*self.sides["negative"], *self.sides["positive"]]
         self.particles = [interface for interface in self.interfaces if isinstance(interface, Particles)]
@@ -97,10 +101,10 @@ class Cell:
         storage = Storage(self.comm, self.fields, self.capacities, cooling, work.u.owned, work.base, self.at.rate)
         self.assembler = Assembler(work, self.free, storage, self.transports, self.interfaces, self.further)
         group_of_unknown = np.repeat(zones.group[self.zone[: nodes.owned]], len(self.fields))
-        self.circuit = Circuit(self.comm, zones, group_of_unknown, description.resistance)
+        self.circuit = self._circuit(group_of_unknown)
         self.at_terminals = self._at_terminals() if description.resistance else None
         linear = linear_solver(description, self.domain, self.fields, self.free, self.transports, self.assembler.matrix)
-        self.newton = Newton(work, linear, description.solver.tolerance, description.capacity)
+        self.newton = Newton(work, linear, description.solver.tolerance, description.capacity, self.circuit.series)
         self.feed: np.ndarray | None = None
         self.group_currents = np.zeros(len(zones.resistance))
         self._lithium_columns = [field.index for field in (CONCENTRATION, STOICHIOMETRY) if field in self.fields]
@@ -108,6 +112,12 @@ class Cell:
 
     def _fields(self) -> tuple[Field, ...]:
         return up_to(TEMPERATURE if self.cooling else SOLID_POTENTIAL)
+
+    def _circuit(self, group: np.ndarray) -> Circuit:
+        description = self.description
+        if description.network:
+            return ModuleCircuit(self.comm, self.zones, group, description.network, description.capacity)
+        return Circuit(self.comm, self.zones, group, description.resistance)
 
     def volume_of(self, by_region: Sequence[float | np.bool_]) -> np.ndarray:
         """The integral at each owned node of something that is constant in each region."""
@@ -124,18 +134,23 @@ class Cell:
             if region.basis is None:
                 continue
             here = sites(self.weights, number, material, meshed_area)
-            amount = here.volume / self.weights.volume[number][here.nodes]
+            cells = self.cell_of[here.nodes]
+            volume = here.volume * region.left[cells]
+            amount = volume / self.weights.volume[number][here.nodes]
             of_layer = {
                 "surface_area": sum(p.surface_area for p in material.populations) * amount / here.size,
                 "active_fraction": sum(p.volume_fraction for p in material.populations) * amount,
             }
             for chemistry in region.chemistries:
-                area = chemistry.population.surface_area * here.volume / here.size
+                area = chemistry.population.surface_area * volume / here.size
                 particles = Particles(
                     chemistry, here.nodes, area, here.size, self.at, region.basis, bool(material.resolved), number
                 )
                 for key, whole in of_layer.items():
                     particles.local(key)[:] = whole
+                if chemistry.population.name in region.starts:
+                    self._starts[particles] = region.starts[chemistry.population.name]
+                    particles.start = self._starts[particles][cells]
                 particles.register(
                     layout, f"{material.name} {chemistry.population.label}", self.domain.keys[here.nodes]
                 )
@@ -201,26 +216,29 @@ class Cell:
         return Pores(self.weights, self.materials, by_region, self.transports[0], salt)
 
     def _at_terminals(self) -> np.ndarray:
-        """The watts at each owned node for one of the whole cell's terminal resistance: at the tabs, or else evenly."""
+        """The watts at each owned node for one of its cell's terminal resistance: at the tabs, or else evenly."""
+        owned = np.arange(self.domain.nodes.owned)
         tabs = [area for name, area in self.domain.surfaces.items() if name.endswith("_tab")]
-        share = self.share[: self.domain.nodes.owned]
-        in_each = [area / whole for area in tabs if (whole := self.comm.allreduce(share @ area))]
-        if not in_each:
-            volume = np.sum(self.weights.volume, axis=0)
-            in_each = [volume / self.comm.allreduce(share @ volume)]
-        return np.mean(in_each, axis=0)
+        places = [area for area in tabs if self.comm.allreduce(area.sum())] or [np.sum(self.weights.volume, axis=0)]
+        return np.mean([place / self.by_cell([(owned, place)])[self.cell_of[owned]] for place in places], axis=0)
 
-    def _rest_potential(self, side: str) -> float:
+    def _rest_potential(self, side: str) -> np.ndarray:
+        """In each cell."""
         warmer = self.description.temperature - self.description.reference_temperature
-        kinds = [interface.population for interface in self.sides[side]]
-        potentials = [potential_at_rest(starting_ocp(p), p.entropic_change, np.array(p.start), warmer) for p in kinds]
-        return float(np.mean(potentials))
+        potentials = []
+        for interface in self.sides[side]:
+            kind = interface.population
+            start = self._starts.get(interface, np.full(1, kind.start))
+            potentials.append(
+                np.full(len(start), potential_at_rest(starting_ocp(kind), kind.entropic_change, start, warmer))
+            )
+        return np.mean(potentials, axis=0)
 
     def _initial(self) -> np.ndarray:
         """The fields at rest."""
         u = np.zeros(self.free.shape)
         u[:, CONCENTRATION.index] = self.description.electrolyte.concentration
-        u[:, ELECTROLYTE_POTENTIAL.index] = -self._rest_potential(self.poles.grounded)
+        u[:, ELECTROLYTE_POTENTIAL.index] = -self._rest_potential(self.poles.grounded)[self.cell_of[: len(u)]]
         if TEMPERATURE in self.fields:
             temperature = self.description.temperature
             u[:, TEMPERATURE.index] = self.cooling.initial(temperature) if self.cooling else temperature
@@ -235,12 +253,9 @@ class Cell:
         algebraic = np.array([field.is_algebraic for field in self.fields])
         self.block = layout.add("cell", u, self.domain.keys, error=errors, algebraic=algebraic)
 
-        voltage = self._rest_potential(self.poles.driven) - self._rest_potential(self.poles.grounded)
-        unknowns = np.full(self.circuit.size, voltage)
-        unknowns[CURRENT] = 0.0
-        errors = np.full(self.circuit.size, np.inf)
-        errors[VOLTAGE] = SOLID_POTENTIAL.error
-        errors[CURRENT] = CURRENT_ERROR * self.description.capacity
+        voltages = self._rest_potential(self.poles.driven) - self._rest_potential(self.poles.grounded)
+        unknowns = self.circuit.at_rest(voltages)
+        errors = self.circuit.errors(SOLID_POTENTIAL.error, CURRENT_ERROR * self.description.capacity)
         self.circuit_block = layout.add("circuit", unknowns[None], error=errors, algebraic=True)
         for interface in (one for one in self.interfaces if one.population.double_layer_capacitance):
             layout.across_kinks.append(ChargingError(interface, self.work, self.block, self.circuit_block))
@@ -254,6 +269,13 @@ class Cell:
     def by_zone(self, values: np.ndarray) -> np.ndarray:
         """What each zone has of an amount, such as watts, that is given at the mesh's local nodes. Collective."""
         return total(self.comm, np.bincount(self.zone, self.share * values, len(self.zones.share)).astype(float))
+
+    def by_cell(self, parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        """What each cell of a module has of an amount, which is given as nodes with their values. Collective."""
+        sums = np.zeros(self.cell_count)
+        for nodes, values in parts:
+            sums += np.bincount(self.cell_of[nodes], self.share[nodes] * values, self.cell_count)
+        return total(self.comm, sums)
 
     def set_foil_resistance(self, resistance: np.ndarray) -> None:
         """Replace the `resistance` that the thermal model gave its zones, between two time steps."""
@@ -275,7 +297,7 @@ class Cell:
         """Put the fields and the voltages of a state into the workspace."""
         u = self.work.u.owned
         u[:] = self.block.of(state)
-        self.work.voltages[:] = state[self.circuit_block.span][:VOLTAGE]
+        self.work.voltages[:] = state[self.circuit_block.span][: self.circuit.count]
         if TEMPERATURE in self.fields:
             self.at.temperature[: len(u)] = u[:, TEMPERATURE.index]
 
@@ -294,7 +316,7 @@ class Cell:
         # No equation corrects a field where its phase is absent, so the predictor would amplify its round-off.
         work.u.owned.put(self._absent, self._placeholders)
         if self._has_mechanisms:
-            terminal = work.terminal_voltages(base[self.circuit_block.span][:VOLTAGE])[: len(salt)]
+            terminal = work.terminal_voltages(base[self.circuit_block.span][: self.circuit.count])[: len(salt)]
             bases = dict(zip(self.fields, work.base.T, strict=True))
             self.at.potential_difference_base[: len(salt)] = potential_difference(bases, terminal)
         if self.cooling:
@@ -312,7 +334,12 @@ class Cell:
         """Add the terminal resistance's heat to what is assembled. The Jacobian does without it."""
         if self.at_terminals is None:
             return
-        watts = self.at_terminals * balances.joule_heat(self.description.resistance, current)
+        if isinstance(self.circuit, ModuleCircuit):
+            currents = self.circuit.cell_currents(total(self.comm, self.work.currents.copy()))
+            heat = balances.joule_heat(self.circuit.network.own, currents)[self.cell_of[: len(self.at_terminals)]]
+        else:
+            heat = balances.joule_heat(self.description.resistance, current)
+        watts = self.at_terminals * heat
         self.work.heat_of("terminals")[: len(watts)] = watts
         if self.cooling:
             self.work.residual.owned[:, TEMPERATURE.index] -= watts
@@ -320,7 +347,7 @@ class Cell:
     def residual(self, unknowns: np.ndarray) -> tuple[np.ndarray, float]:
         """Assemble the residual. Returns the circuit's, and the current by which lithium or charge is not conserved."""
         work, residual = self.work, self.work.residual.owned
-        work.voltages[:] = unknowns[:VOLTAGE]
+        work.voltages[:] = unknowns[: self.circuit.count]
         failed = self.assemble()
         self.heat_terminals(unknowns[CURRENT])
         along_terminals = 0.0
@@ -332,7 +359,7 @@ class Cell:
         measures = total(self.comm, np.concatenate([work.currents, [along_terminals, lithium]]))
         self.group_currents = measures[: len(work.currents)]
         circuit = self.circuit.residual(self.control, work.time, unknowns, measures[:-1])
-        return circuit, abs(measures[-1]) + CHARGE_WEIGHT * abs(circuit[VOLTAGE])
+        return circuit, abs(measures[-1]) + CHARGE_WEIGHT * self.circuit.lost_current(circuit)
 
     def jacobian(self) -> Linearised:
         """Assemble the matrix at the last residual's point, and return its border."""

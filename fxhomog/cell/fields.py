@@ -123,4 +123,6 @@ def cell_fields(cell: Cell, state: np.ndarray, further_heat: Sequence[str]) -> t
         "electrolyte_current_density": ionic,
         "solid_current_density": _current_density(cell, SOLID_POTENTIAL, "S"),
     }
+    if cell.description.network:
+        on_cells["cell"] = cell.cell_of[cell.domain.corners[:, 0]] + 1
     return {name: nodes.with_ghosts(values) for name, values in at_nodes.items()}, on_cells

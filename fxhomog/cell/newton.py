@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fxhomog.cell.terminals import CURRENT, Linearised
+from fxhomog.cell.terminals import CURRENT, VOLTAGE, Linearised
 from fxhomog.cell.workspace import Workspace
 from fxhomog.numerics.bdf import INSTANT
 from fxhomog.numerics.bordered import DirectSolver, IterativeSolver
@@ -34,9 +34,12 @@ type Residual = Callable[[np.ndarray], tuple[np.ndarray, float]]
 
 
 class Newton:
-    """It stops only once lithium balances. `tolerance` is in volts, and `capacity` in A h."""
+    """It stops only once lithium balances. `tolerance` is in volts, and `capacity` in A h of `series` cells."""
 
-    def __init__(self, work: Workspace, linear: DirectSolver | IterativeSolver, tolerance: float, capacity: float):
+    def __init__(
+        self, work: Workspace, linear: DirectSolver | IterativeSolver, tolerance: float, capacity: float, series: int
+    ) -> None:
+        self._series = series
         self.linear = linear
         self.iterations = 0
         self.cycles = 0  # that have been run
@@ -55,7 +58,7 @@ class Newton:
 
     def _allowed_imbalance(self, current: float, rate: float) -> float:
         passing = max(abs(current), 0.01 * self._capacity)
-        return max(OF_THE_CHARGE * passing, OF_THE_CAPACITY * 3600 * self._capacity * rate)
+        return self._series * max(OF_THE_CHARGE * passing, OF_THE_CAPACITY * 3600 * self._capacity * rate)
 
     def _step(self, circuit: np.ndarray, reduction: float, unknowns: np.ndarray) -> float:
         """Solve for an update and apply it. Returns its size in volts, which is infinite if there is none."""
@@ -63,7 +66,8 @@ class Newton:
         update, border = self.linear.solve(work.residual.owned.ravel(), circuit, reduction)
         self.iterations += 1
         self._update.ravel()[:] = update
-        size = max(np.abs(border[:CURRENT]).max(), largest(work.nodes.comm, self._size()))
+        of_border = np.abs(border[:VOLTAGE]).max(initial=abs(border[VOLTAGE]) / self._series)
+        size = max(of_border, largest(work.nodes.comm, self._size()))
         if not size < np.inf:
             return np.inf
         self._damping[0] = LARGEST_UPDATE / max(size, LARGEST_UPDATE)

@@ -11,7 +11,7 @@ import numpy as np
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.linear import linear_solver
 from fxhomog.cell.sparsity import Sparsity
-from fxhomog.cell.terminals import CURRENT, VOLTAGE, Circuit, Control, Linearised
+from fxhomog.cell.terminals import CURRENT, VOLTAGE, Control, Linearised
 from fxhomog.errors import SolveError
 from fxhomog.numerics import pairs
 from fxhomog.numerics.parallel import largest, total
@@ -82,8 +82,7 @@ class SmallSignal:
         self.resistances = self._nodal_resistances()
 
         group = np.repeat(cell.zones.group[cell.zone[: nodes.owned]], len(self._fields))
-        self._circuit = Circuit(cell.comm, cell.zones, group, cell.description.resistance)
-        self._circuit.by_measure[:] = cell.circuit.by_measure
+        self._circuit = cell.circuit.with_groups(group)
         self._circuit.linearise_control(Control("current", lambda _: 0.0), 0.0, np.zeros(self._circuit.size))
         self._feed = None if cell.feed is None else cell.feed.reshape(cell.free.shape)[:, self._kept].ravel()
         matrix = self._sparsity.matrix

@@ -1,13 +1,15 @@
 """The circuit outside the mesh: the control, the terminals, and the foils between groups of zones.
 
 Its unknowns border the cell's matrix: each group's voltage, then the terminal voltage V and the current I.
+A module has more of them between those, in `network.py`.
 """
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import get_args
+from typing import Self, get_args
 
 from mpi4py import MPI
 
@@ -27,10 +29,11 @@ MODES = get_args(Mode.__value__)
 
 @dataclass(frozen=True)
 class Control:
-    """What the terminals are held at."""
+    """What the terminals are held at. A voltage that `is_per_cell` is that of a module's worst cell."""
 
     mode: Mode
     value: Callable[[float], float]
+    is_per_cell: bool = False
 
 
 @cache
@@ -47,7 +50,8 @@ def _control_header() -> Generated:
 class Zones:
     """Copies of the cell in parallel. Each has a `share` of the whole cell, and belongs to a `group`.
 
-    Group g stands at V + Σ resistance[g, h] I_h. In a module, `cell` is that of each zone.
+    Group g stands at V + Σ resistance[g, h] I_h. In a module, `cell` is that of each zone, V is that cell's own, and
+    a share is of one cell.
     """
 
     share: np.ndarray = field(default_factory=lambda: np.ones(1))
@@ -59,21 +63,16 @@ class Zones:
 class Circuit:
     """The border's equations. `group` is that of each owned unknown's zone, and `in_series` the ohms outside."""
 
-    def __init__(self, comm: MPI.Comm, zones: Zones, group: np.ndarray, in_series: float) -> None:
+    series = 1  # cells
+    follows_worst_cell = False  # whether a held voltage gave way to a module's worst cell, in the last residual
+
+    def __init__(self, comm: MPI.Comm, zones: Zones, group: np.ndarray, in_series: float | np.ndarray) -> None:
         self._in_series = in_series
         self.comm = comm
         self.group = group
-        self.count = count = len(zones.resistance)
-        self.size = count + 2
-        # The rows are each group's voltage, the sum of the currents, and the control. All but the last are linear in
-        # the unknowns and in the measures, which are the groups' currents and the drop along prescribed terminals.
-        self.by_measure = np.zeros((self.size, count + 1))
+        self.count = len(zones.resistance)
+        self._wire()
         self.set_resistance(zones.resistance)
-        self.by_measure[:count, -1] = 1
-        self.by_measure[count, :count] = 1
-        self.by_unknown = np.eye(self.size)
-        self.by_unknown[:count, VOLTAGE] = -1
-        self.by_unknown[count, VOLTAGE:] = 0, -1
 
         self._held = np.zeros(3)
         self._controls = np.zeros((len(MODES), 3))  # each one's residual, and its derivatives by V and by I
@@ -81,6 +80,45 @@ class Circuit:
         source = Path(__file__).with_name("control.c")
         load_on_all_ranks(comm, source, _control_header())
         self._evaluate_controls = Kernel(source, "evaluate", _control_header(), **held, rows=self._controls)
+
+    def _allocate(self, size: int) -> None:
+        """All rows but the last, which is the control's, are linear in the unknowns and in the measures.
+
+        The measures are the groups' currents, and the drop along prescribed terminals.
+        """
+        self.size = size
+        self.by_unknown = np.zeros((size, size))
+        self.by_measure = np.zeros((size, self.count + 1))
+
+    def _wire(self) -> None:
+        """The rows are each group's voltage, the sum of the currents, and the control."""
+        count = self.count
+        self._allocate(count + 2)
+        self.by_unknown[:count, :count] = np.eye(count)
+        self.by_unknown[:count, VOLTAGE] = -1
+        self.by_measure[:count, -1] = 1
+        self._junctions = slice(count, -1)
+        self.by_measure[count, :count] = 1
+        self.by_unknown[count, CURRENT] = -1
+
+    def with_groups(self, group: np.ndarray) -> Self:
+        """A copy for other unknowns of the mesh."""
+        other = copy.copy(self)
+        other.group = group
+        other.by_unknown = self.by_unknown.copy()
+        return other
+
+    def at_rest(self, voltages: np.ndarray) -> np.ndarray:
+        """The unknowns with no current, for each cell's open-circuit voltage."""
+        return np.append(np.full(self.size - 1, voltages[0]), 0.0)
+
+    def errors(self, volts: float, amperes: float) -> np.ndarray:
+        """What a time step may make in each unknown."""
+        return np.append(np.full(self.count, np.inf), [volts, amperes])
+
+    def lost_current(self, residual: np.ndarray) -> float:
+        """The amperes by which a residual breaks Kirchhoff's law at the junctions."""
+        return sum(map(abs, residual[self._junctions].tolist()))
 
     def set_resistance(self, resistance: np.ndarray) -> None:
         """Change `Zones.resistance`, between two time steps."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from fxhomog.design.amounts import overhang_factor
+from fxhomog.design.module import BuiltCells
 from fxhomog.design.sizing import Size
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Electrolyte, Material
@@ -40,7 +41,8 @@ class Charged:
 class Design:
     """`job` has this cell's area, capacity and volume, and steps in its C-rates.
 
-    `own_mesh` is the user's mesh of the cell, on rank 0 alone.
+    `own_mesh` is the user's mesh of the cell, on rank 0 alone. In a module, whose `cells` are as built, the job's
+    area and capacity are those of the cells in parallel. All else is of one cell, as `size.area` is.
     """
 
     job: Job
@@ -51,6 +53,7 @@ class Design:
     soc: float
     voltage: float  # at open circuit, at time 0
     own_mesh: "OwnMesh | None"
+    cells: BuiltCells | None = None
 
     def facts(self) -> dict[str, Any]:
         """The `design` table of `check` and of the summary. What the data do not give is None."""
@@ -63,12 +66,13 @@ class Design:
             if material.populations
         }
         coated = size.area * (overhang_factor(self.job) if self.job.case.poles.driven == "negative" else 1)
-        own = {"working_capacity_Ah": rating.working_capacity} if rating.working_capacity else {}
+        own: dict[str, Any] = {"working_capacity_Ah": rating.working_capacity} if rating.working_capacity else {}
+        own |= {"module": self.cells.facts(cell.capacity)} if self.cells else {}
         return own | {
             "capacity_Ah": rating.capacity,
             "energy_Wh": rating.energy,
             "capacity_between_cutoffs_Ah": rating.between_cutoffs,
-            "nominal_capacity_Ah": cell.capacity,
+            "nominal_capacity_Ah": cell.capacity / self.job.parallel,
             "np_ratio": rating.np_ratio,
             "areal_capacity_mAh_per_cm2": (rating.working_capacity or rating.capacity) / coated / 10,
             "energy_Wh_per_L": rating.energy / (1000 * size.volume) if size.volume else None,

@@ -15,6 +15,7 @@ from fxhomog.design.electrolyte import resolve_electrolyte
 from fxhomog.design.equilibrium import on_first_branches
 from fxhomog.design.lab_cell import lab_layers, warn_of_replaced
 from fxhomog.design.microstructure import Homogenise
+from fxhomog.design.module import BuiltCells, Nominal, built_cells
 from fxhomog.design.unused import warn_of_unused_keys
 from fxhomog.geometry.volumes import Casing, casing, corner_volumes
 from fxhomog.inputs.job import Job, for_cell
@@ -172,6 +173,15 @@ def _lab_cell(job: Job, layers: list[Material], area: float) -> Charged:
     return working.charged(job, layers, area, window)
 
 
+def _module_s_cells(job: Job, charged: Charged, area: float) -> BuiltCells | None:
+    if job.case.module is None:
+        return None
+    rating = charged.rating
+    mean_voltage = rating.energy / rating.capacity
+    nominal = Nominal(charged.layers, area, rating.lithium, rating.voltages, mean_voltage, charged.soc, charged.voltage)
+    return built_cells(job, job.case.module, nominal)
+
+
 def resolve(comm: MPI.Comm, job: Job, homogenise: Homogenise) -> Design:
     """The design of a case, with its warnings added to the job's. Collective."""
     with together(comm):
@@ -184,10 +194,11 @@ def resolve(comm: MPI.Comm, job: Job, homogenise: Homogenise) -> Design:
         )
         charged = (_full_cell if job.case.poles.is_full_cell else _lab_cell)(job, layers, size.area)
         layers = lab_layers(job, charged.layers)
-        cell = replace(job.parameters, area=size.area, capacity=charged.nominal, volume=size.volume)
-        cell = replace(cell, surface_area=size.surface_area, electrolyte=electrolyte)
+        cell = replace(job.parameters, area=job.parallel * size.area, capacity=job.parallel * charged.nominal)
+        cell = replace(cell, volume=size.volume, surface_area=size.surface_area, electrolyte=electrolyte)
+        cells = _module_s_cells(job, charged, size.area)
         design = Design(
-            for_cell(job, cell), layers, electrolyte, size, charged.rating, charged.soc, charged.voltage, own
+            for_cell(job, cell), layers, electrolyte, size, charged.rating, charged.soc, charged.voltage, own, cells
         )
         for population in (population for layer in layers if not layer.resolved for population in layer.populations):
             laws.warn_of_sharp_diffusivity(job, population)

@@ -229,6 +229,22 @@ class Case(Table):
         return self
 
     @model_validator(mode="after")
+    def _module_fits(self) -> Self:
+        for_one_cell = {
+            self.lab_key: self.lab_cell,
+            "reference_electrode": self.reference_electrode,
+            "output.breakdown": self.output.breakdown,
+            "terminals.current_density": self.terminals.current_density,
+        }
+        for key in (key for key, value in for_one_cell.items() if value and self.module):
+            raise KeyProblem(key, "applies to a single cell, and not to a [module]")
+        if self.module and self.model == "pore-scale":
+            raise KeyProblem("model", "the pore-scale model is of a single cell, and not of a [module]")
+        if self.module and self.thermal.model == "cell":
+            raise KeyProblem("thermal.model", 'in a [module] it is "isothermal", "lumped" or "battery"')
+        return self
+
+    @model_validator(mode="after")
     def _parts_fit(self) -> Self:
         kind, in_battery = self.geometry.kind, self.thermal.model == "battery"
         if in_battery and self.battery is None:

@@ -23,6 +23,9 @@ from fxhomog.inputs.unrolling import Unrolling, each_once
 HIGHEST_RATE = 200  # C; a trace that goes beyond is in the wrong unit
 MARGIN_HOLD_RATE = 2  # C, roughly, for a hold on the margin or the temperature
 VOLTS_AT_1C = 0.1  # roughly, from the open-circuit voltage
+ROW_BYTES = 300  # in the time series
+CELL_BYTES = 70  # more in a row, for each cell of a module
+BEYOND_ANY_CELL = 1.5  # times the parameter file's upper cut-off
 # A laboratory's cell is not held to the full cell's cut-offs. These only end a step that would never end.
 HALF_CELL_LIMITS = {"lower_cutoff": -1.0, "upper_cutoff": 5.5}
 SYMMETRIC_LIMITS = {"lower_cutoff": -2.5, "upper_cutoff": 2.5}
@@ -94,16 +97,33 @@ class Job:
     @property
     def scale(self) -> Scale:
         """What the numbers in a step's wording mean for this cell."""
-        return Scale(self.parameters.capacity, self.parameters.area, is_signed=not self.case.poles.is_full_cell)
+        is_signed = not self.case.poles.is_full_cell
+        return Scale(self.parameters.capacity, self.parameters.area, is_signed, self.series, bool(self.case.module))
+
+    @property
+    def series(self) -> int:
+        """The cells in series."""
+        return self.case.module.series if self.case.module else 1
+
+    @property
+    def parallel(self) -> int:
+        """The cells in parallel."""
+        return self.case.module.parallel if self.case.module else 1
+
+    @property
+    def cutoffs(self) -> tuple[float, float]:
+        """Of one cell."""
+        return self.parameters.lower_cutoff, self.parameters.upper_cutoff
 
     @property
     def typical_voltage(self) -> float:
-        return abs(self.parameters.lower_cutoff + self.parameters.upper_cutoff) / 2 or VOLTS_AT_1C
+        return self.series * abs(sum(self.cutoffs)) / 2 or VOLTS_AT_1C
 
     def at_1c(self, quantity: str) -> float:
         """Roughly how far 1C moves the current, the power or the voltage."""
         capacity = self.parameters.capacity
-        return {"current": capacity, "power": capacity * self.typical_voltage, "voltage": VOLTS_AT_1C}[quantity]
+        volts = self.series * VOLTS_AT_1C
+        return {"current": capacity, "power": capacity * self.typical_voltage, "voltage": volts}[quantity]
 
     def typical_current(self, step: Step) -> float:
         """Roughly the size of a step's current."""
@@ -149,9 +169,10 @@ def _check_traces(job: Job) -> None:
 def _check_times(job: Job) -> None:
     durations = np.array([job.typical_duration(step) for step in job.steps])
     rows = float((durations / [job.period(step) for step in job.steps]).sum())
-    if rows > limits.OUTPUT_ROWS:
-        size = limits.gigabytes(300 * rows)
-        raise job.error("output.period", f"makes about {rows:.2g} rows ({size}); the limit is {limits.OUTPUT_ROWS:,}")
+    width = ROW_BYTES + (CELL_BYTES * job.case.module.count if job.case.module else 0)
+    if rows > (most := limits.OUTPUT_ROWS * ROW_BYTES // width):
+        size = limits.gigabytes(width * rows)
+        raise job.error("output.period", f"makes about {rows:.2g} rows ({size}); the limit is {most:,}")
     if (frames := durations.sum() / (job.case.output.field_period or np.inf)) > limits.OUTPUT_FRAMES:
         raise job.error(
             "output.field_period", f"makes about {frames:.2g} frames; the limit is {limits.OUTPUT_FRAMES:,}"
@@ -175,7 +196,7 @@ def for_cell(job: Job, parameters: Parameters) -> Job:
 
 def with_protocol(job: Job, protocol: Sequence[Any], is_first: bool) -> Job:
     """The job with the steps of a protocol. `is_first` says that no step has run before them."""
-    unrolling = Unrolling(job.case, job.scale, job.parameters.upper_cutoff, job.error, job.warn)
+    unrolling = Unrolling(job.case, job.scale, job.cutoffs, job.error, job.warn)
     steps = unrolling.steps(protocol)
     if is_first:
         unrolling.check_first_current(steps)
@@ -198,6 +219,12 @@ def load_job(source: Source, overrides: Mapping[str, Any] | None = None) -> Job:
     case, name = load(Case, source, overrides)
     parameters, warnings = _parameters(case)
     replaced = {key: value for key, value in given_keys(case.design).items() if key in CELL_KEYS}
+    highest = BEYOND_ANY_CELL * parameters.upper_cutoff
+    for key in ("lower_cutoff", "upper_cutoff") if case.module else ():
+        if replaced.get(key, 0) > highest:
+            raise bad_input(name, f"design.{key}", f"is one cell's in a module too, and {replaced[key]:g} V cannot be")
+    if case.module and (case.initial.voltage or 0) > highest:
+        raise bad_input(name, "initial.voltage", "is one cell's in a module too; divide it by module.series")
     parameters = replace(parameters, **replaced)
     if parameters.polynomials and "particle" not in case.mesh.model_fields_set:
         keys = dict(case.mesh) | {"particle": parameters.polynomials}

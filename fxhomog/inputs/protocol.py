@@ -7,14 +7,15 @@ from typing import cast
 
 import numpy as np
 
-from fxhomog.inputs.step import CHARGE, DISCHARGE, Condition, Held, Step
+from fxhomog.inputs.step import CELL_VOLTAGE, CHARGE, DISCHARGE, Condition, Held, Step
 from fxhomog.inputs.step_units import Scale, condition, quantity, seconds
 
 EXAMPLE = 'steps read like "Discharge at 1C for 1 hour or until 3 V", "Hold at 4.2 V until C/20" or "Rest for 5 min"'
 LIMITED = 'as in "Charge at 2C limited by 4.2 V, 20 mV margin and 45 °C until 80% SOC"'
 VERBS = {"discharge": DISCHARGE, "charge": CHARGE, "hold": 0}
-ENDS = ("voltage", "current", "temperature", "soc", "charge", "energy", "margin", "health")
-LIMITS = ("current", "power", "voltage", "temperature", "margin")
+VOLTAGES = ("voltage", CELL_VOLTAGE)
+ENDS = (*VOLTAGES, "current", "temperature", "soc", "charge", "energy", "margin", "health")
+LIMITS = ("current", "power", *VOLTAGES, "temperature", "margin")
 DEGREES = "; a temperature is in °C, degC or K"
 LIKE_DEGREES = 15  # an end or a limit of this many C may be meant as a temperature
 LONGEST_TEXT = 500
@@ -42,10 +43,10 @@ def _control(text: str, verb: str, amount: str | None, scale: Scale) -> Step:
     if amount is None:
         raise ValueError(EXAMPLE)
     kind, value, _ = quantity(amount, scale)
-    if kind == "voltage":
+    if kind in VOLTAGES:
         if value < 0 and not scale.is_signed:
             raise ValueError("a voltage must not be negative")
-        return Step(text, "voltage", value, direction=VERBS[verb])
+        return Step(text, "voltage", value, direction=VERBS[verb], is_per_cell=kind == CELL_VOLTAGE)
     if kind in ("margin", "temperature") and verb == "hold":
         return Step(text, cast(Held, kind), value)
     if kind not in ("current", "power", "resistance"):
@@ -66,7 +67,7 @@ def _limits(step: Step, text: str, scale: Scale) -> tuple[Condition, ...]:
     if step.direction == 0:
         raise ValueError(f"a step with limits begins with Charge or Discharge at more than zero, {LIMITED}")
     limits = tuple(quantity(part, scale) for part in re.split(r",?and|,", text))
-    kinds = [step.mode, *(limit.kind for limit in limits)]
+    kinds = [step.bounds[0].kind, *(limit.kind for limit in limits)]
     for limit in limits:
         if limit.kind not in LIMITS:
             raise ValueError(f'{limit} cannot limit the current; write "until {limit}"')
@@ -81,12 +82,12 @@ def _limits(step: Step, text: str, scale: Scale) -> tuple[Condition, ...]:
 def _why_never(step: Step, end: Condition, scale: Scale) -> str | None:
     """Why a step cannot come to this end, if it cannot."""
     is_constant = step.trace is None and not step.limits
-    if is_constant and end.kind == step.mode:
+    if is_constant and end.kind == step.bounds[0].kind:
         return f"it holds the {end.kind} fixed"
     if step.is_rest and end.kind in ("soc", "charge", "energy"):
         return "no current flows in a rest"
     is_out_of_reach = end.value < 0 or (end.value == 0 and step.mode != "current")
-    if end.kind == "voltage" and is_out_of_reach and not scale.is_signed:
+    if end.kind in VOLTAGES and is_out_of_reach and not scale.is_signed:
         return f"the voltage does not reach {end.value:g}"
     if end.kind == "current" and end.value == 0 and not end.side:
         return "the current does not reach 0"

@@ -13,6 +13,7 @@ DISCHARGE = 1
 CHARGE = -1
 FALLS = 1
 RISES = -1
+CELL_VOLTAGE = "cell voltage"  # the kind of a condition on a module's worst cell
 
 
 class Condition(NamedTuple):
@@ -30,6 +31,8 @@ class Condition(NamedTuple):
             return f"{100 * self.value:g}% {'SOC' if self.kind == 'soc' else 'SOH'}"
         if self.kind == "margin":
             return f"{1000 * self.value:g} mV margin"
+        if self.kind == CELL_VOLTAGE:
+            return f"{self.value:g} V per cell"
         units = {"current": "A", "power": "W", "voltage": "V", "resistance": "Ohm", "temperature": "K"}
         return f"{self.value:g} {(units | {'charge': 'Ah', 'energy': 'Wh'})[self.kind]}"
 
@@ -53,6 +56,7 @@ class Step:
     ambient: float | None = None  # K
     is_smoothed: bool = True  # whether a trace's noise may be left out
     trace_ends: tuple[str, ...] = ()  # the wording of a trace's `until`
+    is_per_cell: bool = False  # whether the voltage that it holds is that of a module's worst cell
     place: Place = "free"
     remarks: tuple[str, ...] = ()  # on the wording, for warnings
 
@@ -78,4 +82,4 @@ class Step:
     def bounds(self) -> tuple[Condition, ...]:
         """The control and the limits, of which the tightest rules."""
         size = abs(self.value) if self.mode in ("current", "power", "resistance") else self.value
-        return (Condition(self.mode, size), *self.limits)
+        return (Condition(CELL_VOLTAGE if self.is_per_cell else self.mode, size), *self.limits)

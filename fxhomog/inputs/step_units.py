@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from fxhomog.inputs import quantities
-from fxhomog.inputs.step import FALLS, RISES, Condition
+from fxhomog.inputs.step import CELL_VOLTAGE, FALLS, RISES, Condition
 
 NUMBER = r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)"
 SECONDS = {
@@ -30,11 +30,16 @@ PER_AREA = r"([^/]+)(?:/cm\^?[2²]|cm\^?(?:-2|⁻²))"
 
 
 class Scale(NamedTuple):
-    """A cell's amperes at 1C and its electrode area in m². `is_signed` says that its voltage may be negative."""
+    """A cell's amperes at 1C and its electrode area in m². `is_signed` says that its voltage may be negative.
+
+    In a module they are those of the cells in parallel, and `series` is the number in series.
+    """
 
     capacity: float
     area: float = 1.0
     is_signed: bool = False
+    series: int = 1
+    is_module: bool = False
 
 
 def _number(text: str) -> float:
@@ -75,10 +80,19 @@ def _per_area(text: str, scale: Scale) -> Condition:
     return Condition(kind, value * scale.area * 1e4)
 
 
+def _per_cell(text: str, scale: Scale) -> Condition:
+    kind, value, _ = quantity(text, scale)
+    if kind != "voltage":
+        raise ValueError("only a voltage may be given per cell; a C-rate is the same for a cell and for its module")
+    return Condition(CELL_VOLTAGE if scale.is_module else kind, value)
+
+
 def quantity(text: str, scale: Scale) -> Condition:
     """What a value with a unit measures, and its size."""
     if (match := re.fullmatch(rf"(-|{NUMBER[1:-1]})?(m?)c(?:/{NUMBER})?", text)) and re.search(r"\d", text):
         return Condition("current", _c_rate(match, scale.capacity))
+    if match := re.fullmatch(r"(.+?)(?:per|/)cell", text):
+        return _per_cell(match[1], scale)
     if match := re.fullmatch(PER_AREA, text):
         return _per_area(match[1], scale)
     if match := re.fullmatch(rf"{NUMBER}(?:°|º|deg|degrees?|o)c", text):

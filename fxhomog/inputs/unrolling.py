@@ -13,10 +13,11 @@ from fxhomog.inputs import limits
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.protocol import LIMITED, parse_step, with_ends
 from fxhomog.inputs.protocol_tables import Repeat, TraceStep
-from fxhomog.inputs.step import CHARGE, DISCHARGE, Place, Step
+from fxhomog.inputs.step import CELL_VOLTAGE, CHARGE, DISCHARGE, Place, Step
 from fxhomog.inputs.step_units import Scale
 
 ONE_WAY = 0.02  # of a trace's largest value: by this much it may go the other way, as the noise of a rest does
+ONE_CELL_S = 1.05  # times the upper cut-off; a lower voltage may be meant for one cell of a module
 HIGHEST_LAB_VOLTAGE = 3.0  # V; a half cell's own cut-off may be small, and says little of its range
 
 
@@ -28,7 +29,19 @@ def each_once(steps: Sequence[Step], change: Callable[[Step], Step]) -> list[Ste
 
 def far_above(upper_cutoff: float, scale: Scale) -> float:
     """The voltage beyond which a step can only be a slip."""
-    return 2 * max(upper_cutoff, HIGHEST_LAB_VOLTAGE * scale.is_signed)
+    return 2 * scale.series * max(upper_cutoff, HIGHEST_LAB_VOLTAGE * scale.is_signed)
+
+
+def doubt_of_voltage(voltage: float, cutoffs: tuple[float, float], scale: Scale) -> str | None:
+    """A warning, if a module's voltage may be meant for one of its cells. Raises ValueError if it plainly is."""
+    if scale.series == 1 or voltage > ONE_CELL_S * cutoffs[1]:
+        return None
+    lower, upper = (scale.series * cutoff for cutoff in cutoffs)
+    cause = f"{voltage:g} V is like one cell's voltage, but counts for all {scale.series} in series"
+    cause += f", which run from {lower:g} to {upper:g} V"
+    if voltage < lower * (1 - 1e-9):
+        raise ValueError(f"{cause}; give the module's voltage, or in a step's wording \"{voltage:g} V per cell\"")
+    return cause
 
 
 def _from_lists(item: TraceStep, values: np.ndarray) -> np.ndarray:
@@ -74,7 +87,7 @@ class Unrolling:
 
     case: Case
     scale: Scale
-    upper_cutoff: float
+    cutoffs: tuple[float, float]  # of one cell
     error: Callable[[str, str], InputError]
     warn: Callable[[str, str], None]
 
@@ -125,10 +138,13 @@ class Unrolling:
         try:
             step = self._trace(item, key) if isinstance(item, TraceStep) else parse_step(item, self.scale)
             self._check_for_cell(step)
+            doubts = self._check_voltages(step)
         except ValueError as error:
             raise self.error(key, f"{item!r:.80}: {error}" if isinstance(item, str) else str(error)) from None
         for remark in step.remarks:
             self.warn(key, f"{step.text!r} {remark}")
+        for doubt in doubts:
+            self.warn(key, f"{step.text!r}: {doubt}")
         return step
 
     def _trace(self, item: TraceStep, key: str) -> Step:
@@ -179,13 +195,22 @@ class Unrolling:
             raise ValueError("the step can never end on a temperature, because thermal.model is isothermal")
         if is_isothermal and any(bound.kind == "temperature" for bound in step.bounds):
             raise ValueError("the current cannot change the temperature, because thermal.model is isothermal")
-        voltages = [value for kind, value, _ in (*step.until, *step.bounds) if kind == "voltage"]
+
+    def _check_voltages(self, step: Step) -> list[str]:
+        """Refuse those that can only be slips. Returns warnings of those that may be."""
+        conditions = step.until if step.trace is not None else (*step.until, *step.bounds)
+        voltages = [value for kind, value, _ in conditions if kind == "voltage"]
         if step.trace is not None and step.mode == "voltage":
             if step.trace[1].min() <= 0 and not self.scale.is_signed:
                 raise ValueError(f"the voltage falls to {step.trace[1].min():g} V, and must stay above zero")
             voltages.append(step.trace[1].max())
-        if voltages and max(voltages) > far_above(self.upper_cutoff, self.scale):
-            raise ValueError(f"{max(voltages):g} V is far above this cell's range; the step can never reach it")
+        highest = far_above(self.cutoffs[1], self.scale)
+        if voltages and max(voltages) > highest:
+            whose = "module" if self.scale.is_module else "cell"
+            raise ValueError(f"{max(voltages):g} V is far above this {whose}'s range; the step can never reach it")
+        for end in (end for end in conditions if end.kind == CELL_VOLTAGE and end.value > highest / self.scale.series):
+            raise ValueError(f"{end} is far above a cell's range; the step can never reach it")
+        return [doubt for voltage in voltages if (doubt := doubt_of_voltage(voltage, self.cutoffs, self.scale))]
 
 
 def no_direction(step: Step) -> str:

@@ -61,6 +61,8 @@ def warn_of_what_is_left_out(job: Job) -> None:
         job.warn("geometry", "is not carried into the BPX file, which has the area and plain layers")
     if case.battery:
         job.warn("battery", "is not carried into the BPX file, but for its volume and its surface")
+    if case.module:
+        job.warn("module", "is not carried into the BPX file, which has one cell without the spread")
     if case.model == "pore-scale":
         _left_out(job, "model")
     if case.ageing:
@@ -176,9 +178,9 @@ def _write_cell(design: Design, main: dict[str, Any]) -> None:
     cell, section = design.job.parameters, main["Cell"]
     pairs = design.job.case.design.layers or section[PAIRS]
     values = {
-        "Electrode area [m2]": cell.area / pairs,
+        "Electrode area [m2]": design.size.area / pairs,
         PAIRS: pairs,
-        "Nominal cell capacity [A.h]": cell.capacity,
+        "Nominal cell capacity [A.h]": cell.capacity / design.job.parallel,
         "Lower voltage cut-off [V]": cell.lower_cutoff,
         "Upper voltage cut-off [V]": cell.upper_cutoff,
         "Reference temperature [K]": cell.reference_temperature,

@@ -5,7 +5,7 @@ a run that dies at any moment leaves one whole checkpoint.
 """
 
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from fxhomog.errors import InputError, bad_input
 from fxhomog.numerics.atomic import atomic_file
 from fxhomog.numerics.bdf import Bdf
 from fxhomog.numerics.parallel import together
-from fxhomog.numerics.state import Block, StateLayout
+from fxhomog.numerics.state import Block
 from fxhomog.output.folder import CHECKPOINT, read_versioned, write_json
 
 STEPPER = ("times", "order", "degree", "step", "steady", "accepted", "rejected")  # its attributes in the index
@@ -115,16 +115,16 @@ def _damaged(folder: Path, error: Exception) -> InputError:
 
 
 def latest(
-    folder: Path, index: dict[str, Any], layout: StateLayout, names: Sequence[str]
+    folder: Path, index: dict[str, Any], blocks: Mapping[str, Block]
 ) -> tuple[dict[str, np.ndarray], dict[str, int]]:
     """This rank's rows of these blocks in the newest state, however wide; and how many rows all ranks stored."""
     found: dict[str, np.ndarray] = {}
-    rows = dict.fromkeys(names, 0)
+    rows = dict.fromkeys(blocks, 0)
     try:
         for file in index["files"]:
             with np.load(folder / CHECKPOINT / Path(file).name, allow_pickle=False) as saved:
-                for name in names:
-                    block, number = layout.blocks[name], index["blocks"].index(name)
+                for name, block in blocks.items():
+                    number = index["blocks"].index(name)
                     values = saved[f"values_{number}_0"]
                     mine, theirs = _shared(block, saved[f"keys_{number}"])
                     found.setdefault(name, np.full((block.shape[0], *values.shape[1:]), np.nan))[mine] = values[theirs]

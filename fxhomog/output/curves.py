@@ -27,6 +27,7 @@ HEAT = {
     "heat_hysteresis_W": "hysteresis",
     "heat_mixing_W": "mixing",
     "heat_terminals_W": "terminals",
+    "heat_busbars_W": "busbars",
     "heat_foils_W": "foils",
     "heat_extensions_W": "extensions",
 }
@@ -97,7 +98,7 @@ def time_unit(end: float) -> tuple[str, float]:
     return ("h", 3600) if end > 3e4 else ("min", 60) if end > 600 else ("s", 1)
 
 
-def _broken_at_jumps(result: Result) -> Result:
+def broken_at_jumps(result: Result) -> Result:
     """With a gap where cycles were skipped, so that no line is drawn across them."""
     jumps = np.flatnonzero((np.diff(result["step"]) > 1) & (np.diff(result["time_s"]) > 0)) + 1
     return replace(
@@ -114,7 +115,7 @@ def curves(runs: Mapping[str, Result], measured: Overlay | None = None) -> Figur
     charge, charge_unit = ("capacity_mAh_per_cm2", "mA h/cm²") if per_area else ("capacity_Ah", "A h")
     amperes, current_unit = ("current_mA_per_cm2", "mA/cm²") if per_area else ("current_A", "A")
     for number, (name, result) in enumerate(runs.items()):
-        result = _broken_at_jumps(result)
+        result = broken_at_jumps(result)
         time, style = result["time_s"] / seconds, {"color": f"C{number}", "label": as_text(name)}
         voltage.plot(time, result["voltage_V"], **style)
         current.plot(time, result[amperes], color=f"C{number}")

@@ -12,6 +12,7 @@ from fxhomog.output import curves
 from fxhomog.output.breakdown import breakdown
 from fxhomog.output.folder import EFFECTIVE, SPECTRA_SUMMARY, read_versioned
 from fxhomog.output.life_curves import life
+from fxhomog.output.module_curves import cells
 from fxhomog.output.report import write_report
 from fxhomog.output.result import Result, load_result
 from fxhomog.output.spectra import Spectra, load_spectra, tortuosity_lines
@@ -174,6 +175,9 @@ def plot(
     pictures = [target / "pictures" / "curves.png"]
     pictures[0].parent.mkdir(parents=True, exist_ok=True)
     curves.save(curves.curves(runs, overlay), pictures[0])
+    if "cell_1_current_A" in first.series:
+        pictures.append(pictures[0].with_name("cells.png"))
+        curves.save(cells(first), pictures[-1])
     if "state_of_health" in first.cycles:
         pictures.append(pictures[0].with_name("life.png"))
         life(runs).savefig(pictures[-1], dpi=110)

@@ -11,7 +11,7 @@ from fxhomog.numerics.atomic import write_atomically
 from fxhomog.output.rating import headlines
 
 SHOWN_STEPS = 30  # at each end of a long protocol
-WIDE = ("curves", "life", "profiles", "unit_cell", "breakdown", "impedance")  # pictures
+WIDE = ("curves", "cells", "life", "profiles", "unit_cell", "breakdown", "impedance")  # pictures
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #222 }
 table { border-collapse: collapse } th, td { text-align: left; padding: 3px 14px 3px 0; border-bottom: 1px solid #ddd }

@@ -58,6 +58,7 @@ class Particles(Interface):
         self.size = size
         self.region = region
         self.wear: Wear | None = None
+        self.start = np.full(len(nodes), population.start)  # the stoichiometry at each site, until `register`
         depth = population.radius / (3 * population.coverage)  # volume over reacting area
         # A resolved basis has the covered surface in it. A sphere spreads its flux over all of its own.
         self.length = length = depth if is_resolved else population.radius / 3
@@ -115,12 +116,10 @@ class Particles(Interface):
 
     def register(self, layout: StateLayout, name: str, keys: np.ndarray) -> None:
         """Add uniform particles to the state. Collective."""
-        start = self.population.start
-        self.block = layout.add(
-            f"{name} modes", np.tile(start * self.basis.mean, (len(keys), 1)), keys, error=MODE_ERROR
-        )
+        start = self.start
+        self.block = layout.add(f"{name} modes", np.outer(start, self.basis.mean), keys, error=MODE_ERROR)
         error = SURFACE_ERROR / np.sqrt(self.patch_areas)
-        self.surface_block = layout.add(f"{name} surface", np.full(self.flux.shape, start), keys, error=error)
+        self.surface_block = layout.add(f"{name} surface", np.full(self.flux.shape, start[:, None]), keys, error=error)
         self.flux_block = layout.add(f"{name} current", self.flux, keys)
         super().register(layout, name, keys)
         if self.chemistry.uses("remaining_material"):

@@ -12,8 +12,8 @@ from fxhomog.numerics.state import StateLayout
 class Wear:
     """`left` is always the share of the material that is left, and `mean` the particles' mean stoichiometry."""
 
-    def __init__(self, layout: StateLayout, name: str, keys: np.ndarray, start: float) -> None:
-        self.held = layout.add(f"{name} held", np.full(len(keys), start), keys)
+    def __init__(self, layout: StateLayout, name: str, keys: np.ndarray, start: np.ndarray) -> None:
+        self.held = layout.add(f"{name} held", start, keys)
         self.taken = layout.add(f"{name} taken", np.zeros(len(keys)), keys)
         self._taken = np.zeros(len(keys))
 

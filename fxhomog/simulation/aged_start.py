@@ -8,11 +8,15 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.design.description import Design
 from fxhomog.errors import InputError
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.layers import ActiveMaterial
+from fxhomog.inputs.module import Module
 from fxhomog.inputs.parameters import SIDES
+from fxhomog.inputs.schema import given_keys
 from fxhomog.numerics.parallel import from_root, together
+from fxhomog.numerics.state import Block
 from fxhomog.output import checkpoint
 from fxhomog.physics.fields import TEMPERATURE
 from fxhomog.simulation.resuming import cell_identity
@@ -29,6 +33,7 @@ MAY_DIFFER = (
     "reference_electrode",
 )
 RATES = ("sei", "plating", "active_loss", "double_layer_capacitance")
+CELL_S_OHMS = ("resistance", "contact_resistance")
 FRESH_BLOCKS = ("series", "places", "time", "temperature")
 FRESH_ENDINGS = (" mixing heat",)
 
@@ -44,9 +49,18 @@ def _without_rates[T: ActiveMaterial](table: T) -> T:
 
 def make_up(job: Job) -> dict[str, str]:
     """Hashes of what makes the cell this one, whatever is done with it and however fast it ages."""
-    tables = {side: _without_rates(getattr(job.case, side)) for side in SIDES}
+    tables: dict[str, Any] = {side: _without_rates(getattr(job.case, side)) for side in SIDES}
     if lab_cell := job.case.lab_cell:
         tables[job.case.lab_key] = lab_cell.model_copy(update={"double_layer_capacitance": 0.0})
+    if module := job.case.module:
+        cells = {number: cell.model_copy(update=dict.fromkeys(CELL_S_OHMS)) for number, cell in module.cells.items()}
+        tables["module"] = Module.model_construct(
+            series=module.series,
+            parallel=module.parallel,
+            wiring=module.wiring,
+            spread=module.spread.model_copy(update={"resistance": 0.0}),
+            cells={number: cell for number, cell in cells.items() if given_keys(cell)},
+        )
     case = job.case.model_copy(update=tables)
     return {key: value for key, value in cell_identity(replace(job, case=case), ()).items() if key not in MAY_DIFFER}
 
@@ -62,6 +76,11 @@ def _refusal(job: Job, cause: str) -> InputError:
     return job.error("initial.checkpoint", f"{job.case.initial.checkpoint} {cause}")
 
 
+def _is_copied(job: Job, index: dict[str, Any]) -> bool:
+    """Whether each cell of a module starts as the single cell of that run."""
+    return job.case.module is not None and "module" not in index["make_up"]
+
+
 def _index(job: Job) -> dict[str, Any]:
     index = checkpoint.read_index(Path(job.case.initial.checkpoint or ""))
     if index is None:
@@ -69,6 +88,8 @@ def _index(job: Job) -> dict[str, Any]:
     if "films" not in index or checkpoint.first_version(index) == 1:
         raise _refusal(job, "was begun by an earlier version of fxhomog, and can only be resumed")
     ours = make_up(job)
+    if _is_copied(job, index):
+        del ours["module"]
     if changed := [key for key in ours | index["make_up"] if ours.get(key) != index["make_up"].get(key)]:
         raise _refusal(job, f"is a run of another cell: its {changed[0]} differs")
     return index
@@ -86,9 +107,35 @@ def _is_carried(name: str) -> bool:
     return name not in FRESH_BLOCKS and not name.endswith(FRESH_ENDINGS)
 
 
-def earlier_state(job: Job, model: Model) -> np.ndarray:
+def _check_zones(design: Design, model: Model, index: dict[str, Any]) -> None:
+    job, shares = design.job, model.cell.zones.share
+    if design.cells and _is_copied(job, index):
+        if design.cells.has_own_states:
+            raise _refusal(job, "gives every cell its state, so only their capacities and resistances may differ")
+        if len(index["zones"]) > 1:
+            raise _refusal(job, "has several zones, and only a cell with one can be copied into a module")
+    elif len(shares) != len(index["zones"]) or not np.allclose(shares, index["zones"], rtol=1e-9, atol=0):
+        advice = 'they follow the cooling, unless battery.zones is 1 or "elements"'
+        raise _refusal(job, f"has other zones; {advice}")
+
+
+def _copied_blocks(job: Job, model: Model, index: dict[str, Any], names: list[str]) -> tuple[dict, dict[str, int]]:
+    """As `checkpoint.latest`, with a single cell's rows in every zone of a module."""
+    cell, wanted, places = model.cell, {}, {}
+    for name in names:
+        wanted[name] = block = model.layout.blocks[name]
+        if block.keys is not None:
+            keys, places[name] = np.unique(block.keys % cell.keys_per_zone, return_inverse=True)
+            wanted[name] = Block(block.span, (len(keys), *block.shape[1:]), keys)
+    stored, rows = checkpoint.latest(Path(job.case.initial.checkpoint or ""), index, wanted)
+    stored |= {name: stored[name][place] for name, place in places.items()}
+    stored["circuit"] = cell.circuit.at_rest(np.full(cell.cell_count, stored["circuit"][0, 0]))[None]
+    return stored, {name: count * len(cell.zones.share) for name, count in rows.items()}
+
+
+def earlier_state(design: Design, model: Model) -> np.ndarray:
     """The model's first state with all but the temperatures and the counters from that run. Collective."""
-    comm, layout = model.layout.comm, model.layout
+    job, comm, layout = design.job, model.layout.comm, model.layout
     index = from_root(comm, lambda: _index(job))
     names = [name for name in layout.blocks if _is_carried(name)]
     if odd := sorted(set(names) ^ set(filter(_is_carried, index["blocks"]))):
@@ -97,13 +144,14 @@ def earlier_state(job: Job, model: Model) -> np.ndarray:
     for key, values in film_measures(model).items():
         if values != index["films"][key]:
             raise _refusal(job, f"has another sei.{key}, which would change the lithium in the film that has grown")
-    shares = model.cell.zones.share
-    if len(shares) != len(index["zones"]) or not np.allclose(shares, index["zones"], rtol=1e-9, atol=0):
-        advice = 'they follow the cooling, unless battery.zones is 1 or "elements"'
-        raise _refusal(job, f"has other zones; {advice}")
+    _check_zones(design, model, index)
     state = layout.initial.copy()
     with together(comm):
-        stored, rows = checkpoint.latest(Path(job.case.initial.checkpoint or ""), index, layout, names)
+        if _is_copied(job, index):
+            stored, rows = _copied_blocks(job, model, index, names)
+        else:
+            blocks = {name: layout.blocks[name] for name in names}
+            stored, rows = checkpoint.latest(Path(job.case.initial.checkpoint or ""), index, blocks)
     for name in names:
         block = layout.blocks[name]
         if block.keys is not None and comm.allreduce(len(block.keys)) != rows[name]:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from fxhomog.cell.ageing import AH_PER_MOLE
-from fxhomog.cell.terminals import CURRENT
 from fxhomog.design.description import Design
 from fxhomog.design.equilibrium import Electrode, Store, on_first_branches
 from fxhomog.numerics.parallel import total
@@ -65,8 +64,7 @@ def _set_potentials(model: Model, state: np.ndarray) -> None:
     u, unknowns = cell.block.of(state), state[cell.circuit_block.span]
     u[:, ELECTROLYTE_POTENTIAL.index] = -potentials[0]
     u[:, SOLID_POTENTIAL.index] = 0
-    unknowns[:CURRENT] = potentials[1] - potentials[0]
-    unknowns[CURRENT] = 0
+    unknowns[:] = cell.circuit.at_rest(np.full(cell.cell_count, potentials[1] - potentials[0]))
 
 
 def at_rest(

@@ -28,10 +28,10 @@ from fxhomog.simulation import resuming
 from fxhomog.simulation.aged_start import film_measures, make_up
 from fxhomog.simulation.columns import CURRENT, HOTTEST, VOLTAGE
 from fxhomog.simulation.designing import solved_design
-from fxhomog.simulation.driver import Stuck
 from fxhomog.simulation.failures import describe_failure
 from fxhomog.simulation.life import END_OF_LIFE
 from fxhomog.simulation.simulation import Simulation
+from fxhomog.simulation.stepping import Stuck
 
 FORMAT_1 = (
     "this run began in fxhomog 0.1, and keeps the mesh, the lithium and the cooling that it began with;"

@@ -11,6 +11,7 @@ import numpy as np
 from fxhomog.battery.thermal import InCell
 from fxhomog.cell.description import CellDescription, Region
 from fxhomog.cell.electrochemistry import Cell
+from fxhomog.cell.network import Network
 from fxhomog.cell.weights import Weights
 from fxhomog.design.cooling import whole_heat_capacity
 from fxhomog.design.description import Design
@@ -111,12 +112,23 @@ def _check_porosities(job: Job, weights: Weights, regions: Sequence[Material]) -
             raise job.error(f"{material.name}.porosity", "must lie between 0 and 1, and does not at a node of the mesh")
 
 
-def _cell_description(job: Job, regions: Sequence[Region], area: float, extensions: Extensions) -> CellDescription:
+def _region(design: Design, material: Material, shape: Shape | None, extensions: Extensions) -> Region:
+    region = Region(material, shape.basis if shape else None, extensions.chemistries(material))
+    if not (design.cells and material.populations):
+        return region
+    starts = {kind.name: design.cells.starts[material.name, kind.name] for kind in material.populations}
+    return replace(region, left=design.cells.left[material.side], starts=starts)
+
+
+def _cell_description(
+    design: Design, regions: Sequence[Region], area: float, extensions: Extensions
+) -> CellDescription:
+    job, cells = design.job, design.cells
     cell, density = job.parameters, job.case.terminals.current_density
     return CellDescription(
         regions=regions,
         electrolyte=cell.electrolyte,
-        area=cell.area,
+        area=design.size.area,
         meshed_area=area,
         capacity=cell.capacity,
         temperature=job.temperature,
@@ -124,9 +136,10 @@ def _cell_description(job: Job, regions: Sequence[Region], area: float, extensio
         current_density=density and replace(density, origin=(job.source, "terminals.current_density")),
         solver=job.case.solver,
         source=job.source,
-        resistance=job.case.terminals.resistance,
+        resistance=cells.resistance.mean() if cells else job.case.terminals.resistance,
         terms=extensions.terms("cell"),
         poles=job.case.poles,
+        network=Network(cells.module, cells.resistance, cells.contact_resistance, job.cutoffs) if cells else None,
     )
 
 
@@ -147,6 +160,8 @@ def _charge(design: Design) -> Charge:
     poles = design.job.case.poles
     if not poles.has_particles:
         return Charge(design.soc, np.inf)
+    if cells := design.cells:
+        return Charge(np.average(cells.soc, weights=cells.capacity), cells.capacity.sum() / cells.module.series)
     return Charge(design.soc, design.rating.capacity * (1 if poles.counted == "negative" else -1))
 
 
@@ -199,11 +214,10 @@ def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tup
     if has_field:
         materials = _with_casing(job, weights, materials, area)
         cooling = cell_cooling(design, weights.domain, area)
-    regions = [
-        Region(material, shape.basis if shape else None, added.chemistries(material))
-        for material, shape in zip(materials, shapes, strict=True)
-    ]
-    cell = kind(_cell_description(job, regions, area, added), weights, layout, zones, cooling)
+    regions = [_region(design, material, shape, added) for material, shape in zip(materials, shapes, strict=True)]
+    if design.cells:
+        zones = replace(zones, share=zones.share * design.cells.size[zones.cell])
+    cell = kind(_cell_description(design, regions, area, added), weights, layout, zones, cooling)
 
     facts |= {"dimensionless_groups": groups} | _facts(cell, shapes, facts.get("battery", {}).get("nodes", 0))
     free_petsc_garbage(comm)
@@ -211,5 +225,7 @@ def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tup
         in_cell = getattr(heat_models, "in_cell", None)
         thermal = in_cell(design, cell) if in_cell else InCell(cell)
     gauges = [*_gauges(job, cell), *getattr(thermal, "gauges", ())]
-    model = Model(cell, thermal, layout, facts, bool(extensions), job.case.output.particles, _charge(design), gauges)
+    model = Model(
+        cell, thermal, layout, facts, bool(extensions), job.case.output.particles, _charge(design), gauges, design.cells
+    )
     return model, shapes

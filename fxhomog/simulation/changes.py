@@ -17,6 +17,7 @@ MESH = "would change the mesh"
 MATERIAL = "would change the amount of material"
 LITHIUM = "would change the amount of lithium"
 LAYOUT = "would change what the state is made of"
+WIRING = "would wire the cells in another way"
 START = "would change the initial state, which is past"
 ZONES = 'would regroup the zones, which follow the cooling unless battery.zones is 1 or "elements"'
 FIXED_TABLES = {
@@ -62,6 +63,8 @@ def check_keys(old: Job, new: Job, keys: Iterable[str]) -> None:
 
 def _amounts(design: Design) -> list[float]:
     amounts = [design.size.area]
+    if cells := design.cells:
+        amounts += np.concatenate([cells.size, *cells.left.values()]).tolist()
     for layer in design.layers:
         amounts += [layer.thickness, layer.volume or 0.0]
         for population in layer.populations:
@@ -79,16 +82,33 @@ def _are_close(old: Any, new: Any) -> bool:
     return np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=SAME, atol=0, equal_nan=True)
 
 
+def _wiring(design: Design) -> tuple[int, int, str] | None:
+    module = design.job.case.module
+    return (module.series, module.parallel, module.wiring) if module else None
+
+
+def _given_socs(design: Design) -> Any:
+    """What the module's table says of its cells' first states of charge."""
+    if (module := design.job.case.module) is None:
+        return None
+    own = {number: cell.soc for number, cell in module.cells.items() if cell.soc is not None}
+    return own, module.spread.soc, module.spread.soc and module.spread.seed
+
+
 def design_obstacle(old: Design, new: Design) -> str | None:
     """Why the old cell's state cannot be the new one's, as far as their designs tell."""
     if old.job.case.thermal.model != new.job.case.thermal.model or old.job.case.poles != new.job.case.poles:
         return LAYOUT
+    if _wiring(old) != _wiring(new):
+        return WIRING
     if not _are_close(_amounts(old), _amounts(new)) or _distributions(old) != _distributions(new):
         return MATERIAL
     lithium = [(design.rating.lithium, design.electrolyte.concentration) for design in (old, new)]
     if not _are_close(*lithium):
         return LITHIUM
-    if old.job.temperature != new.job.temperature:
+    if old.cells and new.cells and not _are_close(old.cells.lithium, new.cells.lithium):
+        return LITHIUM
+    if old.job.temperature != new.job.temperature or _given_socs(old) != _given_socs(new):
         return START
     return None
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from fxhomog.cell.ageing import AH_PER_MOLE
 from fxhomog.cell.electrochemistry import Cell
-from fxhomog.inputs.step import Step
+from fxhomog.inputs.step import CELL_VOLTAGE, Step
 from fxhomog.particles.population import Particles
+from fxhomog.simulation.ends import IN_CELL
 
 COUNTED = ("charge", "energy", "temperature")  # ends that say nothing of how full the cell is
 
@@ -19,8 +20,9 @@ def is_anchored(steps: Sequence[Step], entries: Sequence[Mapping[str, Any]]) -> 
         ends = (f"reached {end}" for end in step.until if end.kind not in COUNTED)
         if (
             step.mode == "voltage"
-            or entry.get("ruled_s", {}).keys() & {"voltage", "margin"}
-            or entry["end"].endswith(tuple(ends))
+            or entry.get("ruled_s", {}).keys() & {"voltage", CELL_VOLTAGE, "margin"}
+            or entry["end"].partition(IN_CELL)[0].endswith(tuple(ends))
+            or f" V{IN_CELL}" in entry["end"]
         ):
             return True
     return False
@@ -38,6 +40,9 @@ def lithium_after(cell: Cell, state: np.ndarray, charge: float) -> list[np.ndarr
             foil.strip(state, -moles / cell.comm.allreduce(cell.share[foil.nodes] @ foil.area))
         members = [one for one in cell.particles if one in cell.sides[side]]
         rooms = [one.capacity * one.material_left(state) for one in members]
-        whole = cell.comm.allreduce(sum(cell.share[one.nodes] @ room for one, room in zip(members, rooms, strict=True)))
-        found |= {one: one.lithium(state) + moles * room / whole for one, room in zip(members, rooms, strict=True)}
+        whole = cell.by_cell((one.nodes, room) for one, room in zip(members, rooms, strict=True))
+        network = cell.description.network
+        of_cells = moles * (network.split(whole) if network else np.ones(1))
+        for one, room in zip(members, rooms, strict=True):
+            found[one] = one.lithium(state) + room * (of_cells / whole)[cell.cell_of[one.nodes]]
     return [found[one] for one in cell.particles]

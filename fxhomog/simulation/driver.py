@@ -1,74 +1,31 @@
 """Drive a model in time: through a protocol's step, or for a while under a script's control."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fxhomog.cell.terminals import Control
-from fxhomog.inputs.job import Job
 from fxhomog.inputs.step import Step
 from fxhomog.inputs.unrolling import no_direction
-from fxhomog.numerics.bdf import FIRST_STEP, INSTANT, Bdf, Solve
+from fxhomog.numerics.bdf import FIRST_STEP
 from fxhomog.simulation.columns import CAPACITY, CURRENT, ENERGY, VOLTAGE
 from fxhomog.simulation.cycles import count_cycle, note_health
-from fxhomog.simulation.ends import GAVE_UP, LASTED, TRICKLE, End, ends, first_reached
+from fxhomog.simulation.ends import LASTED, End, first_reached
 from fxhomog.simulation.governor import Governor
-from fxhomog.simulation.health import Health
-from fxhomog.simulation.logbook import Logbook
 from fxhomog.simulation.pieces import control_in, pieces_of
-from fxhomog.simulation.position import Position
-from fxhomog.simulation.recorder import Recorder
 from fxhomog.simulation.remarks import remarks_at_end, remarks_at_start
-from fxhomog.simulation.system import Model
-from fxhomog.simulation.tally import Tally
+from fxhomog.simulation.stepping import REST, Stepping, Stuck
 
-REST = Control("current", lambda _: 0.0)
-DEFAULT_FRAMES = 10  # in a protocol, without output.field_period
 MOST_FRAMED_STEPS = 20  # a longer protocol has no frame at the end of each step
-HELD_PERIOD = 10.0  # s between rows under a script's control, without output.period
 SMALL_JUMP = 0.1  # C; after a larger jump in the current, long time steps would only be rejected
-SHORTEST_STEP = 1e-6  # s; no time step is spent to land on a row this near to its stop
-# A double layer at a held voltage, or a node that runs dry, moves the potentials within microseconds. They are
-# followed down to this share of the time since the control's last kink, within these bounds in seconds.
-FINEST_SHARE = 1e-3
-FINEST = (1e-5, 2e-3)
 MOST_REPEATS = 3  # of one warning about one step
 CHARGE_DECIMALS = 12  # so that a rest passes 0 A h, and not round-off
 
 
-class Stuck(Exception):
-    """No time step can be taken."""
+class Driver(Stepping):
+    """It begins and closes each step, and keeps its entry for the summary."""
 
-
-class Driver:
-    """`between_steps` is called after each time step, when the position and the files agree."""
-
-    def __init__(
-        self, job: Job, model: Model, recorder: Recorder, stepper: Bdf, position: Position, health: Health | None
-    ) -> None:
-        self.health = health
-        self.job = job
-        self.model = model
-        self.recorder = recorder
-        self.stepper = stepper
-        self.position = position
-        self.between_steps: Callable[[], None] = lambda: None
-        self.control = REST
-        self.earlier_cycles = 0  # that were run, and that the position does not list
-        self.durations = np.array([job.typical_duration(step) for step in job.steps])
-        field_period = job.case.output.field_period or self.durations.sum() / DEFAULT_FRAMES
-        writes_fields = job.case.output.fields and recorder.folder is not None
-        self.logbook = Logbook(model, recorder, stepper, position, field_period if writes_fields else None)
-        self.step = Step("", "current", 0.0)  # the one under way, or the last
-        self._terms_read_time = any(forms.reads_time for forms in model.forms.values())
-        self._governor: Governor | None = None
-        self._held: Step | None = None  # the last request to `hold`, while a next one may carry its step on
-
-    @property
-    def values(self) -> np.ndarray:
-        """The series at the present time, as a view of the state."""
-        return self.stepper.state[self.model.series]
+    _held: Step | None = None  # the last request to `hold`, while a next one may carry its step on
 
     def run_step(self, step: Step) -> dict[str, Any]:
         """Run a step, or the rest of it after a checkpoint. Returns its entry for the summary."""
@@ -82,8 +39,9 @@ class Driver:
             count = len(self.job.steps)
             if count <= MOST_FRAMED_STEPS or end.stops_run or position.step + 1 == count:
                 self.logbook.write_present_frame()
-        self._warn(remarks_at_end(self.job, self.model, step, end.reason, self.stepper.state))
-        return self._close(end.reason, end.stops_run)
+        reason = end.told(self.values)
+        self._warn(remarks_at_end(self.job, self.model, step, reason, self.stepper.state))
+        return self._close(reason, end.stops_run)
 
     def hold(self, step: Step, has_new_parameters: bool) -> None:
         """Go on for the duration of a constant step, and leave it open: calls in the same mode make one step."""
@@ -99,7 +57,7 @@ class Driver:
         self._held = step
         end = end or self._integrate_held(step)
         if end:
-            self._close(end.reason, end.stops_run)
+            self._close(end.told(self.values), end.stops_run)
 
     def release(self) -> None:
         """End the step that `hold` has left open, if there is one."""
@@ -155,32 +113,6 @@ class Driver:
                 last = "; it is not listed again" * (earlier + 1 == MOST_REPEATS)
                 self.job.warn(f"step {self.position.step + 1}", remark + last)
 
-    def _set_control(self, control: Control) -> None:
-        self.control = control
-        self.model.set_control(control)
-
-    @property
-    def _solve(self) -> Solve:
-        return self._governor.solve if self._governor else self.model.solve
-
-    def _follow(self, step: Step, pieces: np.ndarray) -> None:
-        """Take the control of the present piece, unless a governor chooses the current."""
-        if self._governor is None:
-            self._set_control(control_in(step, pieces, self.position.piece, self.position.start_time))
-
-    def _restart(self) -> None:
-        control = self.control
-        # Against lithium the voltage may be negative, and from there a power is met by a current the wrong way.
-        has_two_roots = self.step.mode == "power" and not self.job.case.poles.is_full_cell
-        if has_two_roots:
-            self.model.set_control(REST)
-            self.stepper.restart(self.model.solve)
-            self.model.set_control(control)
-        if not self.stepper.restart(self._solve):
-            raise Stuck
-        if has_two_roots and self.values[VOLTAGE] < 0 and self.values[CURRENT] * self.step.direction < 0:
-            raise Stuck
-
     def _prepare(self, step: Step) -> np.ndarray:
         """Set up for a step, whether it is new or resumed. Returns its pieces."""
         if step.mode == "temperature" and not self.position.direction:
@@ -215,10 +147,10 @@ class Driver:
         self._warn(remarks_at_start(self.job, self.model, step, pieces, self.values, is_held))
         reached = first_reached(self._watched(step), self.values)
         if reached and not reached.stops_run:
-            self._warn([f"is skipped: at its start it has already {reached.reason}"])
+            self._warn([f"is skipped: at its start it has already {reached.told(self.values)}"])
             before[self.model.series] = self.values
             self.stepper.reset(now, before)
-            return End(f"skipped: already {reached.reason}", reached.distance)
+            return End(f"skipped: already {reached.told(self.values)}", reached.distance)
         position.started = True
         self.logbook.write_present_row()
         position.rows = 1
@@ -262,7 +194,8 @@ class Driver:
         }
         if "energy_Wh" in self.recorder.columns:
             entry |= {"energy_Wh": round(energy, CHARGE_DECIMALS) + 0.0, "cycle": position.cycle}
-        return entry | ({"ruled_s": dict(position.ruled)} if self.step.is_governed else {})
+        has_rulers = self.step.is_governed or (self.model.module and self.step.mode == "voltage")
+        return entry | ({"ruled_s": dict(position.ruled)} if has_rulers else {})
 
     def _close(self, reason: str, stops_run: bool = False) -> dict[str, Any]:
         position = self.position
@@ -274,108 +207,3 @@ class Driver:
         self._held = None
         self.note_health()
         return entry
-
-    # Time steps.
-
-    def _watched(self, step: Step) -> list[End]:
-        return ends(self.job, step, np.array(self.position.start_values), self.model, self.health)
-
-    def _time_step(
-        self, stop: float, kink: float, period: float, watched: list[End], tally: Tally | None = None
-    ) -> tuple[float, End | None]:
-        """Take one. Returns the first end that it crosses and when, or else the time that it reaches."""
-        stepper = self.stepper
-        stepper.bound = tally.bound(self.position, stepper, self.model.series) if tally else None
-        if self._terms_read_time:  # the past says nothing of a pulse to come, so the rows bound the step
-            stepper.step = min(stepper.step, period)
-        since_kink = stepper.time - max(kink, self.position.start_time)
-        finest = min(max(FINEST_SHARE * since_kink, FINEST[0]), FINEST[1], period / 10)
-        knot = getattr(self.model.thermal, "next_knot", lambda _: np.inf)(stepper.time + SHORTEST_STEP)
-        if not stepper.advance(self._solve, knot if knot < stop - SHORTEST_STEP else stop, kink, finest):
-            raise Stuck
-        values = self.values
-        time = stepper.time
-        first = None
-        for end in watched:
-            if end.distance(values) <= 0:
-                crossing = self._crossing(end)
-                if first is None or crossing < time:
-                    time = crossing
-                    first = end
-        self._note_current(time - stepper.times[1])
-        return time, first
-
-    def _note_current(self, seconds: float) -> None:
-        """Keep the direction of the last time step's current, and which limit ruled it."""
-        position = self.position
-        current = self.values[CURRENT]
-        if abs(current) > TRICKLE * self.job.parameters.capacity:
-            position.direction = int(np.sign(current))
-        if self._governor and self._governor.rules:
-            kind = self._governor.rules.kind
-            position.ruled[kind] = position.ruled.get(kind, 0.0) + seconds
-
-    def _crossing(self, end: End) -> float:
-        return self.stepper.crossing(lambda time: end.distance(self.stepper.at([time], self.model.series)[0]))
-
-    def _stop_at(self, time: float) -> None:
-        interpolated = self.stepper.at([time], self.model.series)[0]
-        self.stepper.stop_at(self._solve, time)
-        self.values[:] = interpolated  # they meet the condition exactly, and the solved ones to the tolerance
-
-    def _next_stop(self, stop: float, kink: float, period: float) -> float:
-        """The voltage cannot be interpolated across a kink in the current, so there the time steps land on the rows."""
-        oldest_used = self.stepper.times[: self.stepper.order + 1][-1]
-        if oldest_used >= kink:
-            return stop
-        next_row = self.position.start_time + self.position.rows * period
-        return next_row if next_row < stop - SHORTEST_STEP else stop
-
-    def _integrate(self, step: Step, pieces: np.ndarray) -> End:
-        """Go on to the step's end, and leave the stepper there."""
-        position = self.position
-        period = self.job.period(step)
-        watched = self._watched(step)
-        tally = Tally.of(step, pieces)
-        times = position.start_time + pieces[0]
-        finish = min(times[-1], position.start_time + (step.duration or np.inf))
-        # A checkpoint may have counted the pieces of a trace that was not smoothed.
-        first, last = (times.searchsorted(self.stepper.time, side) - 1 for side in ("left", "right"))
-        position.piece = int(np.clip(position.piece, first, last))
-        while True:
-            while self.stepper.time >= times[position.piece + 1]:
-                position.piece += 1
-                if times[position.piece] == times[position.piece + 1]:
-                    self._follow(step, pieces)
-                    self._restart()
-                    if jumped := first_reached(watched, self.values):
-                        return jumped
-            self._follow(step, pieces)
-            # A governor's current may settle within microseconds of its start, which changes no state.
-            kink = times[position.piece] + (INSTANT if self._governor else 0.0)
-            stop = self._next_stop(min(times[position.piece + 1], finish), kink, period)
-            time, end = self._time_step(stop, kink, period, watched, tally)
-            if end is None and time >= finish:
-                end = End(LASTED if step.duration else f"{GAVE_UP} {pieces[0, -1] / 3600:g} hours", lambda _: 0.0)
-            self.logbook.record(time, period, is_last=end is not None)
-            if end:
-                self._stop_at(time)
-                return end
-            self.between_steps()
-
-    def _integrate_held(self, step: Step) -> End | None:
-        """Go on for the step's duration, and keep the stepper's history unless an end comes first."""
-        assert step.duration
-        period = self.job.case.output.period or HELD_PERIOD
-        watched = self._watched(step)
-        finish = self.stepper.time + step.duration
-        end = None
-        while end is None and self.stepper.time < finish:
-            time, end = self._time_step(finish, -np.inf, period, watched)
-            self.logbook.record(time, period, is_last=end is not None or time >= finish)
-            if end:
-                self._stop_at(time)
-            self.between_steps()
-        self.logbook.write_present_row()
-        self.logbook.skip_past_rows(period)
-        return end

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from fxhomog.inputs.law import Law
+from fxhomog.inputs.protocol import VOLTAGES
 from fxhomog.inputs.step import CHARGE, DISCHARGE, Step
 from fxhomog.numerics.bdf import FIRST_STEP
 from fxhomog.numerics.parallel import place_of_largest
 from fxhomog.simulation.columns import VOLTAGE
-from fxhomog.simulation.driver import Driver, Stuck
+from fxhomog.simulation.driver import Driver
 from fxhomog.simulation.remarks import DRY, least_salt
+from fxhomog.simulation.stepping import Stuck
 from fxhomog.simulation.system import Model
 
 EXHAUSTED = 1e-5  # a surface this near to full or empty can take no current
@@ -32,7 +34,7 @@ class Diagnosis:
 
 def _gentler(step: Step) -> str:
     """How this step could ask less of the cell."""
-    ends_on_voltage = any(end.kind == "voltage" for end in step.until)
+    ends_on_voltage = any(end.kind in VOLTAGES for end in step.until)
     sooner = "end it at a voltage nearer the cut-off" if ends_on_voltage else "end it on a voltage"
     if step.trace is not None:
         return "check the trace's unit and sign" + ("" if step.mode == "voltage" else f", or {sooner}")
@@ -42,7 +44,7 @@ def _gentler(step: Step) -> str:
         return 'give the step a limit on the current and on the voltage, as in "Charge at 2C limited by 4.2 V"'
     if step.mode == "voltage":
         verb = {CHARGE: "Charge", DISCHARGE: "Discharge"}.get(step.direction, "Charge or Discharge")
-        return f"hold a voltage nearer the cell's own, or bound the current: {verb} at 2C limited by {step.value:g} V"
+        return f"hold a voltage nearer the cell's own, or bound the current: {verb} at 2C limited by {step.bounds[0]}"
     return f"{'raise' if step.mode == 'resistance' else 'lower'} the step's {step.mode}, or {sooner}"
 
 

@@ -34,7 +34,7 @@ def _bars(comm: MPI.Comm, job: Job, extensions: Sequence[Any], first: Result, pr
     for note in notes:
         if note.startswith("not refined"):
             progress.say(f"  {note}")
-    if (bars["voltage_V"] or 0) > NOTABLE:
+    if (bars["voltage_V"] or 0) > NOTABLE * job.series:
         job.warn(
             "mesh", f"a finer run moves the voltage by {1e3 * bars['voltage_V']:.2g} mV RMS; raise mesh.refinement"
         )

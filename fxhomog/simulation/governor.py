@@ -42,7 +42,7 @@ class Governor:
         self._model = model
         self._position = position
         self._direction = step.direction or (job.case.poles.plating if step.mode == "margin" else position.direction)
-        self._limits = limits_of(job, step, self._direction, model.has_double_layer)
+        self._limits = limits_of(job, step, self._direction, model)
         self._capacity = job.parameters.capacity
         self._unit = self._capacity * job.case.solver.tolerance / DEFAULT_TOLERANCE
         # Only a hold on the margin may turn the current round.

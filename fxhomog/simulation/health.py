@@ -16,12 +16,27 @@ LEAST_WINDOW = 1e-6  # of the fresh one, so that a dead cell still has a state o
 type Window = tuple[float, float]
 
 
+def _lithium(design: Design) -> float:
+    """The A h at the start, of the cell or of the module."""
+    return float(design.cells.lithium.sum()) / design.job.series if design.cells else design.rating.lithium
+
+
 class _Balance:
-    """A full cell's states with the voltages of the fresh cell's empty and full ones."""
+    """A full cell's states with the voltages of the fresh cell's empty and full ones.
+
+    A module counts as its mean cell, with the area of those in parallel.
+    """
 
     def __init__(self, design: Design) -> None:
-        self._design = design
-        self._fresh = self._pair = Pair(design.layers)
+        self._rating = design.rating
+        self._area = design.size.area
+        self._fresh = Pair(design.layers)
+        if cells := design.cells:
+            self._area *= cells.size.sum() / cells.module.series
+            left = {side: np.average(cells.left[side], weights=cells.size) for side in SIDES}
+            self._fresh = self._fresh.worn(*([left[side]] * len(stores(design.layers, side)) for side in SIDES))
+        self._lithium = _lithium(design)
+        self._pair = self._fresh
         self._limits = as_limited(self._fresh)
         self._shares: dict[str, list[float]] = {}
 
@@ -29,8 +44,8 @@ class _Balance:
         if shares != self._shares:
             self._shares = shares
             self._pair = self._fresh.worn(**shares)
-        area, rating = self._design.size.area, self._design.rating
-        inventory = (rating.lithium - lost) / area
+        area, rating = self._area, self._rating
+        inventory = (self._lithium - lost) / area
         guesses = (self._limits.negative[0], self._limits.negative[1] - lost / area)
         empty, full = (
             area * self._pair.negative_at(v, inventory, at) for v, at in zip(rating.voltages, guesses, strict=True)
@@ -57,7 +72,7 @@ class Health:
 
     def __init__(self, design: Design, model: Model) -> None:
         assert model.ageing
-        self._lithium = design.rating.lithium
+        self._lithium = _lithium(design)
         self._ends = _Balance(design) if design.job.case.poles.is_full_cell else _Limits(design)
         self._columns = {name: model.names.index(name) for name in model.ageing.columns}
         cell = model.cell

@@ -25,7 +25,8 @@ class Logbook:
         self._position = position
         self._field_period = field_period
         self.direction = 0  # of a trace that goes only one way
-        self._order = [(*COUNTERS, *model.names).index(column) for column in model.columns]
+        places = {name: place for place, name in enumerate((*COUNTERS, *model.names))}
+        self._order = [places[column] for column in model.columns]
 
     def _rows(self, step_times: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Between two steps, the step is the one that has ended."""

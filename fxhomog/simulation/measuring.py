@@ -16,9 +16,10 @@ from fxhomog.numerics.bdf import INSTANT
 from fxhomog.numerics.parallel import free_petsc_garbage
 from fxhomog.output.progress import Progress
 from fxhomog.simulation.at_rest import at_rest
-from fxhomog.simulation.driver import REST, Driver
+from fxhomog.simulation.driver import Driver
 from fxhomog.simulation.ranges import Ranges
 from fxhomog.simulation.spectrum import check_double_layers, spectrum, warn_of_films
+from fxhomog.simulation.stepping import REST
 
 STATE = ("state_of_charge", "temperature_K", "voltage_V", "current_A")  # columns that say where a spectrum is taken
 UNDER_LOAD = 1e-3  # C
@@ -29,6 +30,8 @@ def check_sweep(job: Job, settings: Impedance) -> None:
     key = "impedance.soc" if settings.soc else "impedance.temperature"
     if (settings.soc or settings.temperature) and job.case.model == "pore-scale":
         raise job.error(key, "the pore-scale model has no sweeps; set the state in [initial]")
+    if settings.blocking and job.case.module:
+        raise job.error("impedance.blocking", "applies to a single cell, and not to a [module]")
     if settings.soc and not job.case.poles.has_particles:
         raise job.error(key, "two foils have no state of charge")
     if settings.temperature and job.case.thermal.surface_temperature:
@@ -63,6 +66,9 @@ def measure(
     """The columns of all the spectra, and the facts of each. The simulation's own state stays. Collective."""
     job, model = design.job, driver.model
     check_sweep(job, settings)
+    if (settings.soc or settings.temperature) and design.cells and design.cells.has_own_states:
+        cause = "would even out the lithium between the module's unlike cells; set the state in [initial]"
+        raise job.error("impedance.soc" if settings.soc else "impedance.temperature", cause)
     check_double_layers(job, model, settings.blocking)
     warn_of_foil_s_temperature(job, settings.temperature)
     spectra = max(len(settings.soc), 1) * max(len(settings.temperature), 1)

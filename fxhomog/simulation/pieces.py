@@ -63,4 +63,4 @@ def control_in(step: Step, pieces: np.ndarray, piece: int, start_time: float) ->
         return Control(mode, lambda _: second)
     start = start_time + early
     slope = (second - first) / (late - early)
-    return Control(mode, lambda time: first + slope * (time - start))
+    return Control(mode, lambda time: first + slope * (time - start), step.is_per_cell)

@@ -20,6 +20,7 @@ BYTES_PER_RANK = 1.6e8
 BYTES_PER_NODE = {3: 9000, 4: 14_000, 5: 40_000}  # by the number of fields, as benchmarks/speed.py measures them
 BYTES_PER_VOXEL_NODE = 14_000  # in the pore-scale model, as benchmarks/pore_image.py measures them
 BYTES_PER_BATTERY_ELEMENT = 5000
+BYTES_PER_PAIR_OF_CELLS = 300  # in the dense matrices of a module's circuit
 
 
 def cell_layers(job: Job, layers: Sequence[Material]) -> list[Material]:
@@ -79,7 +80,8 @@ def estimate(job: Job, layers: Sequence[Material], machine: Machine, nodes_in_fi
         if battery
         else 1
     )
-    nodes = zones * (nodes_in_file or columns * _levels(job, layers))
+    cells = case.module.count if case.module else 1
+    nodes = cells * zones * (nodes_in_file or columns * _levels(job, layers))
     fields, modes = (
         4 if case.thermal.model == "cell" else 3,
         60 if any(m.resolved for m in layers) else case.mesh.particle,
@@ -92,10 +94,12 @@ def estimate(job: Job, layers: Sequence[Material], machine: Machine, nodes_in_fi
     memory = (
         machine.ranks * BYTES_PER_RANK
         + nodes * per_node
-        + (battery.elements * BYTES_PER_BATTERY_ELEMENT if battery else 0)
+        + (cells * battery.elements * BYTES_PER_BATTERY_ELEMENT if battery else 0)
+        + (BYTES_PER_PAIR_OF_CELLS * cells**2 if case.module else 0)
     )
     need = f"about {nodes:.2g} nodes and {limits.gigabytes(memory)} of memory"
     key = "battery" if battery and max(zones, battery.elements / 1000) > columns else "mesh"
+    key = "module" if cells > max(zones, columns) else key
     key = "model" if case.model == "pore-scale" else key
     if nodes > limits.CELL_NODES or max(columns, battery.elements if battery else 0) > limits.GMSH_ELEMENTS:
         most = f"{limits.CELL_NODES:,} nodes, and {limits.GMSH_ELEMENTS:,} elements in a plan or a battery"

@@ -7,8 +7,9 @@ import numpy as np
 
 from fxhomog.inputs.step import Step
 from fxhomog.numerics.bdf import Bdf
-from fxhomog.simulation.driver import Driver, Stuck
+from fxhomog.simulation.driver import Driver
 from fxhomog.simulation.recorder import Recorder
+from fxhomog.simulation.stepping import Stuck
 
 type Watch = Callable[[np.ndarray], None]  # sees the state after each time step
 

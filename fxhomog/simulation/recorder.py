@@ -40,7 +40,8 @@ class Recorder:
         if saved and folder:
             earlier = comm.bcast(on_root(comm, lambda: self._earlier_rows(folder)))
         self.columns = list(earlier)  # a resumed run keeps those that it began with
-        self._kept = [columns.index(name) for name in earlier]
+        places = {name: place for place, name in enumerate(columns)}
+        self._kept = [places[name] for name in earlier]
         self._rows = [np.column_stack(list(earlier.values()))]
         self.is_empty = not len(self._rows[0])
 

@@ -25,15 +25,16 @@ def _steps(main: Driver, *texts: str) -> list[Step]:
 def _measure(main: Driver, probe: Probe) -> dict[str, float]:
     """As much as can be measured."""
     cell, rate = main.job.parameters, main.job.case.life.reference_rate
-    charge = [f"Charge at {rate}C until {cell.upper_cutoff} V", f"Hold at {cell.upper_cutoff} V until C/50"]
-    if not probe.run(_steps(main, SETTLE, *charge, SETTLE, f"Discharge at {rate}C until {cell.lower_cutoff} V")):
+    lower, upper = (f"{cutoff} V per cell" for cutoff in main.job.cutoffs)
+    charge = [f"Charge at {rate}C until {upper}", f"Hold at {upper} until C/50"]
+    if not probe.run(_steps(main, SETTLE, *charge, SETTLE, f"Discharge at {rate}C until {lower}")):
         return {}
     discharge, rows = probe.position.steps[-1], probe.rows()
     found = {"capacity_Ah": discharge["charge_Ah"], "energy_Wh": discharge["energy_Wh"]}
     if found["capacity_Ah"] <= 0:
         return found
     found["temperature_K"] = float(rows["temperature_K"][rows["step"] == discharge["step"]].mean())
-    to_half = f"Charge at {rate}C until {found['capacity_Ah'] / 2} Ah or {cell.upper_cutoff} V"
+    to_half = f"Charge at {rate}C until {found['capacity_Ah'] / 2} Ah or {upper}"
     if probe.run(_steps(main, to_half, SETTLE)):
         at_rest = probe.driver.values[VOLTAGE]
         if probe.run(_steps(main, PULSE.format(-1 if main.job.scale.is_signed else 0))):

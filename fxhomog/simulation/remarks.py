@@ -4,7 +4,7 @@ import numpy as np
 
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.step import DISCHARGE, Condition, Step
+from fxhomog.inputs.step import DISCHARGE, FALLS, Condition, Step
 from fxhomog.numerics.parallel import largest, place_of_largest
 from fxhomog.physics.fields import CONCENTRATION
 from fxhomog.simulation.columns import CURRENT, MARGIN, VOLTAGE
@@ -74,6 +74,11 @@ def _of_lab_cell(job: Job, model: Model, reason: str, state: np.ndarray) -> list
     return remarks
 
 
+def _worst_voltage(model: Model, values: np.ndarray) -> float:
+    """Of the cell that the current has driven the furthest."""
+    return model.module.worst_voltage(np.sign(values[CURRENT]), values) if model.module else values[VOLTAGE]
+
+
 def remarks_at_end(job: Job, model: Model, step: Step, reason: str, state: np.ndarray) -> list[str]:
     """For the reason why it ended, and the state there. Collective."""
     values = state[model.series]
@@ -82,12 +87,14 @@ def remarks_at_end(job: Job, model: Model, step: Step, reason: str, state: np.nd
         place = ", ".join(f"{x:.3g}" for x in model.cell.pores.narrowest(state)[1])
         remarks.append(f"ends the run, because the side reactions' products have clogged the pores at ({place}) m")
     if "cut-off" in reason and (goals := [end for end in step.until if end.kind in ("soc", "charge", "energy")]):
-        advice = f'to go on at that voltage, add "limited by {values[VOLTAGE]:.4g} V"'
+        limit = f"{_worst_voltage(model, values):.4g} V{' per cell' * bool(model.module)}"
+        advice = f'to go on at that voltage, add "limited by {limit}"'
         remarks.append(f"{reason} before it reached {goals[0]}; {advice}")
     if reason.startswith(GAVE_UP):
         remarks.append(f"had not ended after{reason.removeprefix(GAVE_UP)}; give it a duration")
-    is_far_below = values[VOLTAGE] < job.parameters.lower_cutoff - FAR_BELOW
+    lowest = model.module.worst_voltage(FALLS, values) if model.module else values[VOLTAGE]
+    is_far_below = lowest < job.parameters.lower_cutoff - FAR_BELOW
     if is_far_below and not reason.startswith("skipped"):
         cause = "where pores run dry and surfaces fill, and no fitted law holds; take its current and its heat as rough"
-        remarks.append(f"ends at {values[VOLTAGE]:.2f} V, {cause}")
+        remarks.append(f"ends at {lowest:.2f} V{' in a cell' * bool(model.module)}, {cause}")
     return remarks

@@ -48,6 +48,7 @@ def _step_content(job: Job, step: Step) -> dict[str, Any]:
     until = [end if end.side else end[:2] for end in step.until]
     content = {key: getattr(step, key) for key in ("mode", "value", "duration", "period", "trace")}
     later: dict[str, Any] = {"limits": step.limits and (step.direction, step.limits), "ambient": step.ambient}
+    later["is_per_cell"] = step.is_per_cell
     later["is_rough"] = not step.is_smoothed
     return content | {"text": job.period(step), "until": until} | {key: value for key, value in later.items() if value}
 

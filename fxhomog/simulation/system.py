@@ -16,10 +16,12 @@ from fxhomog.cell.forms import Forms
 from fxhomog.cell.terminals import Control
 from fxhomog.cell.workspace import HEAT_SOURCES
 from fxhomog.constants import FARADAY
+from fxhomog.design.module import BuiltCells
 from fxhomog.geometry.domain import Domain
 from fxhomog.numerics.parallel import place_of_largest, total
 from fxhomog.numerics.state import StateLayout
 from fxhomog.simulation.columns import CAPACITY, COLUMNS, ENERGY, GENERATED, LOST, PER_AREA, PLACES, SMOOTH
+from fxhomog.simulation.module_series import ModuleSeries
 
 LEAST_ENERGY = 1e-3  # J; the energy's error is relative to this at least
 
@@ -90,6 +92,7 @@ class Model:
         watched: Sequence[Sequence[float]],
         charge: Charge,
         gauges: Sequence[Gauge] = (),
+        built: BuiltCells | None = None,
     ) -> None:
         self.watched = watched  # the places whose nearest particles are written
         self.cell = cell
@@ -105,6 +108,7 @@ class Model:
         self.ageing = Ageing(cell, layout.initial) if _ages(cell) else None
         self._further_heat = _further_heat(cell, has_extensions)
         more = [f"heat_{source}_W" for source in self._further_heat]
+        more += ["heat_busbars_W"] if built else []
         more += [f"{side}_{name}" for side, name in self._states]
         more += self.ageing.columns if self.ageing else ()
         self._gauges = gauges
@@ -112,20 +116,24 @@ class Model:
         self._per_area = {} if cell.poles.is_full_cell else PER_AREA
         more += self._per_area
         self._names = (*SMOOTH, *more, *(self.ageing.hidden if self.ageing else ()))
-        self.names = (*self._names, *PLACES)  # of the values in `series`, and then in `places`
-        self.columns = (*COLUMNS, *more)  # of the time series
-        self.series = layout.add("series", np.zeros((1, len(self._names)))).span
+        self.module = ModuleSeries(cell, built, self.ageing, layout.initial) if built else None
+        of_cells = self.module.columns if self.module else ()
+        self.names = (*self._names, *of_cells, *PLACES)  # of the values in `series`, and then in `places`
+        self.columns = (*COLUMNS, *more, *of_cells)  # of the time series
+        self.series = layout.add("series", np.zeros((1, len(self._names) + len(of_cells)))).span
         self.places = layout.add("places", np.zeros((1, len(PLACES)))).span
         # A term may depend on the time, so a state that is written must know its own.
         self._time = layout.add("time", np.zeros((1, 1))).span if cell.further else slice(0, 0)
-        self._soc_per_mole = FARADAY / (3600 * charge.capacity)
+        self._soc_per_mole = FARADAY / (3600 * cell.circuit.series * charge.capacity)
         self._soc_offset = charge.soc - self._soc_per_mole * cell.comm.allreduce(cell.counted_lithium(layout.initial))
         self.has_double_layer = any(one.population.double_layer_capacitance for one in cell.plating)
 
     def set_window(self, empty: float, full: float) -> None:
         """The A h in the counted particles at a state of charge of 0 and of 1, as ageing has moved them."""
-        self._soc_per_mole = FARADAY / (3600 * (full - empty))
+        self._soc_per_mole = FARADAY / (3600 * self.cell.circuit.series * (full - empty))
         self._soc_offset = -empty / (full - empty)
+        if self.module:
+            self.module.set_window(empty, full)
 
     def lithium_to_reach(self, state: np.ndarray, soc: float) -> float:
         """The A h that the counted particles lack for this state of charge. Collective."""
@@ -138,6 +146,8 @@ class Model:
         """Bring the series of ageing up to a state that no time step has led to. Collective."""
         for name, value in self.ageing.values(state).items() if self.ageing else ():
             state[self.series.start + self._names.index(name)] = value
+        if self.module and self.ageing:
+            self.module.of("lost_lithium_Ah", state[self.series])[:] = self.ageing.lost_by_cell(state)
 
     def current(self, state: np.ndarray) -> float:
         """At the terminals."""
@@ -224,6 +234,9 @@ class Model:
         exchanged = thermal.finish(cell, sum(sources.values()), time, rate, base, state)
         sources["foils"] = exchanged.foils
         sources["extensions"] += exchanged.extensions
+        # The busbars store no heat and pass none to the cells, so all of theirs is lost at once.
+        sources["busbars"] = self.module.busbar_heat() if self.module else 0.0
+        lost = exchanged.lost + sources["busbars"]
         heat = sum(sources.values())
         temperatures = thermal.temperatures(state)
         deficit = -cell.at.potential_difference[cell.plating_sites]
@@ -239,9 +252,9 @@ class Model:
             "temperature_max_K": temperatures.highest,
             "temperature_min_K": temperatures.lowest,
             "heat_W": heat,
-            "heat_lost_W": exchanged.lost,
+            "heat_lost_W": lost,
             "heat_generated_J": before[GENERATED] + heat / rate,
-            "heat_lost_J": before[LOST] + exchanged.lost / rate,
+            "heat_lost_J": before[LOST] + lost / rate,
             "plating_margin_V": -worst,
             **{f"heat_{source}_W": watts for source, watts in sources.items()},
             **(self._mean_states(state) if self._states else {}),
@@ -251,7 +264,10 @@ class Model:
             values |= gauge.values(state)
         for column, whole in self._per_area.items():
             values[column] = values[whole] / (10 * cell.description.area)
-        state[self.series] = [values[name] for name in self._names]
+        series = state[self.series]
+        series[: len(self._names)] = [values[name] for name in self._names]
+        if self.module:
+            series[len(self._names) :] = self.module.values(state, thermal)
         state[self.places] = (*plating_place, *temperatures.hot_spot)
         state[self._time] = time
         return bool(np.isfinite(state[self.series]).all())
