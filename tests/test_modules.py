@@ -81,7 +81,7 @@ def test_a_ladder_splits_the_first_instant_s_current_by_kirchhoff_s_laws(wiring,
 
 def test_unlike_cells_in_parallel_are_two_simulations_at_one_voltage():
     own = {"relative_capacity": 0.8, "resistance": 0.01, "lost_lithium": 0.1, "lost_negative": 0.15, "soc": 0.5}
-    module = fxhomog.run(tiny("Discharge at 10 A for 60 s", module={"parallel": 2, "cells": {2: own}}))
+    module = fxhomog.run(tiny("Discharge at 10 A for 20 s", module={"parallel": 2, "cells": {2: own}}))
     aged = tiny(soc=0.5, design={"area": 0.8 * AREA, "lost_lithium": 0.1}, terminals={"resistance": 0.01})
     cells = [fxhomog.Simulation(tiny()), fxhomog.Simulation(aged | {"negative": {"lost_material": 0.15}})]
     assert module.summary["design"]["module"]["cells"][1]["capacity_Ah"] == pytest.approx(
@@ -93,10 +93,9 @@ def test_unlike_cells_in_parallel_are_two_simulations_at_one_voltage():
             cell.advance(seconds, current=current)
         return cells[0]["voltage_V"] - cells[1]["voltage_V"]
 
-    current = 5.0
-    for _ in range(30):
+    for _ in range(20):
         current = brentq(go, 4, 10, args=1e-6, xtol=1e-3)
-        go(current, 2.0)
+        go(current, 1.0)
     current = brentq(go, 4, 10, args=1e-6, xtol=1e-3)
     assert module["cell_1_current_A"][-1] == pytest.approx(current, abs=0.01)
     assert module["voltage_V"][-1] == pytest.approx(cells[0]["voltage_V"], abs=3e-4)

@@ -37,7 +37,7 @@ def check(arguments: Namespace) -> None:
     found = fxhomog.check(arguments.source, overrides=overrides(arguments))
     steps, groups = found["steps"], found["dimensionless_groups"]
     say(f"{arguments.source} is valid: {found['title']}")
-    say(*(f"  {label:16} {value}" for label, value in headlines(found["design"])))
+    say(*(f"  {label:17}{value}" for label, value in headlines(found["design"])))
     say(f"{found['model']} model, {found['geometry']} geometry, {found['thermal']} thermal model")
     say(
         *(f"step {k}: {text}" for k, text in enumerate(steps[:20], 1)),

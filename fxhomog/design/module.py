@@ -81,7 +81,7 @@ class BuiltCells:
             "resistance": self.resistance,
             "contact_resistance": self.contact_resistance,
             "lost_lithium": self.lost_lithium,
-            **{f"lost_{side}": 1 - left for side, left in self.left.items()},
+            **{f"lost_{side}": (1 - left).round(12) for side, left in self.left.items()},
             "soc": self.soc,
         }
         rows = zip(*(values.tolist() for values in columns.values()), strict=True)

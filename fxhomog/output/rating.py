@@ -31,9 +31,9 @@ def _of_module(module: Mapping[str, Any]) -> list[tuple[str, str]]:
     layout = f"{module['series']}s{module['parallel']}p"
     return [
         ("module", f"{layout}, {module['empty_voltage_V']:.4g} to {module['full_voltage_V']:.4g} V"),
-        ("its capacity", f"{module['capacity_Ah']:.4g} A h"),
-        ("its energy", f"{module['energy_Wh']:.4g} W h"),
-        ("its 1C", f"{module['nominal_capacity_Ah']:.4g} A"),
+        ("module capacity", f"{module['capacity_Ah']:.4g} A h"),
+        ("module energy", f"{module['energy_Wh']:.4g} W h"),
+        ("module 1C", f"{module['nominal_capacity_Ah']:.4g} A"),
     ]
 
 
@@ -41,6 +41,6 @@ def headlines(design: Mapping[str, Any]) -> list[tuple[str, str]]:
     """A label and a value for each figure that the design has, the most asked for first."""
     shown = HEADLINES | (IN_A_LAB_CELL if "working_capacity_Ah" in design else {})
     if "module" in design:
-        shown |= {key: (f"a cell's {shown[key][0]}", shown[key][1]) for key in OF_A_MODULE_TOO}
+        shown |= {key: (f"cell {shown[key][0]}", shown[key][1]) for key in OF_A_MODULE_TOO}
     found = [(label, form.format(design[key])) for key, (label, form) in shown.items() if design.get(key) is not None]
     return [*_of_module(design["module"]), *found] if "module" in design else found
