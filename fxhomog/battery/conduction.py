@@ -9,7 +9,7 @@ from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
 from fxhomog.battery.joints import Joints
-from fxhomog.battery.thermal import HeatStore
+from fxhomog.battery.thermal import MOST_ITERATIONS, NEARLY_LINEAR, HeatStore
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.forms import Forms
 from fxhomog.geometry.batteries import ACTIVE
@@ -17,7 +17,7 @@ from fxhomog.geometry.domain import Domain
 from fxhomog.inputs.shapes import Part
 from fxhomog.numerics.coarsening import in_plane
 from fxhomog.numerics.jit import compile_form
-from fxhomog.numerics.multigrid import Cycle, LineCycle, PetscCycle, Shell
+from fxhomog.numerics.multigrid import Applied, Cycle, LineCycle, PetscCycle, Shell
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import largest
 from fxhomog.physics.fields import TEMPERATURE
@@ -26,8 +26,7 @@ from fxhomog.physics.transport import heat_flux
 
 ROOM_TEMPERATURE = 300.0  # K; conduction acts on the distance from it, for less round-off in a good conductor
 SAME_RATE = 4.0  # the multigrid is kept while the time step changes by less than this factor
-MOST_ITERATIONS = 9  # of Newton's method, where a script's term depends on the temperature
-SETTLED = 1e-4  # K
+SETTLED = 1e-4  # K, of Newton's method, where a script's term depends on the temperature
 
 
 def turned(conductivity: np.ndarray, across: np.ndarray, up: np.ndarray) -> np.ndarray:
@@ -98,11 +97,19 @@ class Conduction:
         self._cycle = self._multigrid()
         self._renewed_at = np.inf
         self._ksp = PETSc.KSP().create(domain.comm)
-        self._ksp.setOperators(self._matrix)
+        self._ksp.setOperators(self._with_coolants() if cooling.streams else self._matrix, self._matrix)
         self._ksp.pc.setType("python")
         self._ksp.pc.setPythonContext(Shell(self._cycle))
-        method = "cg" if self._by_terms is None else "gmres"  # a term need not be symmetric
+        method = "cg" if self._by_terms is None and not cooling.streams else "gmres"  # these are not symmetric
         configure(self._ksp, {"ksp_type": method, "ksp_rtol": 1e-6, "ksp_atol": 1e-12, "ksp_max_it": 2000})
+
+    def _with_coolants(self) -> Any:
+        """The matrix with the heat that coolants carry downstream. That would fill it, so it is only applied."""
+        product, cooling = Applied(self._matrix, self._matrix.mult), self.cooling
+        shell = Shell(lambda change: product(change) - cooling.carried(change))
+        operator = PETSc.Mat().createPython(self._matrix.sizes, shell, comm=self.domain.comm)
+        operator.setUp()
+        return operator
 
     def _terms_matrix(self) -> Any:
         """For the terms' derivative, if they depend on the temperature."""
@@ -153,14 +160,18 @@ class Conduction:
 
     def solve(self, time: float, rate: float, base: np.ndarray, source: np.ndarray, temperature: np.ndarray) -> bool:
         """Correct `temperature` so that its time derivative is rate * (T - base). `source` is in watts at each node."""
-        if self.forms is None or self._by_terms is None:
-            heated = source + self.of_terms(time, temperature) if self.forms else source
-            return not np.isnan(self.correct(time, rate, base, heated, temperature))
+        cooling = self.cooling
+        cooling.set_time(time)
+        cooling.hold(temperature)
         for _ in range(MOST_ITERATIONS):
-            heated = source + self.of_terms(time, temperature)
-            self._by_terms.setValuesCOO(self.forms.slopes[0].values(), PETSc.InsertMode.INSERT_VALUES)
+            heated = source + self.of_terms(time, temperature) if self.forms else source
+            if self.forms and self._by_terms is not None:
+                self._by_terms.setValuesCOO(self.forms.slopes[0].values(), PETSc.InsertMode.INSERT_VALUES)
             if np.isnan(size := self.correct(time, rate, base, heated, temperature, self._by_terms)):
                 return False
-            if largest(self.domain.comm, size) < SETTLED:
+            is_linear = self._by_terms is None and not cooling.radiates
+            if is_linear or largest(self.domain.comm, size) < (NEARLY_LINEAR if self._by_terms is None else SETTLED):
+                if cooling.streams:
+                    cooling.follow(temperature)
                 return True
         return False

@@ -1,12 +1,14 @@
 """The thermal models that need no mesh of their own, and the interface that all share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.battery.readings import Readings
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.forms import Forms
@@ -16,6 +18,9 @@ from fxhomog.numerics.state import StateLayout
 from fxhomog.physics.fields import TEMPERATURE
 
 NOWHERE = np.zeros(3)
+MOST_ITERATIONS = 9  # of Newton's method, where the heat depends on the temperature in more than proportion
+NEARLY_LINEAR = 0.02  # K; over this much, radiation leaves its tangent by 1e-5 W/m²
+LARGEST_LAG = 0.01  # K, of a coolant's outlet behind the walls that a time step has ended with
 
 
 class Temperatures(NamedTuple):
@@ -39,6 +44,7 @@ class Isothermal:
     """The temperature stays as it starts, or as a step's ambient has it. All heat is lost."""
 
     _count = 1  # of the cells that it tells apart
+    gauges: Sequence[Readings] = ()
 
     def __init__(self, temperature: float, count: int = 1) -> None:
         self._initial = self.temperature = temperature
@@ -52,6 +58,14 @@ class Isothermal:
     def feels_ambient(self) -> bool:
         """Whether `set_ambient` changes anything. Collective."""
         return True
+
+    def next_knot(self, time: float) -> float:
+        """The next time that a step must land on, because a law that this model follows bends there."""
+        return np.inf
+
+    def remarks(self, state: np.ndarray) -> list[tuple[str, str]]:
+        """Keys of the case, each with a warning about the run so far."""
+        return []
 
     def begin(self, cell: Cell, predicted: np.ndarray) -> None:
         """Give the cell the temperatures for a time step, if it does not solve for them itself."""
@@ -107,18 +121,30 @@ class HeatStore:
         return self._residual[:, 0], self._slopes[:, 0, 0]
 
 
-class Cooled(Isothermal):
-    """A model that stores heat, and loses it through surfaces."""
+class Cooled(Isothermal, ABC):
+    """A model that stores heat, and loses it through surfaces. The whole has `scale` times its nodes' watts."""
 
-    def __init__(self, comm: MPI.Comm, cooling: Cooling) -> None:
+    def __init__(self, comm: MPI.Comm, cooling: Cooling, scale: float = 1.0) -> None:
         self.comm = comm
         self._cooling = cooling
+        if cooling.probes or cooling.streams:
+            self.gauges = [Readings(cooling, self.field, scale)]
+
+    @abstractmethod
+    def field(self, state: np.ndarray) -> np.ndarray:
+        """The temperature at the owned nodes."""
+
+    def next_knot(self, time: float) -> float:
+        return self._cooling.timetable.next_knot(time, has_own_ambient=bool(self._cooling.step_ambient))
+
+    def remarks(self, state: np.ndarray) -> list[tuple[str, str]]:
+        return [*self._cooling.timetable.remarks(), *(remark for gauge in self.gauges for remark in gauge.remarks())]
 
     def set_ambient(self, cell: Cell, temperature: float | None) -> None:
         self._cooling.set_ambient(temperature)
 
     def feels_ambient(self) -> bool:
-        return bool(largest(self.comm, self._cooling.is_convective))
+        return bool(largest(self.comm, self._cooling.meets_ambient))
 
 
 class Lumped(Cooled):
@@ -134,6 +160,7 @@ class Lumped(Cooled):
         self._capacity = capacity
         self._exchange = exchange
         self._count = count = len(exchange)
+        self._coupling = exchange - np.column_stack([cooling.carried(unit) for unit in np.eye(count)])
         self._store = HeatStore(layout.comm, np.full(count, capacity), cooling)
         self._span = layout.add("temperature", np.full((count, 1), temperature), error=TEMPERATURE.error).span
 
@@ -146,14 +173,24 @@ class Lumped(Cooled):
     def finish(
         self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray
     ) -> Exchanged:
-        temperature = state[self._span]
-        residual, slope = self._store.at(time, rate, base[self._span], temperature)
-        if self._count == 1:
+        temperature, cooling = state[self._span], self._cooling
+        if self._count == 1 and not cooling.radiates:  # the quick way, for fits
+            residual, slope = self._store.at(time, rate, base[self._span], temperature)
             temperature[0] -= (residual[0] - heat) / slope[0]  # the balance is linear, so one Newton step solves it
-        else:
-            residual += self._exchange @ temperature - cell.by_zone(cell.work.heat.sum(axis=0))
-            temperature -= np.linalg.solve(self._exchange + np.diag(slope), residual)
-        return Exchanged(self._cooling.loss(temperature))
+            return Exchanged(cooling.loss(temperature))
+        watts = heat if self._count == 1 else cell.by_zone(cell.work.heat.sum(axis=0))
+        for _ in range(MOST_ITERATIONS):
+            residual, slope = self._store.at(time, rate, base[self._span], temperature)
+            update = np.linalg.solve(self._coupling + np.diag(slope), residual + self._exchange @ temperature - watts)
+            temperature -= update
+            if not cooling.radiates or np.abs(update).max() < NEARLY_LINEAR:
+                if cooling.streams:
+                    cooling.follow(temperature)
+                return Exchanged(cooling.loss(temperature))
+        return Exchanged(np.nan)
+
+    def field(self, state: np.ndarray) -> np.ndarray:
+        return state[self._span]
 
     def temperatures(self, state: np.ndarray) -> Temperatures:
         lumps = state[self._span].tolist()
@@ -170,17 +207,19 @@ class Distributed(Cooled, ABC):
     """A temperature at each node of some mesh. The mean and the extremes are over the nodes that have `volume`."""
 
     def __init__(
-        self, comm: MPI.Comm, points: np.ndarray, volume: np.ndarray, capacity: np.ndarray, cooling: Cooling
+        self,
+        comm: MPI.Comm,
+        points: np.ndarray,
+        volume: np.ndarray,
+        capacity: np.ndarray,
+        cooling: Cooling,
+        scale: float = 1.0,
     ) -> None:
-        super().__init__(comm, cooling)
+        super().__init__(comm, cooling, scale)
         self._capacity = capacity
         self._counted = volume > 0
         self._points = points[self._counted]
         self._weights = volume[self._counted] / comm.allreduce(volume.sum())
-
-    @abstractmethod
-    def field(self, state: np.ndarray) -> np.ndarray:
-        """The temperature at the owned nodes."""
 
     def temperatures(self, state: np.ndarray) -> Temperatures:
         field = self.field(state)[self._counted]
@@ -198,7 +237,9 @@ class InCell(Distributed):
     def __init__(self, cell: Cell) -> None:
         capacity = cell.scale * cell.capacities[:, TEMPERATURE.index]
         assert cell.cooling
-        super().__init__(cell.comm, cell.domain.points, np.sum(cell.weights.volume, axis=0), capacity, cell.cooling)
+        volume = np.sum(cell.weights.volume, axis=0)
+        super().__init__(cell.comm, cell.domain.points, volume, capacity, cell.cooling, cell.scale)
+        cell.cooling.guess = cell.work.u.owned[:, TEMPERATURE.index]
         self._block = cell.block
 
     def field(self, state: np.ndarray) -> np.ndarray:
@@ -207,4 +248,19 @@ class InCell(Distributed):
     def finish(
         self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray
     ) -> Exchanged:
-        return Exchanged(cell.scale * self.comm.allreduce(self._cooling.loss(self.field(state))))
+        temperature = self.field(state)
+        if self._cooling.streams and self._coolant_lag(temperature) > LARGEST_LAG:
+            return Exchanged(np.nan)
+        return Exchanged(cell.scale * self.comm.allreduce(self._cooling.loss(temperature)))
+
+    def _coolant_lag(self, temperature: np.ndarray) -> float:
+        """Return to the coolants that Newton's last update met, and so conserve energy. Returns their outlets' miss.
+
+        The cell's Jacobian lacks what a coolant carries from node to node, so they are one iteration behind.
+        """
+        streams = self._cooling.streams.values()
+        settled = [stream.heat(temperature) for stream in streams]
+        self._cooling.step_back()
+        return max(
+            abs(one.heat(temperature) - watts) / one.capacity_rate for one, watts in zip(streams, settled, strict=True)
+        )

@@ -1,6 +1,6 @@
 """What each node stores, and the heat that it loses through a surface. Cells, batteries and lumps share this."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -47,11 +47,25 @@ class Storage:
         base: np.ndarray,
         rate: np.ndarray,
     ) -> None:
+        self._cooling = cooling
+        self._temperature = u[:, fields.index(TEMPERATURE)] if cooling else np.zeros(0)
         self._header = _header(tuple(fields))
         load_on_all_ranks(comm, SOURCE, self._header)
         self._arguments = {"nodes": len(u), "capacity": capacity, "u": u, "base": base, "rate": rate}
         self._arguments |= {name: cooling and getattr(cooling, name) for name in ("conductance", "sink", "flux")}
 
-    def kernel(self, residual: np.ndarray | None = None, blocks: np.ndarray | None = None) -> Kernel:
-        """It adds to the residual, and to each node's own block of the Jacobian, as far as they are given."""
-        return Kernel(SOURCE, "add_storage", self._header, **self._arguments, residual=residual, blocks=blocks)
+    def kernel(self, residual: np.ndarray | None = None, blocks: np.ndarray | None = None) -> Callable[[], object]:
+        """It adds to the residual, and to each node's own block of the Jacobian, as far as they are given.
+
+        With a residual it is collective, since a coolant passes all the ranks' nodes.
+        """
+        add = Kernel(SOURCE, "add_storage", self._header, **self._arguments, residual=residual, blocks=blocks)
+        cooling = self._cooling
+        if residual is None or not (cooling and cooling.follows_temperature):
+            return add
+
+        def follow_and_add() -> None:
+            cooling.follow(self._temperature)
+            add()
+
+        return follow_and_add

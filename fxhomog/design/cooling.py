@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from fxhomog.design.conditions import one_coefficient
 from fxhomog.design.materials import gives_heat_capacity
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
@@ -41,11 +42,16 @@ def _stored_per_area(job: Job, layers: Sequence[Material]) -> float:
 def warn_of_bare_layers(job: Job, layers: Sequence[Material]) -> None:
     """Point out one coefficient that means something else here than it does for a lumped cell."""
     cell, faces = job.parameters, 2 * job.parameters.area / getattr(job.case.geometry, "pairs", 1)
-    if job.case.thermal.model != "cell" or not _has_one_coefficient(job) or cooled_area(job):
+    if job.case.thermal.model != "cell" or cooled_area(job):
+        return
+    if job.case.thermal.one_emissivity and not faces < 2 * (cell.surface_area or 0):
+        cause = f"lets each layer radiate from its own faces, {faces:.3g} m² in the whole cell"
+        job.warn("thermal.emissivity", f"{cause}; give a table of surfaces if that is meant")
+    if not _has_one_coefficient(job):
         return
     key = "thermal.heat_transfer_coefficient"
     advice = "give design.surface_area for the cell in its casing, or a table of surfaces for bare layers"
-    if job.heat_transfer_coefficient() and not faces < 2 * (cell.surface_area or 0):
+    if one_coefficient(job) and not faces < 2 * (cell.surface_area or 0):
         outside = f", where its casing has {cell.surface_area:.3g} m²" if cell.surface_area else ""
         job.warn(key, f"cools each layer on its own faces, {faces:.3g} m² in the whole cell{outside}; {advice}")
     elif cell.volume and cell.heat_capacity and not (gives_heat_capacity(job) or whole_heat_capacity(job)):

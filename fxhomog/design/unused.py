@@ -14,6 +14,7 @@ from fxhomog.inputs.law import Law
 from fxhomog.inputs.layers import AMOUNT_RULES, RIVAL_KEYS
 from fxhomog.inputs.parameters import SIDES
 from fxhomog.inputs.schema import given_keys
+from fxhomog.inputs.thermal import NEED_SURFACES, Thermal
 
 type Unused = Iterator[tuple[str, str]]  # keys, each with the reason
 
@@ -37,10 +38,19 @@ def _layer_keys(job: Job) -> Iterator[tuple[str, str, str, Any]]:
 
 
 def _is_cooled_to_ambient(job: Job) -> bool:
-    coefficient = job.case.thermal.heat_transfer_coefficient
-    if coefficient is None:
-        return bool(job.parameters.heat_transfer_coefficient)
-    return any(coefficient.values()) if isinstance(coefficient, dict) else bool(coefficient)
+    thermal = job.case.thermal
+    coefficient = thermal.heat_transfer_coefficient
+    values = (job.parameters.heat_transfer_coefficient if coefficient is None else coefficient, thermal.emissivity)
+    return any(any(value.values()) if isinstance(value, dict) else value for value in values)
+
+
+def _idle_patches(thermal: Thermal) -> Unused:
+    tables = [getattr(thermal, key) for key in (*SURFACE_KEYS, "emissivity", "contact_resistance")]
+    named = {name for table in tables if isinstance(table, dict) for name in table}
+    places = [*(one.surface for one in thermal.coolants.values()), *(one.at for one in thermal.probe_tables.values())]
+    for name in thermal.patches:
+        if name not in named and name not in places:
+            yield f"thermal.patches.{name}", "no condition, coolant or probe names it"
 
 
 def _heat(job: Job) -> Unused:
@@ -52,11 +62,13 @@ def _heat(job: Job) -> Unused:
                 "thermal.ambient_temperature",
                 f"{model}: the cell stays at initial.temperature, {job.temperature:g} K",
             )
-        for key in (*SURFACE_KEYS, "temperature_limit"):
-            if given_keys(thermal).get(key) not in (None, {}):
+        for key in (*NEED_SURFACES, "coolant", "probes", "temperature_limit"):
+            if given_keys(thermal).get(key) not in (None, {}, ()):
                 yield f"thermal.{key}", model
     elif thermal.ambient_temperature and not _is_cooled_to_ambient(job):
         yield "thermal.ambient_temperature", "no surface has a heat_transfer_coefficient"
+    if thermal.model != "isothermal":
+        yield from _idle_patches(thermal)
     if thermal.model in ("isothermal", "lumped"):
         yield from ((dotted, model) for _, dotted, key, _ in _layer_keys(job) if key in THERMAL_KEYS)
     uses_surface = thermal.model == "lumped" or (thermal.model == "cell" and cooling.cooled_area(job))

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from fxhomog.constants import FARADAY
 from fxhomog.inputs.step import Mode
 from fxhomog.numerics.pointwise import Expression
@@ -14,6 +16,8 @@ from fxhomog.physics.fields import (
     TEMPERATURE,
     Field,
 )
+
+STEFAN_BOLTZMANN = 5.670374419e-8  # W/(m² K⁴), CODATA 2018
 
 
 def in_balance_units(field: Field) -> float:
@@ -29,6 +33,21 @@ def storage(field: Field, capacity: Expression, rate_of_change: Expression) -> E
 def heat_loss(temperature: Any, conductance: Any, sink: Any, flux: Any) -> Any:
     """Through a surface, in watts. It takes arrays as well as UFL."""
     return conductance * (temperature - sink) - flux
+
+
+def radiation(temperature: Expression, emissivity: Expression, ambient: Expression) -> Expression:
+    """In W/m², from a grey surface that sees only surroundings at the ambient temperature."""
+    return STEFAN_BOLTZMANN * emissivity * (temperature**4 - ambient**4)
+
+
+def in_series(coefficient: float, resistance: float) -> float:
+    """The heat transfer coefficient through a further resistance, in m² K/W."""
+    return coefficient / (1 + coefficient * resistance)
+
+
+def effectiveness(transfer_units: np.ndarray) -> np.ndarray:
+    """The share of its gap to an isothermal wall that a coolant closes, for the wall's W/K over its own."""
+    return -np.expm1(-transfer_units)
 
 
 def potential_difference(u: Mapping[Field, Expression], terminal: Expression) -> Expression:

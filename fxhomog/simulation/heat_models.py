@@ -7,10 +7,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.battery.thermal import Isothermal, Lumped
+from fxhomog.battery.thermal import InCell, Isothermal, Lumped
 from fxhomog.cell.cooling import Cooling
+from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.terminals import Zones
-from fxhomog.design.conditions import conditions
 from fxhomog.design.cooling import cooled_area
 from fxhomog.design.description import Design
 from fxhomog.geometry import layered
@@ -20,17 +20,14 @@ from fxhomog.geometry.mesh import SurfaceNames
 from fxhomog.inputs.job import Job
 from fxhomog.numerics.state import StateLayout
 from fxhomog.simulation.extensions import Extensions
+from fxhomog.simulation.surfaces import Surfaces, lumped_cooling
 
 
-def _cooling(
-    job: Job, count: int, surfaces: Mapping[str, np.ndarray], names: SurfaceNames, factor: float = 1.0
+def mesh_cooling(
+    job: Job, domain: Domain, names: SurfaceNames, in_series: Mapping[str, float] | None = None
 ) -> Cooling:
-    return Cooling(count, surfaces, conditions(job, names), job.ambient, factor)
-
-
-def mesh_cooling(job: Job, domain: Domain, names: SurfaceNames) -> Cooling:
-    """Of a battery's mesh, or a module's. Collective."""
-    return _cooling(job, domain.nodes.owned, domain.surfaces, names)
+    """Of a battery's mesh, or a module's. `in_series` has further m² K/W on some surfaces or groups. Collective."""
+    return Surfaces(job, domain, names).cooling(in_series or {})
 
 
 def cell_cooling(design: Design, domain: Domain, meshed_area: float) -> Cooling:
@@ -41,16 +38,21 @@ def cell_cooling(design: Design, domain: Domain, meshed_area: float) -> Cooling:
     if (casing := cooled_area(job)) and names.outer:
         outer = comm.allreduce(sum(domain.surfaces[name].sum() for name in names.outer))
         factor = casing * (meshed_area / job.parameters.area) / outer
-    return _cooling(job, domain.nodes.owned, domain.surfaces, names, factor)
+    return Surfaces(job, domain, names).cooling({}, factor, job.parameters.area / meshed_area)
 
 
-def check_lumped(job: Job) -> None:
-    """Refuse a lumped cell that lacks its numbers."""
+def in_cell(design: Design, cell: Cell) -> Isothermal:
+    """The thermal model of a cell that solves for its own temperature."""
+    return InCell(cell)
+
+
+def check_lumped(job: Job) -> Cooling:
+    """Refuse a lumped cell that lacks its numbers. Returns its cooling."""
     cell = job.parameters
     if not (cell.volume and cell.heat_capacity and cell.surface_area):
         needs = "volume, surface_area, density and specific_heat_capacity"
         raise job.error("thermal.model", f"a lumped cell needs {needs}, from the BPX file or from [design]")
-    job.heat_transfer_coefficient()  # it warns if there is none
+    return lumped_cooling(job, cell.surface_area)
 
 
 def _exchange(job: Job) -> np.ndarray:
@@ -63,11 +65,10 @@ def _exchange(job: Job) -> np.ndarray:
     return np.diag(between.sum(axis=1)) - between
 
 
-def _lumped(job: Job, count: int, layout: StateLayout) -> Lumped:
-    check_lumped(job)
+def _lumped(job: Job, layout: StateLayout) -> Lumped:
+    cooling = check_lumped(job)
     cell = job.parameters
     assert cell.volume and cell.heat_capacity
-    cooling = _cooling(job, count, {"casing": np.full(count, cell.surface_area)}, SurfaceNames(["casing"]))
     return Lumped(job.temperature, cell.volume * cell.heat_capacity, cooling, layout, _exchange(job))
 
 
@@ -83,5 +84,5 @@ def outer_model(
     count = job.case.module.count if job.case.module else 1
     zones = Zones(np.ones(count), np.arange(count), np.zeros((count, count)), np.arange(count))
     if job.case.thermal.model == "lumped":
-        return _lumped(job, count, layout), zones, {}
+        return _lumped(job, layout), zones, {}
     return Isothermal(job.temperature, count), zones, {}

@@ -10,6 +10,7 @@ import numpy as np
 
 from fxhomog.design.conditions import conditions
 from fxhomog.design.description import Design
+from fxhomog.design.schedules import check_schedules, warn_of_short_files
 from fxhomog.geometry import batteries
 from fxhomog.homogenisation.effective import look_up
 from fxhomog.homogenisation.morphology import Morphology, measure
@@ -26,7 +27,7 @@ from fxhomog.simulation.build import cell_domain
 from fxhomog.simulation.designing import checked_design
 from fxhomog.simulation.frames import domain_grid
 from fxhomog.simulation.groups import dimensionless_groups
-from fxhomog.simulation.heat_models import check_lumped
+from fxhomog.simulation.heat_models import cell_cooling, check_lumped, mesh_cooling
 from fxhomog.simulation.idle_battery_keys import battery_warnings
 from fxhomog.simulation.life import check_life
 from fxhomog.simulation.requests import CaseSource, with_spectrum_s_mesh
@@ -58,16 +59,36 @@ def job_to_look_at(case: Source, overrides: Mapping[str, Any] | None) -> tuple[J
     return with_spectrum_s_mesh(job), False
 
 
+def _check_cooling(design: Design) -> None:
+    """A mesh is made only for what needs one to be placed."""
+    job, case, comm = design.job, design.job.case, MPI.COMM_SELF
+    thermal = case.thermal
+    if thermal.model == "isothermal":
+        return
+    check_schedules(job)
+    warn_of_short_files(job)
+    needs_mesh = thermal.patches or thermal.probes or thermal.coolant
+    if thermal.model == "lumped":
+        check_lumped(job)
+    elif thermal.model == "cell" and needs_mesh and case.model == "homogenised":
+        domain, _, area = cell_domain(comm, design)
+        cell_cooling(design, domain, area)
+    elif thermal.model == "cell" and design.own_mesh:
+        conditions(job, design.own_mesh.surface_names)
+    elif thermal.model == "battery" and case.battery and needs_mesh and not case.module:
+        from fxhomog.battery.meshing import mesh_battery
+
+        meshed = mesh_battery(comm, case.battery)
+        mesh_cooling(job, meshed.domain, meshed.surface_names)
+    elif thermal.model == "battery" and isinstance(case.battery, BatteryMesh):
+        conditions(job, batteries.read_battery(case.battery).surface_names)
+
+
 def describe(job: Job, has_protocol: bool, available: Machine) -> dict[str, Any]:
     """Check all that needs no solve, on one rank."""
     design, size, unsolved = _unsolved_design(MPI.COMM_SELF, job, available)
     job, case = design.job, job.case
-    if case.thermal.model == "lumped":
-        check_lumped(job)
-    if case.thermal.model == "cell" and design.own_mesh:
-        conditions(job, design.own_mesh.surface_names)
-    if case.thermal.model == "battery" and isinstance(case.battery, BatteryMesh):
-        conditions(job, batteries.read_battery(case.battery).surface_names)
+    _check_cooling(design)
     battery_warnings(job)
     check_life(job, any(population.ageing for material in design.layers for population in material.populations))
     overview = {

@@ -10,8 +10,9 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.design.schedules import check_span
 from fxhomog.errors import bad_input
-from fxhomog.inputs import from_pybamm, quantities
+from fxhomog.inputs import from_pybamm
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job, for_cell, load_job, with_protocol
 from fxhomog.inputs.lab_cell import Impedance
@@ -23,7 +24,6 @@ from fxhomog.inputs.unrolling import far_above
 STAND_IN = "Discharge at 1C"  # sizes the default mesh of a case with no protocol, and is never run
 SHORTEST = 1e-6  # s, as for a protocol's step
 LARGEST = 1e10  # of a time or a control, in its SI unit
-AMBIENT_SAMPLES = 50
 
 
 def _copied(value: Any) -> Any:
@@ -112,13 +112,5 @@ def held_step(comm: MPI.Comm, job: Job, seconds: Any, controls: dict[Mode, Any])
 
 
 def check_ambient(job: Job, start: float, duration: float) -> None:
-    """A case's ambient temperature is checked over its protocol, and a script may go further."""
-    law = job.case.thermal.ambient_temperature
-    if law is None or not law.used:
-        return
-    values = law(np.linspace(start, start + duration, AMBIENT_SAMPLES))
-    try:
-        quantities.temperature(values.min())
-        quantities.temperature(values.max())
-    except ValueError as error:
-        raise job.error("thermal.ambient_temperature", f"by {start + duration:.6g} s: {error}") from None
+    """A case's temperatures and heat fluxes are checked over its protocol, and a script may go further."""
+    check_span(job, start, duration)
