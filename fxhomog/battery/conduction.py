@@ -101,7 +101,10 @@ class Conduction:
         self._ksp.pc.setType("python")
         self._ksp.pc.setPythonContext(Shell(self._cycle))
         method = "cg" if self._by_terms is None and not cooling.streams else "gmres"  # these are not symmetric
-        configure(self._ksp, {"ksp_type": method, "ksp_rtol": 1e-6, "ksp_atol": 1e-12, "ksp_max_it": 2000})
+        options = {"ksp_type": method, "ksp_rtol": 1e-6, "ksp_atol": 1e-12, "ksp_max_it": 2000}
+        if cooling.streams:  # measure the residual in watts, or a held surface's would be left large
+            options["ksp_pc_side"] = "right"
+        configure(self._ksp, options)
 
     def _with_coolants(self) -> Any:
         """The matrix with the heat that coolants carry downstream. That would fill it, so it is only applied."""

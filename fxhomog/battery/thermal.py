@@ -251,7 +251,10 @@ class InCell(Distributed):
         temperature = self.field(state)
         if self._cooling.streams and self._coolant_lag(temperature) > LARGEST_LAG:
             return Exchanged(np.nan)
-        return Exchanged(cell.scale * self.comm.allreduce(self._cooling.loss(temperature)))
+        lost = self._cooling.loss(temperature)
+        if self._cooling.has_moving_hold:  # those nodes lose what reaches them, however roughly they are solved for
+            lost -= cell.work.residual.owned[self._cooling.is_held, TEMPERATURE.index].sum()
+        return Exchanged(cell.scale * self.comm.allreduce(lost))
 
     def _coolant_lag(self, temperature: np.ndarray) -> float:
         """Return to the coolants that Newton's last update met, and so conserve energy. Returns their outlets' miss.

@@ -59,12 +59,12 @@ class Cooling:
         self._held: list[tuple[np.ndarray, Law]] = []
         self._fluxes: list[tuple[np.ndarray, Law]] = []
         self._radiators: list[Radiator] = []
-        self._is_held = np.zeros(count, dtype=bool)
+        self.is_held = np.zeros(count, dtype=bool)
         for wall in walls:
             self._add(wall)
         self.radiates = bool(self._radiators)
         self.follows_temperature = bool(self._radiators or streams)
-        self._has_moving_hold = any(wall.held and wall.held.used and not wall.resistance for wall in walls)
+        self.has_moving_hold = any(wall.held and wall.held.used and not wall.resistance for wall in walls)
         self._varies = bool(ambient.used) or any(law.used for _, law in (*self._held, *self._fluxes))
         self._fixed = self._convective + sum(conductance for conductance, _ in self._held)
         self.conductance = self._fixed.copy()
@@ -80,7 +80,7 @@ class Cooling:
             self._fluxes.append((wall.area, wall.flux))
         elif wall.held:
             self._held.append((in_series(HELD, wall.resistance) * wall.area, wall.held))
-            self._is_held |= (wall.area > 0) & (wall.resistance == 0)
+            self.is_held |= (wall.area > 0) & (wall.resistance == 0)
         elif wall.emissivity:
             self._radiators.append(Radiator(self.comm, wall.area, wall.coefficient, wall.emissivity, wall.resistance))
         else:
@@ -108,7 +108,7 @@ class Cooling:
 
     def hold(self, guess: np.ndarray) -> None:
         """Put held surfaces where their laws have moved them. A miss there would swamp a linear solver's residual."""
-        if self._has_moving_hold:
+        if self.has_moving_hold:
             guess[:] = self.initial(guess)
 
     def set_ambient(self, temperature: float | None) -> None:
@@ -149,7 +149,7 @@ class Cooling:
 
     def initial(self, temperature: float | np.ndarray) -> np.ndarray:
         """A temperature, but for the surfaces that are held at another."""
-        return np.where(self._is_held, self.sink, temperature)
+        return np.where(self.is_held, self.sink, temperature)
 
     def loss(self, temperature: np.ndarray) -> float:
         """The watts that leave this rank's nodes."""

@@ -23,7 +23,7 @@ from fxhomog.inputs.schedule import AmbientSchedule, FluxSchedule, TemperatureSc
 from fxhomog.inputs.schema import KeyProblem, Table
 
 WATER_GLYCOL = 3400.0  # J/(kg K), for about equal parts at room temperature
-TAKEN_NAMES = r"max|min|cell_?\d+.*"  # other columns of temperature have these
+TAKEN_NAMES = ("max", "min")  # other columns of temperature have these
 NEED_SURFACES = (
     *("heat_transfer_coefficient", "surface_temperature", "heat_flux"),
     *("emissivity", "contact_resistance", "patches"),
@@ -157,7 +157,7 @@ class Thermal(Table):
                 raise KeyProblem(
                     "probes", f"{name!r:.50} must be 1 to 40 letters, digits or _, since it names a column"
                 )
-            if re.fullmatch(TAKEN_NAMES, name):
+            if name in TAKEN_NAMES:
                 raise KeyProblem(f"probes.{name}", "is kept for another column of temperature; choose another name")
         return self
 

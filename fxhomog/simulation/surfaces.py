@@ -120,7 +120,7 @@ class Surfaces:
         if any(patch.angle for patch in patches.values()):
             axes = places.module_axes(domain, self._cells)
         nothing = np.zeros(domain.nodes.owned)
-        areas = {}
+        areas: dict[Part, np.ndarray] = {}
         for part in whole_parts(self._names):
             own = {name: patch for name, patch in patches.items() if part.surface in known[patch.surface]}
             if own and part.surface in domain.surfaces:
@@ -179,10 +179,12 @@ class Surfaces:
 
     def _plate(self, key: str, coolant: Coolant, exposed: Mapping[Part, Exposure], scale: float) -> Stream:
         job, domain = self._job, self._domain
+        coefficient = coolant.heat_transfer_coefficient
+        assert coefficient
         conductance = np.zeros(domain.nodes.owned)
         for part, exposure in exposed.items():
             if exposure.key == key:
-                conductance += in_series(coolant.heat_transfer_coefficient, exposure.resistance) * self.areas[part]
+                conductance += in_series(coefficient, exposure.resistance) * self.areas[part]
         if not domain.comm.allreduce(conductance.sum()):
             cause = "this geometry has none, or other conditions take all of it"
             raise job.error(f"thermal.{key}.surface", f"leaves the coolant no wall: {cause}")
