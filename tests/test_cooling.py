@@ -283,6 +283,7 @@ HALVES = {"a": {"surface": "back", "z": [0, 0.04]}, "b": {"surface": "back", "z"
     [
         ({"probes": {"max": "back"}}, "probes.max: is kept"),
         ({"probes": {"a,b": "back"}}, "probes: 'a,b' must be"),
+        ({"probes": {"p": [1, 2]}}, "probes.p: a point has the three numbers"),
         ({"probes": {"p": "bak"}}, "probes.p: there is no such surface; did you mean 'back'"),
         ({"probes": {"p": [5, 20, 30]}}, "probes.p: lies outside the mesh, which spans x = 0 to 0.01, y = 0 to 0.04"),
         ({"patches": {"p": {"surface": "back", "z": [0.06, 0.07]}}}, "patches.p: is empty"),

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.quantities import (
@@ -40,6 +40,12 @@ def _moving(points: tuple[Triple, ...]) -> tuple[Triple, ...]:
     if len(points) < 2 or any(a == b for a, b in pairwise(points)):
         raise ValueError("needs two or more points, each another than the one before it")
     return points
+
+
+def _whole_point(value: Any) -> Any:
+    if isinstance(value, list) and len(value) != 3:
+        raise ValueError(f"a point has the three numbers x, y and z, not {len(value)}")
+    return value
 
 
 Range = Annotated[tuple[Number, Number], AfterValidator(_rising)]
@@ -112,7 +118,7 @@ class Thermal(Table):
     contact_resistance: dict[str, NonNegative | Pad] = {}
     patches: dict[str, Patch] = {}
     coolant: Coolant | tuple[Coolant, ...] | None = None
-    probes: dict[str, Triple | str | Probe] = {}
+    probes: dict[str, Annotated[Triple | str | Probe, BeforeValidator(_whole_point)]] = {}
     temperature_limit: Temperature | None = None
     heat_of_mixing: Annotated[bool, Field(strict=True)] = False
 
