@@ -1,6 +1,8 @@
 """The cell's residual and its PETSc Jacobian, as the sum of its terms."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,10 @@ from fxhomog.particles.interface import Interface
 
 
 class Assembler:
-    """Evaluates the equations in `work`. `free` says which fields are unknown at each owned node."""
+    """Evaluates the equations in `work`. `free` says which fields are unknown at each owned node.
+
+    The matrix is made when it is first needed, which is collective.
+    """
 
     def __init__(
         self,
@@ -27,23 +32,38 @@ class Assembler:
     ) -> None:
         self.work = work
         self._free = free.astype(float)
+        self._storage = storage
+        self._transports = transports
         self._interfaces = interfaces
+        self._further = further
         self._surround = surroundings_kernel(work)
-        self.neighbourly = neighbourly = np.any([transport.equations.neighbourly for transport in transports], axis=0)
-        entries = further.entries if further else np.zeros((2, 0), dtype=int)
-        self.sparsity = Sparsity(work.nodes, [transport.links for transport in transports], free, neighbourly, entries)
-        self.matrix = self.sparsity.matrix
-
-        flows: list[Transport | FurtherTerms] = [*transports, further] if further else [*transports]
-        surfaces = [Exchange(interface, work) for interface in interfaces]
+        self.neighbourly = np.any([transport.equations.neighbourly for transport in transports], axis=0)
+        self._flows: list[Transport | FurtherTerms] = [*transports, further] if further else [*transports]
+        self._surfaces = [Exchange(interface, work) for interface in interfaces]
         self._residuals = [
             storage.kernel(residual=work.residual.owned),
-            *(term.add_residual for term in [*flows, *surfaces]),
+            *(term.add_residual for term in [*self._flows, *self._surfaces]),
         ]
-        self._jacobians: dict[str, list[Callable[[], object]]] = {
-            "storage": [storage.kernel(blocks=self.sparsity.own_blocks)],
-            "flows": [term.jacobian_kernel(self.sparsity) for term in flows],
-            "surfaces": [term.jacobian_kernel(self.sparsity) for term in surfaces],
+
+    @cached_property
+    def sparsity(self) -> Sparsity:
+        """The matrix with the array of its values."""
+        entries = self._further.entries if self._further else np.zeros((2, 0), dtype=int)
+        links = [transport.links for transport in self._transports]
+        return Sparsity(self.work.nodes, links, self._free > 0, self.neighbourly, entries)
+
+    @property
+    def matrix(self) -> Any:
+        """PETSc's."""
+        return self.sparsity.matrix
+
+    @cached_property
+    def _jacobians(self) -> dict[str, list[Callable[[], object]]]:
+        sparsity = self.sparsity
+        return {
+            "storage": [self._storage.kernel(blocks=sparsity.own_blocks)],
+            "flows": [term.jacobian_kernel(sparsity) for term in self._flows],
+            "surfaces": [term.jacobian_kernel(sparsity) for term in self._surfaces],
         }
 
     def surround(self) -> None:

@@ -103,8 +103,7 @@ class Cell:
         group_of_unknown = np.repeat(zones.group[self.zone[: nodes.owned]], len(self.fields))
         self.circuit = self._circuit(group_of_unknown)
         self.at_terminals = self._at_terminals() if description.resistance else None
-        linear = linear_solver(description, self.domain, self.fields, self.free, self.transports, self.assembler.matrix)
-        self.newton = Newton(work, linear, description.solver.tolerance, description.capacity, self.circuit.series)
+        self.newton = self._newton()
         self.feed: np.ndarray | None = None
         self.group_currents = np.zeros(len(zones.resistance))
         self._lithium_columns = [field.index for field in (CONCENTRATION, STOICHIOMETRY) if field in self.fields]
@@ -118,6 +117,15 @@ class Cell:
         if description.network:
             return ModuleCircuit(self.comm, self.zones, group, description.network, description.capacity)
         return Circuit(self.comm, self.zones, group, description.resistance)
+
+    def _newton(self) -> Newton:
+        description, assembler = self.description, self.assembler
+        for_matrix = partial(linear_solver, description, self.domain, self.fields, self.free, self.transports)
+        tolerance, capacity = description.solver.tolerance, description.capacity
+        newton = Newton(self.work, lambda: for_matrix(assembler.matrix), tolerance, capacity, self.circuit.series)
+        if description.solver.petsc:
+            _ = newton.linear  # PETSc refuses a bad option now, before any result is touched
+        return newton
 
     def volume_of(self, by_region: Sequence[float | np.bool_]) -> np.ndarray:
         """The integral at each owned node of something that is constant in each region."""

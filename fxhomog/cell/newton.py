@@ -1,6 +1,7 @@
 """Newton's method on the cell's fields and the circuit that borders them."""
 
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from fxhomog.numerics.bdf import INSTANT
 from fxhomog.numerics.bordered import DirectSolver, IterativeSolver
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
-from fxhomog.numerics.parallel import largest
+from fxhomog.numerics.parallel import free_petsc_garbage, largest
 
 SOURCE = Path(__file__).with_name("update.c")
 MOST_ITERATIONS = 9  # beyond these, a shorter time step is cheaper
@@ -31,16 +32,20 @@ MOST_STRICT_ITERATIONS = 4
 
 # Given the circuit's unknowns, assembles the residual. Returns the circuit's, and the amperes that are not conserved.
 type Residual = Callable[[np.ndarray], tuple[np.ndarray, float]]
+type LinearSolver = DirectSolver | IterativeSolver
 
 
 class Newton:
-    """It stops only once lithium balances. `tolerance` is in volts, and `capacity` in A h of `series` cells."""
+    """It stops only once lithium balances. `tolerance` is in volts, and `capacity` in A h of `series` cells.
+
+    `make_linear` is called when the solver is first needed.
+    """
 
     def __init__(
-        self, work: Workspace, linear: DirectSolver | IterativeSolver, tolerance: float, capacity: float, series: int
+        self, work: Workspace, make_linear: Callable[[], LinearSolver], tolerance: float, capacity: float, series: int
     ) -> None:
         self._series = series
-        self.linear = linear
+        self._make_linear = make_linear
         self.iterations = 0
         self.cycles = 0  # that have been run
         self._work = work
@@ -55,6 +60,13 @@ class Newton:
         self._size = Kernel(SOURCE, "update_size", **shared, volts=np.array([1 / field.per_volt for field in fields]))
         is_fraction = np.array([field.is_fraction for field in fields])
         self._apply = Kernel(SOURCE, "apply_update", **shared, damping=self._damping, is_fraction=is_fraction)
+
+    @cached_property
+    def linear(self) -> LinearSolver:
+        """The solver of the updates. Its first use is collective."""
+        linear = self._make_linear()
+        free_petsc_garbage(self._work.nodes.comm)
+        return linear
 
     def _allowed_imbalance(self, current: float, rate: float) -> float:
         passing = max(abs(current), 0.01 * self._capacity)
