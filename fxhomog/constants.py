@@ -6,3 +6,4 @@ CHECKPOINT_VERSION = 3  # 2 changed the default meshes and the initial state, an
 
 FARADAY = 96485.33212  # C/mol
 GAS_CONSTANT = 8.314462618  # J/(mol K)
+SIDES = ("negative", "positive")

@@ -14,7 +14,7 @@ from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.forms import Forms
 from fxhomog.geometry.batteries import ACTIVE
 from fxhomog.geometry.domain import Domain
-from fxhomog.inputs.shapes import Part
+from fxhomog.inputs.shapes import Solid
 from fxhomog.numerics.coarsening import in_plane
 from fxhomog.numerics.jit import compile_form
 from fxhomog.numerics.multigrid import Applied, Cycle, LineCycle, PetscCycle, Shell
@@ -35,7 +35,7 @@ def turned(conductivity: np.ndarray, across: np.ndarray, up: np.ndarray) -> np.n
     return frames @ conductivity @ frames.swapaxes(1, 2)
 
 
-def _stiffness(domain: Domain, tensors: np.ndarray) -> Any:
+def stiffness_of(domain: Domain, tensors: np.ndarray) -> Any:
     flux = heat_flux(domain.cell_function(tensors), ufl.TrialFunction(domain.space), ufl.grad)
     matrix = assemble_matrix(compile_form(-ufl.dot(flux, ufl.grad(ufl.TestFunction(domain.space))) * domain.dx))
     matrix.assemble()
@@ -62,7 +62,7 @@ class Conduction:
     def __init__(
         self,
         domain: Domain,
-        parts: dict[str, Part],
+        parts: dict[str, Solid],
         tensors: np.ndarray,
         heat_capacity: float,
         cooling: Cooling,
@@ -82,7 +82,7 @@ class Conduction:
         self.capacity = domain.nodes.summed(domain.corners, self.corner_volume * heat_capacities[:, None])
         self.volume = domain.nodes.summed(domain.corners, self.corner_volume * self.active[:, None])  # that is active
         self._store = HeatStore(domain.comm, self.capacity, cooling)
-        self._stiffness = _stiffness(domain, tensors)
+        self._stiffness = stiffness_of(domain, tensors)
         if largest(domain.comm, len(joints.ends) if joints else 0):
             _add_joints(self._stiffness, joints or Joints())
         self._diagonal = self._stiffness.getDiagonal().array.copy()

@@ -1,38 +1,41 @@
-"""Battery-level heat, coupled both ways to zones of cells that share one terminal voltage."""
+"""Battery-level heat, coupled both ways to zones of cells that the foils join to their terminals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.battery import zoning
+from fxhomog.battery import format_1, zoning
 from fxhomog.battery.conduction import Conduction, turned
-from fxhomog.battery.foils import FoilNetwork
+from fxhomog.battery.foils import Foils, even_drop, foil_fields
 from fxhomog.battery.meshing import MeshedBattery
 from fxhomog.battery.thermal import Distributed, Exchanged
+from fxhomog.battery.zone_error import PER_KELVIN, ZoneError
+from fxhomog.battery.zone_fields import zone_fields
+from fxhomog.battery.zones import ZoneMap
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.forms import Forms
 from fxhomog.cell.terminals import Zones
-from fxhomog.errors import bad_input
-from fxhomog.geometry import batteries
+from fxhomog.geometry.battery_parts import passive_parts
 from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.shapes import BatteryShape, Cylinder, Prismatic
 from fxhomog.numerics.parallel import total
 from fxhomog.numerics.state import StateLayout
-from fxhomog.particles.population import Particles
 from fxhomog.physics.fields import TEMPERATURE
 from fxhomog.physics.term import Term
 
-RINGS_PER_ROOT_OF_ZONES = 1.5  # the foils' drop and the temperature then get about as many bands each
-AT_REST = 1e-4  # of 1C: below this, a zone's share of the current means nothing
+MARGIN = 0.7  # of the zones' tolerance, since they are chosen for a guess of the run
+LOSSES = ("irreversible", "ohmic_solid", "ohmic_electrolyte")
+LEAST_CURRENT = 1e-3  # of the typical one, by which the losses are divided
 
 
 @dataclass(frozen=True)
 class BatteryDescription:
-    """The part of a design that the battery's solver needs. `typical_heat` is what the zones are chosen for."""
+    """The part of a design that the battery's solver needs, for one cell. The zones are chosen for what is typical."""
 
     shape: BatteryShape
     conductivity: np.ndarray  # K_batt, with x across the layers
@@ -40,8 +43,10 @@ class BatteryDescription:
     collectors: Sequence[Material]
     area: float  # of all the electrodes
     temperature: float  # at time 0
-    typical_heat: float  # W
+    typical_current: float
+    typical_loss: float  # V
     terms: Sequence[Term] = ()
+    format_1: bool = False
 
 
 class BatteryHeat(Distributed):
@@ -51,49 +56,65 @@ class BatteryHeat(Distributed):
         self, battery: BatteryDescription, meshed: MeshedBattery, cooling: Cooling, layout: StateLayout
     ) -> None:
         self.domain = domain = meshed.domain
-        shape = battery.shape
+        self._battery = battery
+        self._copies = meshed.copies
         tensors = turned(battery.conductivity, meshed.across, meshed.up)
-        parts = batteries.passive_parts(shape)
-        self.heat = heat = Conduction(domain, parts, tensors, battery.heat_capacity, cooling, battery.terms)
+        parts = passive_parts(battery.shape)
+        self.heat = heat = Conduction(
+            domain, parts, tensors, battery.heat_capacity, cooling, battery.terms, meshed.joints
+        )
         super().__init__(domain.comm, domain.points, heat.volume, heat.capacity, cooling)
         self.block = layout.add(
             "temperature", cooling.initial(battery.temperature), domain.keys, error=TEMPERATURE.error
         )
+        self._volume_shares = self._copies.shares(heat.volume)
+        self._on_tabs = self._tab_shares(meshed)
 
-        if isinstance(shape.zones, str):
-            self.zone, ring = zoning.by_elements(heat, self._rings(shape))
-        else:
-            probed = zoning.probe(heat, battery.temperature, battery.typical_heat)
-            self.zone, ring = zoning.by_temperature(heat, probed, shape.zones, self._rings(shape))
-        self._corners = domain.corners[heat.active]
-        corner_volume = heat.corner_volume[heat.active]
-        volumes = total(self.comm, np.bincount(self.zone, corner_volume.sum(axis=1), len(ring)).astype(float))
-        self.volume = float(volumes.sum())
-        self._corner_share = corner_volume / volumes[self.zone, None]
-        self._ring_share = np.bincount(ring, volumes) / self.volume
+        self.foils: Foils | format_1.RingFoils | None = None
+        self._zones = self._zones_of_format_1() if battery.format_1 else self._chosen_zones(meshed)
+        chosen, volumes = self._zones.zoning, self._zones.volumes
+        self.volume = float(volumes.sum()) / self._copies.count
+        groups = chosen.group.max() + 1
+        resistance = self.foils.resistance if self.foils else np.zeros((groups, groups))
+        self.zones = Zones(volumes / self.volume, chosen.group, resistance, chosen.copy)
+        self._error = None if battery.format_1 else ZoneError(self.comm, self._zones, battery.shape.zone_tolerance)
+        self.gauges = [self._error] if self._error else []
 
-        tabs = domain.surfaces.get("tabs", np.zeros(domain.nodes.owned))
-        whole = self.comm.allreduce(tabs.sum())
-        self._on_tabs = tabs / whole if whole else None  # the shares of a terminal resistance's heat
+    def _tab_shares(self, meshed: MeshedBattery) -> np.ndarray | None:
+        """Where a terminal resistance's heat arises."""
+        shares = [np.mean([tab.share for tab in tabs], axis=0) for tabs in meshed.tabs.values()]
+        if shares:
+            return np.mean(shares, axis=0)
+        area = self.domain.surfaces.get("tabs", np.zeros(self.domain.nodes.owned))
+        return self._copies.shares(area) if self._copies.sums(area).all() else None
 
-        self.foils = None
+    def _typical_heat(self) -> np.ndarray:
+        return self._battery.typical_loss * self._battery.typical_current * self._volume_shares
+
+    def _zones_of_format_1(self) -> ZoneMap:
+        battery, shape = self._battery, self._battery.shape
+        probed = zoning.probe(self.heat, battery.temperature, self._typical_heat())
+        zones = ZoneMap(self.heat, format_1.zoning(self.heat, shape, probed))
         if isinstance(shape, Cylinder | Prismatic) and shape.foils:
-            height = batteries.winding(shape).height
-            self.foils = FoilNetwork(shape.foils, battery.collectors, battery.area, height, self._ring_share)
-        self.zones = Zones(
-            volumes / self.volume, ring, self.foils.resistance if self.foils else np.zeros((1, 1)), 0 * ring
-        )
+            self.foils = format_1.RingFoils(shape, battery.collectors, battery.area, zones)
+        return zones
 
-    def _rings(self, shape: BatteryShape) -> np.ndarray:
-        """Each active element's ring, from the inside out. Without foils there is one."""
-        if not (isinstance(shape, Cylinder | Prismatic) and shape.foils):
-            return np.zeros(np.count_nonzero(self.heat.active), dtype=int)
-        points, cells = self.domain.geometry
-        layer, layers = batteries.turn_of(shape, points[cells[self.heat.active]])
-        if isinstance(shape.zones, str):
-            return layer
-        rings = min(layers, shape.zones, round(RINGS_PER_ROOT_OF_ZONES * shape.zones**0.5))
-        return layer * rings // layers
+    def _chosen_zones(self, meshed: MeshedBattery) -> ZoneMap:
+        battery, shape = self._battery, self._battery.shape
+        volume = meshed.on_foils(1.0) if meshed.tabs else self.heat.volume
+        fields = foil_fields(meshed, battery.collectors, battery.area, volume) if meshed.tabs else []
+        drop, in_foils = even_drop(fields, self._copies, volume) if fields else np.zeros((2, len(volume)))
+        probed = zoning.probe(
+            self.heat, battery.temperature, self._typical_heat() + battery.typical_current**2 * in_foils
+        )
+        traits = [PER_KELVIN * battery.typical_loss * probed, battery.typical_current * drop]
+        wanted = zoning.Wanted(
+            shape.most_zones, MARGIN * (shape.zone_tolerance or 0), shape.zones == "elements", bool(fields)
+        )
+        zones = ZoneMap(self.heat, zoning.choose(self.heat, self._copies, traits, wanted))
+        if fields:
+            self.foils = Foils(fields, self._copies, *zones.group_loads(meshed))
+        return zones
 
     def field(self, state: np.ndarray) -> np.ndarray:
         return self.block.of(state)
@@ -102,67 +123,64 @@ class BatteryHeat(Distributed):
     def forms(self) -> Forms | None:
         return self.heat.forms
 
-    def _by_zone(self, zone: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return total(self.comm, np.bincount(zone, values, len(self.zones.share)).astype(float))
+    def of_cells(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        temperature = self.field(state)
+        highest = np.full(self._copies.count, -np.inf)
+        for copy, nodes in self._copies.members.items():
+            highest[copy] = temperature[nodes].max(initial=-np.inf, where=self._volume_shares[nodes] > 0)
+        self.comm.Allreduce(MPI.IN_PLACE, highest, MPI.MAX)
+        return self._copies.sums(self._volume_shares * temperature), highest
+
+    def facts(self, series: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        return {"battery": self._error.facts(series)} if self._error else {}
+
+    def remarks(self, state: np.ndarray) -> list[tuple[str, str]]:
+        return self._error.remarks() if self._error else []
 
     def begin(self, cell: Cell, predicted: np.ndarray) -> None:
-        at_corners = self.domain.nodes.with_ghosts(self.field(predicted))[self._corners]
-        temperatures = self._by_zone(self.zone, (at_corners * self._corner_share).sum(axis=1))
-        cell.set_temperatures(temperatures)
-        if self.foils:
-            by_ring = np.bincount(self.zones.group, self.zones.share * temperatures) / self._ring_share
-            self._warm_foils(cell, self.foils, by_ring)
+        cell.set_temperatures(self._zones.means(self._zones.on_elements(self.field(predicted))))
+        if isinstance(self.foils, Foils) and self.foils.warm(self.field(predicted)):
+            cell.set_foil_resistance(self.foils.resistance)
 
-    @staticmethod
-    def _warm_foils(cell: Cell, network: FoilNetwork, temperatures: np.ndarray) -> None:
-        """Give the foils, and the circuit, their resistance at each ring's temperature."""
-        for foil in network.foils:
-            if (law := foil.material.conductivity_factor) is None:
-                continue
-            factors = law(temperatures)
-            if (wrong := temperatures[~(np.isfinite(factors) & (factors > 0))]).size:
-                raise bad_input(*law.origin, f"must be positive and finite at {wrong[0]:.1f} K, which the foils reach")
-            foil.set_factors(factors)
-            cell.circuit.set_resistance(network.resistance)
+    def _of_zones(self, cell: Cell) -> np.ndarray:
+        """The watts that their cells give each owned node."""
+        watts = cell.work.heat.sum(axis=0)
+        if cell.at_terminals is None or self._on_tabs is None:
+            return self._zones.spread(cell.by_zone(watts))
+        in_terminals = cell.work.heat_of("terminals")
+        by_copy = np.bincount(self._zones.zoning.copy, cell.by_zone(in_terminals))
+        return self._zones.spread(cell.by_zone(watts - in_terminals)) + by_copy[self._copies.of_nodes] * self._on_tabs
+
+    def _watch_error(self, cell: Cell, error: ZoneError, temperature: np.ndarray) -> None:
+        losses = cell.by_zone(np.sum([cell.work.heat_of(source) for source in LOSSES], axis=0)).sum()
+        current = max(np.abs(cell.group_currents).sum(), LEAST_CURRENT * self._battery.typical_current)
+        drop = np.sum(self.foils.drops(cell.group_currents), axis=0) if isinstance(self.foils, Foils) else None
+        error.see(temperature, abs(losses) / current, drop)
 
     def finish(
         self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray
     ) -> Exchanged:
-        heated = cell.work.heat.sum(axis=0)
-        in_tabs = 0.0
-        if cell.at_terminals is not None and self._on_tabs is not None:
-            heated -= cell.work.heat_of("terminals")
-            in_tabs = self.comm.allreduce(cell.share @ cell.work.heat_of("terminals")) * self._on_tabs
-        watts = self._by_zone(cell.zone, cell.share * heated)
-        in_foils = self.foils.heat(cell.group_currents) if self.foils else np.zeros(1)
-        watts += (in_foils / self._ring_share)[self.zones.group] * self.zones.share
-        source = self.domain.nodes.summed(self._corners, watts[self.zone, None] * self._corner_share) + in_tabs
         temperature = self.field(state)
-        if not self.heat.solve(time, rate, self.field(base), source, temperature):
+        in_foils = self.foils.heat(cell.group_currents) if self.foils else np.zeros(1)
+        if not self.heat.solve(time, rate, self.field(base), self._of_zones(cell) + in_foils, temperature):
             return Exchanged(np.nan)
-        added = self.comm.allreduce(self.heat.of_terms(time, temperature).sum()) if self.heat.forms else 0.0
-        return Exchanged(self.comm.allreduce(self.heat.cooling.loss(temperature)), float(in_foils.sum()), added)
+        if self._error:
+            self._watch_error(cell, self._error, temperature)
+        added = self.heat.of_terms(time, temperature).sum() if self.heat.forms else 0.0
+        return Exchanged(*total(self.comm, np.array([self.heat.cooling.loss(temperature), in_foils.sum(), added])))
 
-    def _zone_states(self, cell: Cell, state: np.ndarray) -> dict[str, np.ndarray]:
-        """For each zone: the current that the whole cell would carry if all of it were so, and its state of charge."""
-        current, lithium, room = np.zeros((3, len(self.zones.share)))
-        for interface in cell.sides[cell.poles.grounded]:
-            current += self._by_zone(cell.zone[interface.nodes], interface.area * interface.total_current(state))
-        for particles in (one for one in cell.sides[cell.poles.counted] if isinstance(one, Particles)):
-            kind, zone = particles.population, cell.zone[particles.nodes]
-            lithium += self._by_zone(zone, particles.capacity * (particles.mean(state) - kind.empty))
-            room += self._by_zone(zone, particles.capacity * (kind.full - kind.empty))
-        return {"current": cell.scale * current} | ({"state_of_charge": lithium / room} if room.all() else {})
-
-    def _mechanism_states(self, cell: Cell, state: np.ndarray) -> dict[str, np.ndarray]:
-        """Each zone's means over the surface that has them."""
-        sums: dict[str, np.ndarray] = {}
-        for interface in cell.interfaces:
-            zone = cell.zone[interface.nodes]
-            for name, values in interface.mean_states(state).items():
-                both = [self._by_zone(zone, interface.area * values), self._by_zone(zone, interface.area)]
-                sums[name] = sums.get(name, 0) + np.array(both)
-        return {name: amount / area for name, (amount, area) in sums.items()}
+    def _foil_fields(self, currents: np.ndarray) -> dict[str, np.ndarray]:
+        """Each potential is relative to its foil's terminal."""
+        if not isinstance(self.foils, Foils):
+            return {}
+        negative, positive = self.foils.drops(currents)
+        volume = self.heat.volume
+        return {
+            "negative_foil_potential": -negative,
+            "positive_foil_potential": positive,
+            "foil_drop": negative + positive,
+            "heat_foils": np.divide(self.foils.heat(currents), volume, out=np.zeros(len(volume)), where=volume > 0),
+        }
 
     def fields(
         self, cell: Cell, state: np.ndarray, more: dict[str, np.ndarray]
@@ -171,15 +189,12 @@ class BatteryHeat(Distributed):
 
         `more` has further values for each zone. A passive part has zone -1, and zeros.
         """
-        by_zone = self._zone_states(cell, state) | more
-        mean = self.zones.share @ by_zone["current"]
-        is_flowing = abs(mean) > AT_REST * cell.description.capacity
-        by_zone["current_share"] = by_zone["current"] / mean if is_flowing else np.zeros(len(self.zones.share))
-        margin = np.full(len(self.zones.share), np.inf)
-        np.minimum.at(margin, cell.zone[cell.plating_sites], cell.at.potential_difference[cell.plating_sites])
-        self.comm.Allreduce(MPI.IN_PLACE, margin, MPI.MIN)
-        by_zone |= {"plating_margin": margin} | self._mechanism_states(cell, state)
+        by_zone = zone_fields(cell, state, self._battery.area, self._zones.volumes) | more
         zone = np.full(len(self.domain.region), -1)
-        zone[self.heat.active] = self.zone
+        zone[self.heat.active] = self._zones.zoning.zone
         on_cells = {"region": self.domain.region, "zone": zone} | {k: np.append(v, 0)[zone] for k, v in by_zone.items()}
-        return {"temperature": self.domain.nodes.with_ghosts(self.field(state))}, on_cells
+        if self._copies.count > 1:
+            on_cells["cell"] = self._copies.of_elements() + 1
+        currents = np.bincount(self.zones.group, self.zones.share * by_zone["current"])
+        owned = {"temperature": self.field(state)} | self._foil_fields(currents)
+        return {name: self.domain.nodes.with_ghosts(values) for name, values in owned.items()}, on_cells

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxhomog.geometry.faces import Faces, Shell
-from fxhomog.geometry.mesh import components
+from fxhomog.geometry.mesh import WholeMesh, components
 from fxhomog.geometry.rays import frame
+from fxhomog.geometry.windings import Roll, Winding
 from fxhomog.inputs.shapes import BatteryMesh
 
 AXES = np.eye(3)
@@ -16,6 +17,7 @@ SHARPEST_TURN = np.radians(50)
 LEAST_TURN = 1e-4  # radians; less is round-off along a straight side
 ROUNDNESS = 0.02  # of the radius: how far an outline may lie from a circle or a racetrack
 SQUARE = 2e-3  # the `_skewness` below which a body is a prism
+WHOLE = 0.15  # by this share a whole winding's volume may miss that of its outline
 THINNER = 1.25  # a stack is in doubt if it is this many times thicker across its layers than another way
 
 type Warnings = list[tuple[str, str]]
@@ -32,6 +34,21 @@ class Core:
         span = self.end - self.start
         along = (points - self.start) @ span / max(span @ span, np.finfo(float).tiny)
         return points - self.start - along.clip(0, 1)[:, None] * span
+
+
+@dataclass(frozen=True)
+class Layering:
+    """For each cell, the normal to its layers, the third axis of K_batt, and its `body` if it is active, or else -1.
+
+    `depth` is each active point's place across its body's layers, from 0 to 1.
+    """
+
+    across: np.ndarray
+    up: np.ndarray
+    body: np.ndarray
+    depth: np.ndarray
+    roll: Roll | None
+    doubts: Warnings
 
 
 def _unit(direction: str | tuple[float, ...]) -> np.ndarray:
@@ -137,7 +154,7 @@ def _has_one_wall(shell: Shell, plane: np.ndarray, core: Core) -> bool:
     return bool(shell.areas @ (outwards & sunken) < 0.02 * (shell.areas @ outwards))
 
 
-def _wound(battery: BatteryMesh, shell: Shell, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, Warnings]:
+def _wound(battery: BatteryMesh, shell: Shell, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, Core, Warnings]:
     axis = _unit(battery.axis) if battery.axis else _axis(shell)
     plane, warnings = frame(axis)[1:], []
     if battery.axis_point:
@@ -153,7 +170,7 @@ def _wound(battery: BatteryMesh, shell: Shell, centres: np.ndarray) -> tuple[np.
             warnings.append(("battery.layers", f"{cause}, so {guess}; battery.axis and axis_point override that"))
     offsets = core.offsets(centres @ plane.T)
     offsets[~offsets.any(axis=1)] = 1  # on the core itself, any direction will do
-    return offsets / np.linalg.norm(offsets, axis=1, keepdims=True) @ plane, axis, warnings
+    return offsets / np.linalg.norm(offsets, axis=1, keepdims=True) @ plane, axis, core, warnings
 
 
 def _text(vector: np.ndarray) -> str:
@@ -191,16 +208,40 @@ def upwards(normal: np.ndarray) -> np.ndarray:
     return up / np.linalg.norm(up)
 
 
-def find_layering(battery: BatteryMesh, faces: Faces, active: np.ndarray) -> tuple[np.ndarray, np.ndarray, Warnings]:
-    """For each cell, the normal to its layers and the third axis of K_batt. Each active body has its own winding."""
+def _from_0_to_1(values: np.ndarray) -> np.ndarray:
+    return (values - values.min()) / np.ptp(values)
+
+
+def _unrolled(shell: Shell, axis: np.ndarray, core: Core, points: np.ndarray) -> Roll:
+    """Of one body, at these points of it. Its mesh's outline may cut the corners of a circle."""
+    radii = np.linalg.norm(core.offsets(points @ frame(axis)[1:].T), axis=1)
+    heights = points @ axis
+    winding = Winding(radii.min(), radii.max(), float(np.linalg.norm(core.end - core.start)), float(np.ptp(heights)))
+    is_whole = abs(shell.cones.sum() / (winding.height * winding.section(winding.outer)) - 1) < WHOLE
+    return Roll(winding.place_of(radii), _from_0_to_1(heights), winding.height, is_whole)
+
+
+def find_layering(battery: BatteryMesh, faces: Faces, active: np.ndarray, parted: WholeMesh) -> Layering:
+    """Each active body has its own winding. The points are those of `parted`, which has the same cells."""
     mesh = faces.mesh
     body = np.where(active, components(mesh.cells[active], len(mesh.points))[mesh.cells[:, 0]], -1)
     shell = faces.around(active)
     across, up = (np.tile(axis, (len(body), 1)) for axis in (AXES[0], AXES[2]))
+    depth, rise = np.zeros((2, len(parted.points)))
+    rolls = []
     warnings: dict[str, str] = {}
     for number in np.unique(body[active]):
         own, here = shell.only(body[shell.inside] == number), body == number
-        found = _wound(battery, own, faces.centres[here]) if battery.layers == "wound" else _flat(battery, own)
-        across[here], up[here], doubts = found
+        points = np.unique(parted.cells[here])
+        if battery.layers == "wound":
+            across[here], axis, core, doubts = _wound(battery, own, faces.centres[here])
+            up[here] = axis
+            rolls.append(_unrolled(own, axis, core, parted.points[points]))
+            depth[points], rise[points] = rolls[-1].along, rolls[-1].rise
+        else:
+            normal, up[here], doubts = _flat(battery, own)
+            across[here] = normal
+            depth[points] = _from_0_to_1(parted.points[points] @ normal)
         warnings = dict(doubts) | warnings
-    return across, up, list(warnings.items())
+    roll = Roll(depth, rise, sum(one.height for one in rolls), all(one.is_whole for one in rolls)) if rolls else None
+    return Layering(across, up, body, depth, roll, list(warnings.items()))

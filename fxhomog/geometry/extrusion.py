@@ -106,8 +106,11 @@ def _add_surfaces(domain: Domain, shape: Extrusion, plan: Plan, kind: np.ndarray
         add(name, np.concatenate([plan.cells[mine] * length + level for level in levels]))
 
 
-def extrude(comm: MPI.Comm, shape: Extrusion, copies: int = 1) -> Domain:
-    """One mesh of `copies` disjoint copies of the shape. A node's key, divided by the nodes in one, gives its copy."""
+def extrude(comm: MPI.Comm, shape: Extrusion, copies: int = 1, shifts: np.ndarray | None = None) -> Domain:
+    """One mesh of `copies` disjoint copies of the shape. A node's key, divided by the nodes in one, gives its copy.
+
+    They lie on top of each other, unless each is moved by its row of `shifts`.
+    """
     length, count, one = len(shape.levels), len(shape.plan.points), shape.plan
     points = np.tile(one.points, (copies, 1))
     apart = points + np.outer(np.repeat(np.arange(copies), count), [2 * np.ptp(points) + 1, 0]) * (copies > 1)
@@ -125,6 +128,8 @@ def extrude(comm: MPI.Comm, shape: Extrusion, copies: int = 1) -> Domain:
     owned = range(offsets[comm.rank] * length, offsets[comm.rank + 1] * length)
     numbers = np.arange(owned.start, owned.stop)
     coordinates = shape.node_coordinates(plan.points, numbers)
+    if shifts is not None:
+        coordinates += shifts[order[numbers // length] // count]
     cells, below, layer = shape.cells(plan.cells[mine], kind[mine])
     piece = Piece(
         cell_type=CELL_TYPES[one.cells.shape[1]][0],

@@ -1,5 +1,6 @@
 """The faces of a whole mesh: which cells share each one, and the surface of any set of cells."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,12 +47,16 @@ def area_vectors(corners: np.ndarray) -> np.ndarray:
     return np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]) / 2
 
 
-def corner_areas(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """At each point, its equal share of the areas of these padded faces."""
+def corner_shares(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """The equal share that each corner of these padded faces has of its face's area."""
     is_triangle = corners[:, 2:3] == corners[:, 3:]
     shares = np.where(is_triangle, [1 / 3, 1 / 3, 1 / 3, 0], 1 / 4)
-    areas = np.linalg.norm(area_vectors(points[corners]), axis=1)
-    return np.bincount(corners.ravel(), (areas[:, None] * shares).ravel(), len(points))
+    return np.linalg.norm(area_vectors(points[corners]), axis=1)[:, None] * shares
+
+
+def corner_areas(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """At each point, its share of the areas of these padded faces."""
+    return np.bincount(corners.ravel(), corner_shares(points, corners).ravel(), len(points))
 
 
 @dataclass(frozen=True)
@@ -126,6 +131,13 @@ class Faces:
     def corners(self, faces: np.ndarray) -> np.ndarray:
         """The padded corners of these faces."""
         return self.mesh.cells[self.cell[faces, None], self._local[self._side[faces]]]
+
+    def renumbered(self, mesh: WholeMesh) -> "Faces":
+        """The same faces and skin, on a mesh in which some of the same cells have points of their own."""
+        other = copy.copy(self)
+        other.skin = self.skin
+        other.mesh = mesh
+        return other
 
     def find(self, corners: np.ndarray) -> np.ndarray:
         """The face with each of these padded corners, or NONE."""

@@ -1,5 +1,6 @@
 """What the user's own meshes of cells and batteries share, and the reading of a cell's."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,8 +11,10 @@ from fxhomog.geometry import stacking
 from fxhomog.geometry.faces import Faces, corner_areas
 from fxhomog.geometry.gmsh_file import Wanted, read_file
 from fxhomog.geometry.mesh import SurfaceNames, WholeMesh, components
+from fxhomog.geometry.parting import Contacts, parted
 from fxhomog.geometry.patches import named_faces, patches
 from fxhomog.geometry.soundness import CURE, check_fit, check_left_out
+from fxhomog.geometry.windings import Roll
 from fxhomog.inputs.shapes import CellMesh
 
 CELL_VOLUMES = ("negative_collector", "negative", "separator", "positive", "positive_collector", "electrolyte")
@@ -23,6 +26,7 @@ class OwnMesh:
     """A user's mesh as we understand it. `area` is a cell's electrode area, and `warnings` are keys with causes.
 
     For each cell of a battery, `across` is the normal to its layers, and `up` the third axis of K_batt.
+    `contacts` join the points of parts that have a resistance between them.
     """
 
     mesh: WholeMesh
@@ -31,16 +35,23 @@ class OwnMesh:
     warnings: tuple[tuple[str, str], ...] = ()
     across: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
     up: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+    roll: Roll | None = None
+    contacts: Contacts = field(default_factory=Contacts)
 
 
-def read_body(wanted: Wanted) -> tuple[OwnMesh, Faces]:
-    """A mesh whose volumes fit together, with its surfaces in patches."""
+def read_body(wanted: Wanted, resistances: Mapping[str, float] | None = None) -> tuple[OwnMesh, Faces]:
+    """A mesh whose volumes fit together, with its surfaces in patches, and the faces of the file's own.
+
+    A volume with one of the contact `resistances` gets points of its own.
+    """
     found = read_file(wanted)
     faces = Faces(found.mesh)
     check_fit(wanted, faces)
     left_out = check_left_out(wanted, faces, found.left_out)
-    areas, names, voids = patches(wanted, faces, named_faces(wanted, faces, found.surfaces))
-    return OwnMesh(replace(found.mesh, surfaces=areas), names, warnings=(*left_out, *voids)), faces
+    named = named_faces(wanted, faces, found.surfaces)
+    apart, contacts = parted(faces, resistances or {})
+    areas, names, voids = patches(wanted, apart, named)
+    return OwnMesh(replace(apart.mesh, surfaces=areas), names, warnings=(*left_out, *voids), contacts=contacts), faces
 
 
 def read_as_format_1(wanted: Wanted) -> OwnMesh:

@@ -138,6 +138,15 @@ def racetrack(radii: Breaks, straight: float, per_quarter: int, per_straight: in
         return _meshed(gmsh, scale)
 
 
+def with_straights(racetrack: Plan, ys: np.ndarray) -> Plan:
+    """A racetrack with the evenly spaced nodes of its straights moved to these places."""
+    points = racetrack.points.copy()
+    step = (points[:, 1] - ys[0]) / (ys[-1] - ys[0]) * (len(ys) - 1)
+    on_straight = (step > 0.5) & (step < len(ys) - 1.5)
+    points[on_straight, 1] = ys[np.rint(step[on_straight]).astype(int)]
+    return Plan(points, racetrack.cells)
+
+
 def perforated(
     width: float,
     height: float,

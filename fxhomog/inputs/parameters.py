@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fxhomog.constants import SIDES as SIDES
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.unit_cell import UnitCell
 
-SIDES = ("negative", "positive")
 FOIL = "lithium"  # the name of a foil's material
 
 

@@ -1,9 +1,10 @@
 """Put together a battery: its mesh, its foils, its heat and its zones."""
 
-from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
+
+import numpy as np
 
 from fxhomog.battery import stack
 from fxhomog.battery.meshing import mesh_battery
@@ -12,51 +13,85 @@ from fxhomog.battery.zoned_heat import BatteryDescription, BatteryHeat
 from fxhomog.cell.terminals import Zones
 from fxhomog.design.description import Design
 from fxhomog.design.materials import gives_heat_capacity
+from fxhomog.geometry.depth import load
+from fxhomog.inputs.job import Job
 from fxhomog.numerics.state import StateLayout
 from fxhomog.simulation.extensions import Extensions
 from fxhomog.simulation.heat_models import mesh_cooling
 from fxhomog.simulation.idle_battery_keys import battery_warnings
 
-TYPICAL_LOSS = 0.1  # V; times the current, it is the heat that a battery's zones are chosen for
-STEPS_LOOKED_AT = 100  # for that current
+# The volts that a cell is taken to lose at 1C, and the power of the rate that they go with. Both are an energy cell's.
+TYPICAL_LOSS = 0.13
+LOSS_EXPONENT = 0.7
+LOSS_IN_FORMAT_1 = 0.1
+STEPS_IN_FORMAT_1 = 100  # that were looked at for the current
 
 
-def battery_model(
-    comm: MPI.Comm, design: Design, extensions: Extensions, layout: StateLayout
-) -> tuple[Isothermal, Zones, dict[str, Any]]:
+def _typical(design: Design) -> tuple[float, float]:
+    """One cell's current, and its loss in volts, for which the zones are chosen."""
+    job = design.job
+    if job.format_1:
+        return max(
+            [job.parameters.capacity, *map(job.typical_current, job.steps[:STEPS_IN_FORMAT_1])]
+        ), LOSS_IN_FORMAT_1
+    at_1c = job.parameters.capacity / job.parameters.area
+    rate = max(load(job).peak / at_1c, 1.0)
+    return rate * at_1c * design.size.area, TYPICAL_LOSS * rate**LOSS_EXPONENT
 
+
+def _description(comm: MPI.Comm, design: Design, extensions: Extensions) -> BatteryDescription:
     job, layers, shape = design.job, design.layers, design.job.case.battery
     assert shape
-    battery_warnings(job)
     period = stack.period(job.case, layers, comm)
     conductivity = shape.thermal_conductivity
     if conductivity is None:
         conductivity = stack.conductivity(comm, period, layers, job.temperature)
     from_file = None if gives_heat_capacity(job) else job.parameters.heat_capacity
-    collectors = [material for material in layers if material.name.endswith("collector")]
-    if job.format_1:  # such a run began with no factors in its foils
-        collectors = [replace(material, conductivity_factor=None) for material in collectors]
-    description = BatteryDescription(
+    current, loss = _typical(design)
+    return BatteryDescription(
         shape=shape,
         conductivity=conductivity,
         heat_capacity=from_file or stack.mean_heat_capacity(period, layers),
-        collectors=collectors,
-        area=job.parameters.area,
+        collectors=[material for material in layers if material.name.endswith("collector")],
+        area=design.size.area,
         temperature=job.temperature,
-        typical_heat=TYPICAL_LOSS
-        * max([job.parameters.capacity, *map(job.typical_current, job.steps[:STEPS_LOOKED_AT])]),
+        typical_current=current,
+        typical_loss=loss,
         terms=extensions.terms("battery"),
+        format_1=job.format_1,
     )
-    meshed = mesh_battery(comm, shape, job.format_1)
-    nodes = meshed.domain.nodes.owned
-    battery = BatteryHeat(description, meshed, mesh_cooling(job, meshed.domain, meshed.surface_names), layout)
-    zones = len(battery.zones.share)
-    if zones == 1 and shape.zones != 1 and "zones" in shape.model_fields_set:
+
+
+def _warn_of_zones(job: Job, description: BatteryDescription, battery: BatteryHeat, layout: StateLayout) -> None:
+    shape = description.shape
+    is_asked = shape.zones != 1 and "zones" in shape.model_fields_set and not shape.zone_tolerance
+    if is_asked and np.bincount(battery.zones.cell).max() == 1:
         job.warn("battery.zones", "only one is used, because this cooling leaves the temperature uniform")
     if description.terms and shape.zones != "elements":
         heated = battery.heat.of_terms(0.0, battery.field(layout.initial))
-        if not comm.allreduce(heated.any(), MPI.LOR):
+        if not battery.comm.allreduce(heated.any(), MPI.LOR):
             cause = "are chosen at time 0, when the terms give no heat, so they may not follow it"
             job.warn("battery.zones", f'{cause}; zones = "elements" does')
-    facts = {"K_batt": conductivity, "volumetric_heat_capacity": description.heat_capacity, "volume": battery.volume}
-    return battery, battery.zones, {"battery": facts | {"zones": zones, "nodes": comm.allreduce(nodes)}}
+
+
+def battery_model(
+    comm: MPI.Comm, design: Design, extensions: Extensions, layout: StateLayout
+) -> tuple[Isothermal, Zones, dict[str, Any]]:
+    """As `outer_model` returns it. Collective."""
+    job = design.job
+    battery_warnings(job)
+    description = _description(comm, design, extensions)
+    meshed = mesh_battery(comm, job.case, description.area, job.format_1)
+    battery = BatteryHeat(description, meshed, mesh_cooling(job, meshed.domain, meshed.surface_names), layout)
+    _warn_of_zones(job, description, battery, layout)
+    facts = {
+        "K_batt": description.conductivity,
+        "volumetric_heat_capacity": description.heat_capacity,
+        "volume": battery.volume,
+        "zones": len(battery.zones.share),
+        "nodes": comm.allreduce(meshed.domain.nodes.owned),
+    }
+    if battery.foils:
+        shares = np.bincount(battery.zones.group, battery.zones.share * (battery.zones.cell == 0))
+        facts["foil_resistance_Ohm"] = shares @ battery.zones.resistance @ shares
+    return battery, battery.zones, {"battery": facts}

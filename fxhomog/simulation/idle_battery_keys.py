@@ -10,10 +10,9 @@ from fxhomog.geometry import batteries
 from fxhomog.inputs.case import Case
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.schema import is_changed
-from fxhomog.inputs.shapes import CYLINDERS, BatteryMesh, BatteryShape, Cylinder, PouchStack, Wound
+from fxhomog.inputs.shapes import CYLINDERS, BatteryMesh, BatteryShape, Cylinder, PouchStack
 
 COLLECTORS = ("negative_collector", "positive_collector")
-FEWEST_ZONES_WITH_FOILS = 4  # fewer are all used up as rings
 
 type Warnings = Iterator[tuple[str, str]]
 
@@ -42,14 +41,13 @@ def _conduction(job: Job, battery: BatteryShape) -> Warnings:
 
 
 def _foils(job: Job, battery: BatteryShape) -> Warnings:
-    if not (isinstance(battery, Wound) and battery.foils):
+    if not battery.has_foils:
         return
     if job.case.geometry.kind in ("pouch", "mesh"):
-        yield "battery.foils", "adds to the resistance of any collectors that the cell's own geometry has"
+        key = "battery.foils" if getattr(battery, "foils", None) else "battery.negative_tab"
+        yield key, "adds to the resistance of any collectors that the cell's own geometry has"
     if battery.zones == 1:
-        yield "battery.zones", "is 1, so the foils are one resistance, and their current and heat are spread evenly"
-    elif isinstance(battery.zones, int) and battery.zones < FEWEST_ZONES_WITH_FOILS:
-        yield "battery.zones", "are so few that each is a whole ring of the foils, at one temperature throughout"
+        yield "battery.zones", "is 1, so the foils are one resistance, and draw their current evenly"
     for name, table in _layer_tables(job.case):
         if job.format_1 and name in COLLECTORS and table.conductivity_factor:
             yield f"{name}.conductivity_factor", "does not reach the foils, because this run began without it"

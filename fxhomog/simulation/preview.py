@@ -112,7 +112,7 @@ def write_case_meshes(comm: MPI.Comm, job: Job, folder: Path) -> list[Path]:
     if job.case.battery:
         from fxhomog.battery.meshing import mesh_battery
 
-        domains["battery_mesh"] = mesh_battery(comm, job.case.battery).domain
+        domains["battery_mesh"] = mesh_battery(comm, job.case, design.size.area).domain
     for name, domain in domains.items():
         terminals = {
             key: domain.nodes.with_ghosts(area) > 0 for key, area in domain.surfaces.items() if key in TERMINALS

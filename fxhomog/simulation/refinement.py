@@ -104,7 +104,9 @@ def _finer_battery(case: Case, notes: list[str]) -> Table | None:
         notes.append("not refined: your own mesh of the battery, whose error the bars leave out")
     else:
         battery = _changed(battery, "elements", ELEMENTS**3 * battery.elements, notes, "battery")
-    if isinstance(battery.zones, int):
+    if battery.zone_tolerance:
+        battery = _changed(battery, "zone_tolerance", battery.zone_tolerance / ELEMENTS, notes, "battery")
+    if isinstance(battery.zones, int) and (not battery.zone_tolerance or "zones" in battery.model_fields_set):
         battery = _changed(battery, "zones", ELEMENTS * battery.zones, notes, "battery")
     return battery
 
