@@ -28,7 +28,7 @@ def compare(name, cases, describe, fields=(), extensions=None):
 def heat(result):
     spread = (result["temperature_max_K"] - result["temperature_min_K"]).max()
     return (
-        f"{result['capacity_Ah'].max():.2f} A h, hot spot {result['temperature_max_K'].max():.1f} K, "
+        f"{abs(result['capacity_Ah']).max():.2f} A h, hot spot {result['temperature_max_K'].max():.1f} K, "
         f"spread {spread:.1f} K, energy error {result.summary['energy_balance']['error']:.0e}"
     )
 

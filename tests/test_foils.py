@@ -204,3 +204,30 @@ def test_a_tolerance_chooses_the_zones_and_their_error_bounds_the_true_one():
         assert gap(result, finest, "plating_margin_V") < error["max_V"]
     assert "battery.zones: are too few" in str(one.summary["warnings"])
     assert "zone" not in str(tight.summary["warnings"])
+
+
+SMALL_STACK = STACK | {"elements": 30, "zones": 2, "negative_tab": whole("top", resistance=1e-3)}
+SMALL_ROLL = ROLL | {"elements": 50, "zones": 3, "foils": {"negative_tabs": [1.0], "positive_tabs": "tabless"}}
+
+
+@pytest.mark.parametrize("shape", [SMALL_STACK, SMALL_ROLL], ids=["stack", "roll"])
+def test_a_module_of_batteries_that_do_not_touch_is_each_of_them_alone(shape):
+    tables = {"protocol": "Discharge at 2C for 2 minutes", "terminals": {"resistance": 2e-3}}
+    one = fxhomog.run(battery(shape, **tables))
+    module = fxhomog.run(battery(shape, module={"series": 2, "parallel": 2}, **tables))
+    assert module["voltage_V"] == pytest.approx(2 * one["voltage_V"], abs=2e-4)
+    assert module["heat_foils_W"] == pytest.approx(4 * one["heat_foils_W"], 1e-3)
+    assert module["cell_4_temperature_K"] == pytest.approx(one["temperature_K"], abs=5e-3)
+    assert module["temperature_max_K"] == pytest.approx(one["temperature_max_K"], abs=5e-3)
+
+
+def test_cells_that_touch_pass_heat_and_cover_each_other_s_faces(tmp_path):
+    shape = STACK | {"elements": 64, "zones": 1, "thermal_conductivity": 1e5}
+    module = {"series": 3, "neighbour_conductance": 2.0}
+    cooling = {"surface_temperature": {"back": 298.15}, "heat_transfer_coefficient": {}}
+    content = battery(shape, "Discharge at 1C for 1 minute", cooling, module=module, **IDEAL)
+    result = fxhomog.run(content, tmp_path, overrides=STORES_LITTLE)
+    rises = [result[f"cell_{k}_temperature_K"][-1] - 298.15 for k in (1, 2, 3)]
+    assert rises == pytest.approx(np.array([0, 2, 3]) * result["heat_W"][-1] / 3 / 2.0, abs=0.01)
+    grid = result.fields("battery")
+    assert grid.extract_cells(grid["cell"] == 3).bounds[:2] == pytest.approx((0.01, 0.015))

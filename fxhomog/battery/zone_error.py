@@ -51,7 +51,7 @@ class ZoneError:
         if not self._is_exceeded:
             return []
         if self._tolerance:
-            cause = "is not met: the run is less even than the zones were chosen for, or battery.zones or battery.elements limits them"
+            cause = "is not met: the run is less even than was guessed, or the zones or the elements are too few"
             return [("battery.zone_tolerance", f"{cause}; the summary's battery.zone_error says by how much")]
         cause = f"are too few: within them, the overpotential varies by more than {1e3 * NOTABLE:g} mV RMS"
         return [("battery.zones", f"{cause}; give battery.zone_tolerance, and enough battery.elements")]
