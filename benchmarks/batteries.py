@@ -13,4 +13,10 @@ for label, name in WORK.items():
     ours(2, "run", case, 'protocol=["Rest for 1 s"]', "battery.elements=50")  # compiles
     timing = ours(2, "run", case)
     battery = timing.summary["battery"]
-    row(label, battery["zones"], f"{battery['nodes']:,}", cost(timing), f"{timing.summary['energy_balance']['error']:.0e}")
+    row(
+        label,
+        battery["zones"],
+        f"{battery['nodes']:,}",
+        cost(timing),
+        f"{timing.summary['energy_balance']['error']:.0e}",
+    )

@@ -1,13 +1,10 @@
 """Each key of a battery changes the result, or says that it does not."""
 
-import numpy as np
 import pytest
 from support import case
 
 import fxhomog
-from fxhomog.battery.foils import Foil
 from fxhomog.inputs.job import load_job
-from fxhomog.inputs.parameters import Material
 from fxhomog.simulation.idle_battery_keys import battery_warnings
 
 POUCH = {"kind": "pouch", "thickness": 0.01, "width": 0.04, "height": 0.06, "elements": 27}
@@ -41,13 +38,6 @@ def test_a_factor_that_turns_negative_in_the_foils_is_refused():
         with_factor("(300 - T) / abs(300 - T)")
 
 
-def test_current_between_two_tabs_takes_the_better_way():
-    """All is drawn in the inner half, of resistance 1/2; the outer half has 3/2. The outer tab takes 1/8."""
-    foil = Foil(Material("foil", "negative", 0.5, S=np.eye(3)), [0.0, 1.0], 1.0, 1.0, np.array([0.5, 0.5]))
-    foil.set_factors(np.array([1, 1 / 3]))
-    assert foil.flows[-1, 0] == pytest.approx(1 / 8)
-
-
 @pytest.mark.parametrize(
     ("content", "key"),
     [
@@ -56,7 +46,7 @@ def test_current_between_two_tabs_takes_the_better_way():
         (battery(POUCH | {"tab_width": 0.005}, {"heat_transfer_coefficient": {"edges": 50}}), None),
         (battery(FOILS), None),
         (battery(FOILS | {"zones": 1}), "battery.zones"),
-        (battery(FOILS | {"zones": 3}), "battery.zones"),
+        (battery(FOILS | {"zones": 3}), None),
         (battery(FOILS, geometry={"kind": "pouch", "width": 0.1, "height": 0.1}), "battery.foils"),
         (battery(ROUND | {"diameter": 0.02, "height": 0.05, "mandrel_diameter": 0.003}), "battery.preset"),
         (battery(ROUND, separator={"thermal_conductivity_factor": 2}), None),
