@@ -202,8 +202,8 @@ def test_a_tolerance_chooses_the_zones_and_their_error_bounds_the_true_one():
         error = result.summary["battery"]["zone_error"]
         assert gap(result, finest) < error["rms_V"] < tolerance
         assert gap(result, finest, "plating_margin_V") < error["max_V"]
-    assert "battery.zones: are too few" in str(one.summary["warnings"])
-    assert "zone" not in str(tight.summary["warnings"])
+    assert not tight.summary["warnings"]
+    assert "battery.zone_tolerance: is not met" in str(run(zones=2, zone_tolerance=1e-3).summary["warnings"])
 
 
 SMALL_STACK = STACK | {"elements": 30, "zones": 2, "negative_tab": whole("top", resistance=1e-3)}

@@ -1,8 +1,8 @@
 """The thermal models that need no mesh of their own, and the interface that all share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 from mpi4py import MPI
 
@@ -40,11 +40,22 @@ class Exchanged(NamedTuple):
     extensions: float = 0.0
 
 
+class Watch(Protocol):
+    """A gauge of the time series that also has warnings, each a key and its cause."""
+
+    @property
+    def columns(self) -> tuple[str, ...]: ...
+
+    def values(self, state: np.ndarray) -> dict[str, float]: ...
+
+    def remarks(self) -> Iterable[tuple[str, str]]: ...
+
+
 class Isothermal:
     """The temperature stays as it starts, or as a step's ambient has it. All heat is lost."""
 
     _count = 1  # of the cells that it tells apart
-    gauges: Sequence[Readings] = ()
+    gauges: Sequence[Watch] = ()
 
     def __init__(self, temperature: float, count: int = 1) -> None:
         self._initial = self.temperature = temperature
@@ -66,6 +77,10 @@ class Isothermal:
     def remarks(self, state: np.ndarray) -> list[tuple[str, str]]:
         """Keys of the case, each with a warning about the run so far."""
         return []
+
+    def facts(self, series: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        """What it adds to the summary's tables, from the rows so far."""
+        return {}
 
     def begin(self, cell: Cell, predicted: np.ndarray) -> None:
         """Give the cell the temperatures for a time step, if it does not solve for them itself."""

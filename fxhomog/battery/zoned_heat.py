@@ -78,7 +78,7 @@ class BatteryHeat(Distributed):
         resistance = self.foils.resistance if self.foils else np.zeros((groups, groups))
         self.zones = Zones(volumes / self.volume, chosen.group, resistance, chosen.copy)
         self._error = None if battery.format_1 else ZoneError(self.comm, self._zones, battery.shape.zone_tolerance)
-        self.gauges = [self._error] if self._error else []
+        self.gauges = [*self.gauges, self._error] if self._error else self.gauges
 
     def _tab_shares(self, meshed: MeshedBattery) -> np.ndarray | None:
         """Where a terminal resistance's heat arises."""
@@ -133,9 +133,6 @@ class BatteryHeat(Distributed):
 
     def facts(self, series: Mapping[str, np.ndarray]) -> dict[str, Any]:
         return {"battery": self._error.facts(series)} if self._error else {}
-
-    def remarks(self, state: np.ndarray) -> list[tuple[str, str]]:
-        return self._error.remarks() if self._error else []
 
     def begin(self, cell: Cell, predicted: np.ndarray) -> None:
         cell.set_temperatures(self._zones.means(self._zones.on_elements(self.field(predicted))))

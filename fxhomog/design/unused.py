@@ -16,6 +16,11 @@ from fxhomog.inputs.parameters import SIDES
 from fxhomog.inputs.schema import given_keys
 from fxhomog.inputs.thermal import NEED_SURFACES, Thermal
 
+BATTERY_MODEL_KEYS = (
+    *("zones", "zone_tolerance", "elements", "thermal_conductivity", "plate"),
+    *("foils", "negative_tab", "positive_tab"),
+)
+
 type Unused = Iterator[tuple[str, str]]  # keys, each with the reason
 
 THERMAL_KEYS = ("thermal_conductivity", "thermal_conductivity_factor", "volumetric_heat_capacity")
@@ -93,7 +98,7 @@ def _activation_energies(job: Job) -> Unused:
 def _conducts_along_foils(case: Case) -> bool:
     if case.geometry.kind in ("pouch", "mesh") or case.terminals.current_density:
         return True
-    return case.thermal.model == "battery" and getattr(case.battery, "foils", None) is not None
+    return case.thermal.model == "battery" and case.battery is not None and case.battery.has_foils
 
 
 def _absent_layers(design: Design) -> Unused:
@@ -112,8 +117,10 @@ def _absent_layers(design: Design) -> Unused:
         elif is_own and not in_battery and not (is_collector and key == "thickness"):
             yield dotted, f"the mesh has no volume {layer}"
         elif is_collector and key.startswith("conductivity") and not _conducts_along_foils(case):
-            yield dotted, "current flows along the collectors only in a pouch geometry, or with battery.foils"
-        elif is_collector and is_own and key.startswith("conductivity") and not getattr(case.battery, "foils", None):
+            yield dotted, "current flows along the collectors only in a pouch geometry, or in a battery with tabs"
+        elif (
+            is_collector and is_own and key.startswith("conductivity") and not (case.battery and case.battery.has_foils)
+        ):
             yield dotted, f"the mesh has no volume {layer}, and the battery no foils"
         elif is_collector and case.model == "pore-scale" and key != "thickness":
             yield dotted, "the pore-scale model has no collectors"
@@ -181,7 +188,7 @@ def _others(design: Design) -> Unused:
     if case.battery and case.thermal.model != "battery" and not case.design.is_sized_by_geometry:
         yield "battery", 'thermal.model is not "battery"'
     elif case.battery and case.thermal.model != "battery":
-        for key in given_keys(case.battery).keys() & {"zones", "elements", "thermal_conductivity", "plate", "foils"}:
+        for key in given_keys(case.battery).keys() & set(BATTERY_MODEL_KEYS):
             yield f"battery.{key}", 'thermal.model is not "battery", so the battery only gives the cell its size'
 
 

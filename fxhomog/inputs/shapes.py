@@ -14,11 +14,9 @@ from fxhomog.inputs.quantities import (
     Integer,
     Length,
     NonNegative,
-    Number,
     Positive,
     Tensor,
     Triple,
-    length,
 )
 from fxhomog.inputs.schema import KeyProblem, Table
 from fxhomog.inputs.tabs import (
@@ -34,6 +32,7 @@ from fxhomog.inputs.tabs import (
     check_on_edge,
     default_tab,
 )
+from fxhomog.inputs.thermal import Pad
 
 MOST_CHOSEN_ZONES = 400
 
@@ -100,18 +99,11 @@ class CellMesh(Table):
     names: GroupNames = {}
 
 
-class Pad(Table):
-    """A thin layer that resists heat, and stores none."""
-
-    thickness: Annotated[Number, AfterValidator(length(0.02, "millimetres", 1e-3))]
-    thermal_conductivity: Positive
-
-
 ContactResistance = Annotated[NonNegative, Field(le=1)] | Pad  # m² K/W
 
 
 def resistance_of(contact: float | Pad) -> float:
-    return contact.thickness / contact.thermal_conductivity if isinstance(contact, Pad) else contact
+    return contact.resistance if isinstance(contact, Pad) else contact
 
 
 class Solid(Table):

@@ -7,10 +7,12 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.battery import stack
-from fxhomog.battery.meshing import mesh_battery
+from fxhomog.battery.meshing import MeshedBattery, mesh_battery
+from fxhomog.battery.tabs import thermal_resistances
 from fxhomog.battery.thermal import Isothermal
 from fxhomog.battery.zoned_heat import BatteryDescription, BatteryHeat
 from fxhomog.cell.terminals import Zones
+from fxhomog.design.conditions import conditions
 from fxhomog.design.description import Design
 from fxhomog.design.materials import gives_heat_capacity
 from fxhomog.geometry.depth import load
@@ -74,6 +76,15 @@ def _warn_of_zones(job: Job, description: BatteryDescription, battery: BatteryHe
             job.warn("battery.zones", f'{cause}; zones = "elements" does')
 
 
+def _warn_of_tabs(job: Job, meshed: MeshedBattery) -> None:
+    assert job.case.battery
+    cooled = {name for name, (_, value) in conditions(job, meshed.surface_names).items() if value}
+    for side, tabs in meshed.tabs.items():
+        if any(tab.weld.thermal_resistance and not cooled & set(tab.surfaces) for tab in tabs):
+            cause = "its thermal_resistance is ignored, because no condition in [thermal] cools the tab's surface"
+            job.warn(job.case.battery.tab_key(side), cause)
+
+
 def battery_model(
     comm: MPI.Comm, design: Design, extensions: Extensions, layout: StateLayout
 ) -> tuple[Isothermal, Zones, dict[str, Any]]:
@@ -82,7 +93,9 @@ def battery_model(
     battery_warnings(job)
     description = _description(comm, design, extensions)
     meshed = mesh_battery(comm, job.case, description.area, job.format_1)
-    battery = BatteryHeat(description, meshed, mesh_cooling(job, meshed.domain, meshed.surface_names), layout)
+    cooling = mesh_cooling(job, meshed.domain, meshed.surface_names, thermal_resistances(meshed.copies, meshed.tabs))
+    battery = BatteryHeat(description, meshed, cooling, layout)
+    _warn_of_tabs(job, meshed)
     _warn_of_zones(job, description, battery, layout)
     facts = {
         "K_batt": description.conductivity,

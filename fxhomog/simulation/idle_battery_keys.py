@@ -57,7 +57,10 @@ def _shape(job: Job, battery: BatteryShape) -> Warnings:
     if isinstance(battery, PouchStack) and battery.tab_width:
         found = conditions(job, batteries.surface_names(battery))
         tabs, top = (found[name] if name in found and found[name][1] else None for name in ("tabs", "top"))
-        if tabs == top:
+        thermal = job.case.thermal
+        if tabs == top and not (
+            thermal.contact_resistance or thermal.patches or thermal.probes or isinstance(thermal.emissivity, dict)
+        ):
             yield "battery.tab_width", "changes nothing, because the tabs are cooled like the rest of the top edge"
     if isinstance(battery, Cylinder) and battery.preset:
         sizes = (battery.diameter, battery.height, battery.mandrel_diameter)

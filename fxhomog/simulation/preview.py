@@ -75,10 +75,10 @@ def _check_cooling(design: Design) -> None:
         cell_cooling(design, domain, area)
     elif thermal.model == "cell" and design.own_mesh:
         conditions(job, design.own_mesh.surface_names)
-    elif thermal.model == "battery" and case.battery and needs_mesh and not case.module:
+    elif thermal.model == "battery" and case.battery and needs_mesh:
         from fxhomog.battery.meshing import mesh_battery
 
-        meshed = mesh_battery(comm, case.battery)
+        meshed = mesh_battery(comm, case, design.size.area)
         mesh_cooling(job, meshed.domain, meshed.surface_names)
     elif thermal.model == "battery" and isinstance(case.battery, BatteryMesh):
         conditions(job, batteries.read_battery(case.battery).surface_names)

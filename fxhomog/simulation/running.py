@@ -200,7 +200,7 @@ class Running:
         for key in unused_options(self._job.case.solver.petsc):
             self._job.warn(f"solver.petsc.{key}", "is ignored, because this solver has no such option")
         self._ranges.check_salt(self._stepper.state)
-        for key, cause in getattr(self._model.thermal, "remarks", lambda _: ())(self._stepper.state):
+        for key, cause in self._model.thermal.remarks(self._stepper.state):
             self._job.warn(key, cause)
         self._watch.check_totals(self._job, self._model, self._stepper.state)
 

@@ -100,7 +100,7 @@ class Stepping:
             stepper.step = min(stepper.step, period)
         since_kink = stepper.time - max(kink, self.position.start_time)
         finest = min(max(FINEST_SHARE * since_kink, FINEST[0]), FINEST[1], period / 10)
-        knot = getattr(self.model.thermal, "next_knot", lambda _: np.inf)(stepper.time + SHORTEST_STEP)
+        knot = self.model.thermal.next_knot(stepper.time + SHORTEST_STEP)
         if not stepper.advance(self._solve, knot if knot < stop - SHORTEST_STEP else stop, kink, finest):
             raise Stuck
         values = self.values
