@@ -43,7 +43,7 @@ def meshed(shape, **thermal):
     """The job, and its battery's mesh, which is made once."""
     job = load_job(battery(shape, **thermal))
     if str(shape) not in MESHES:
-        MESHES[str(shape)] = mesh_battery(MPI.COMM_SELF, job.case.battery)
+        MESHES[str(shape)] = mesh_battery(MPI.COMM_SELF, job.case, job.parameters.area)
     mesh = MESHES[str(shape)]
     return job, mesh.domain, mesh.surface_names
 

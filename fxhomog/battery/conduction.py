@@ -1,6 +1,7 @@
 """The battery's heat equation, θ ∂T/∂t = ∇·(K ∇T) + Q, with K_batt turning with the winding."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from fxhomog.physics.transport import heat_flux
 
 ROOM_TEMPERATURE = 300.0  # K; conduction acts on the distance from it, for less round-off in a good conductor
 SAME_RATE = 4.0  # the multigrid is kept while the time step changes by less than this factor
+REDUCTION = 1e-4  # of the predicted temperature's error, which is itself near the tolerance of a time step
 SETTLED = 1e-4  # K, of Newton's method, where a script's term depends on the temperature
 
 
@@ -101,7 +103,7 @@ class Conduction:
         self._ksp.pc.setType("python")
         self._ksp.pc.setPythonContext(Shell(self._cycle))
         method = "cg" if self._by_terms is None and not cooling.streams else "gmres"  # these are not symmetric
-        options = {"ksp_type": method, "ksp_rtol": 1e-6, "ksp_atol": 1e-12, "ksp_max_it": 2000}
+        options = {"ksp_type": method, "ksp_rtol": REDUCTION, "ksp_atol": 1e-12, "ksp_max_it": 2000}
         if cooling.streams:  # measure the residual in watts, or a held surface's would be left large
             options["ksp_pc_side"] = "right"
         configure(self._ksp, options)
@@ -131,6 +133,15 @@ class Conduction:
             return LineCycle(self._matrix, in_plane(self.domain.comm, columns, free), columns.length, 1)
         options = {"pc_type": "gamg", "pc_gamg_threshold": 0.05, "mg_levels_pc_type": "sor"}
         return PetscCycle(self._matrix, None, options)
+
+    @contextmanager
+    def solving_to(self, reduction: float) -> Iterator[None]:
+        """Within it, each correction leaves only this share of the error."""
+        self._ksp.rtol = reduction
+        try:
+            yield
+        finally:
+            self._ksp.rtol = REDUCTION
 
     def of_terms(self, time: float, temperature: np.ndarray) -> np.ndarray:
         """The watts that a script's terms give each owned node. Collective."""

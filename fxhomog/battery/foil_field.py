@@ -42,7 +42,8 @@ def _within_elements(
     An element holds several turns, and with these a coarse mesh gives an even current its exact drop.
     """
     domain = meshed.domain
-    is_shorted = domain.nodes.with_ghosts(np.any([tab.share for tab in tabs], axis=0))[domain.corners].all(axis=1)
+    on_tabs = domain.nodes.with_ghosts(np.column_stack([tab.share > 0 for tab in tabs]))
+    is_shorted = on_tabs[domain.corners].all(axis=1).any(axis=1)
     sag = _lengths(meshed, windings) ** 2 / (12 * conductivity) * ~is_shorted
     summed = meshed.on_foils(sag[domain.region == ACTIVE])
     return np.divide(summed, windings.volume**2, out=np.zeros(len(summed)), where=windings.volume > 0)

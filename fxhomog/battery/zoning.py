@@ -15,7 +15,8 @@ from fxhomog.numerics.parallel import largest, total
 
 LEVELS = 2**11  # over the widest of the traits' ranges, which are told apart
 PROBE_TIME = 1800.0  # s, about half of a typical discharge
-UNIFORM = 2e-5  # V; a range below this is not stretched over all the levels
+PROBE_REDUCTION = 1e-6
+FINEST = 1e-6  # V between two levels, so that the solver's noise makes no zones
 MOST_GROUPS = 48  # in a cell, each of which costs a solve of the foils and a row of the circuit
 DIGITS = 6  # of a score, so that round-off does not choose between mirror images
 
@@ -34,7 +35,8 @@ def probe(heat: Conduction, temperature: float, watts: np.ndarray) -> np.ndarray
     """The owned nodes' temperature after a while of these watts at each, and of what any terms give at the start."""
     start = heat.cooling.initial(temperature)
     probed = start.copy()
-    heat.correct(0.0, 1 / PROBE_TIME, start, watts + heat.of_terms(0.0, start), probed)
+    with heat.solving_to(PROBE_REDUCTION):
+        heat.correct(0.0, 1 / PROBE_TIME, start, watts + heat.of_terms(0.0, start), probed)
     return probed
 
 
@@ -105,7 +107,7 @@ def choose(heat: Conduction, copies: Copies, traits: list[np.ndarray], wanted: W
     within = comm.allreduce(sum(volume @ variance_within(own) for own in at_corners)) / comm.allreduce(volume.sum())
     enough = max(wanted.tolerance**2 - within, wanted.tolerance**2 / 4)
     values = [own + largest(comm, -own.min(initial=np.inf)) for own in values]
-    step = max(*(largest(comm, own.max(initial=0)) for own in values), UNIFORM) / (LEVELS - 1)
+    step = max(*(largest(comm, own.max(initial=0)) / (LEVELS - 1) for own in values), FINEST)
     sizes = (copies.count, LEVELS, LEVELS)
     key = np.ravel_multi_index((copy, *(np.rint(own / step).astype(int) for own in values)), sizes)
     keys = np.unique(np.concatenate(comm.allgather(np.unique(key))))

@@ -12,7 +12,7 @@ from fxhomog.inputs.cycler.names import Column, named
 from fxhomog.inputs.cycler.request import Request
 from fxhomog.inputs.cycler.source import load
 from fxhomog.inputs.cycler.table import Table, read_table
-from fxhomog.inputs.cycler.temperature import _scale, temperature_of
+from fxhomog.inputs.cycler.temperature import scale_of, temperature_of
 from fxhomog.inputs.remarks import Remarks
 
 FLUX_UNITS = {"W/m2": 1.0, "kW/m2": 1e3, "W/cm2": 1e4, "mW/cm2": 10.0}
@@ -27,7 +27,7 @@ def _flux_unit(text: str) -> str | None:
 
 def _unit(column: Column, given: str | None, is_temperature: bool) -> str:
     """From the title or from the case. The values' size never decides it."""
-    understood = _scale if is_temperature else _flux_unit
+    understood = scale_of if is_temperature else _flux_unit
     known = "°C, °F or K" if is_temperature else ", ".join(FLUX_UNITS)
     own = understood(column.unit)
     if given is None:

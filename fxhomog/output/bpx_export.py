@@ -31,7 +31,10 @@ NOT_IN_BPX = {
     "layer": ("diffusivity_anisotropy", "particle_tolerance", "holes", "grooves", "sei", "plating"),
     "material": ("transfer_coefficient", "double_layer_capacitance", "active_loss", "radius_spread"),
     "electrolyte": ("thermal_conductivity", "volumetric_heat_capacity"),
-    "thermal": ("surface_temperature", "heat_flux", "temperature_limit", "heat_of_mixing"),
+    "thermal": (
+        *("surface_temperature", "heat_flux", "temperature_limit", "heat_of_mixing"),
+        *("emissivity", "contact_resistance", "patches", "coolant"),
+    ),
     "terminals": ("current_density", "resistance"),
 }
 ADDED = "The layers, the size and the stoichiometry limits are as fxhomog resolved them, with tensors along x."

@@ -56,7 +56,7 @@ def check_keys(old: Job, new: Job, keys: Iterable[str]) -> None:
     """Refuse a new value for a key that can never change."""
     for key in keys:
         parts = key.split(".")
-        cause = FIXED_TABLES.get(parts[0]) or FIXED_KEYS.get(parts[-1])
+        cause = FIXED_TABLES.get(parts[0]) or (parts[0] != "thermal" and FIXED_KEYS.get(parts[-1]))
         if cause and fingerprint(_value_at(old, key)) != fingerprint(_value_at(new, key)):
             raise refusal(old, [key], cause)
 

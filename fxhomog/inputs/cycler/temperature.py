@@ -21,7 +21,7 @@ SCALES = {
 }
 
 
-def _scale(unit: str) -> str | None:
+def scale_of(unit: str) -> str | None:
     plain = re.sub("[âã]", "", unit.lower())
     return next((scale for scale, pattern in SCALES.items() if re.fullmatch(pattern, plain)), None)
 
@@ -44,7 +44,7 @@ def _kelvin(table: Table, column: Column, given: str | None, has_rivals: bool) -
     # Cyclers write zeros for a sensor that they do not have.
     if not known.size or (table.is_from_instrument and not known.any()):
         return None
-    scale = _scale(given or column.unit) or ("K" if np.median(known) > SMALLEST_KELVIN else "°C")
+    scale = scale_of(given or column.unit) or ("K" if np.median(known) > SMALLEST_KELVIN else "°C")
     kelvin = {"K": values, "°C": values + FREEZING, "°F": (values - 32) / 1.8 + FREEZING}[scale]
     is_possible = (kelvin > COLDEST) & (kelvin < HOTTEST)
     if 2 * is_possible.sum() < known.size:
@@ -55,7 +55,7 @@ def _kelvin(table: Table, column: Column, given: str | None, has_rivals: bool) -
         cause = f"{column.title!r} is about {middle - FREEZING:.0f} °C"
         table.remarks.warn(f"{cause}; check its unit, and that the sensor was connected")
     _tell_of_zeros(table, column, values[is_possible])
-    if not _scale(given or column.unit):
+    if not scale_of(given or column.unit):
         table.remarks.note(f"{column.title!r} has no known unit, and by its size is taken in {scale}")
     if not is_possible.all():
         table.remarks.note(
@@ -67,7 +67,7 @@ def _kelvin(table: Table, column: Column, given: str | None, has_rivals: bool) -
 def temperature_of(table: Table, role: str) -> Taken | None:
     """`role` is "temperature" or "ambient_temperature"."""
     given = table.request.units.get("temperature")
-    if given and not _scale(given):
+    if given and not scale_of(given):
         raise ValueError(f"temperature_unit is {given!r}, but must be 'C', 'F' or 'K'")
     candidates = table.columns.candidates[role]
     for column in sorted(candidates, key=lambda column: _is_all_zero(table, column)):
