@@ -7,6 +7,7 @@ The form is linear in each nodal coefficient f. With quadrature at the vertices,
 so that a residual or a Jacobian is one pass over a short list: six links for each node of a box.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -112,6 +113,12 @@ class Weights:
             self.volume.append(domain.nodes.summed(domain.corners[mine], self.corner_volume[mine]))
             self.pore_volume.append(domain.nodes.summed(domain.corners[mine], self.corner_volume[mine] * porosity))
             self.porosity_range.append((porosity.min(initial=np.inf), porosity.max(initial=-np.inf)))
+
+    def on(self, domain: Domain) -> "Weights":
+        """For a copy of their domain. The arrays are shared, and nothing changes them."""
+        other = copy.copy(self)
+        other.domain = domain
+        return other
 
     def in_first_pair(self, points: np.ndarray) -> np.ndarray:
         """The places at which graded laws are taken: each further cell of a stack mirrors the one before it."""

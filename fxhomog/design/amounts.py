@@ -18,7 +18,7 @@ from fxhomog.inputs.shapes import Box, Pouch
 if TYPE_CHECKING:
     from fxhomog.geometry.imported import OwnMesh
 
-SAMPLES = {0: 1, 1: 4001, 2: 401, 3: 101}  # along each axis, by the number of axes along which a layer varies
+SAMPLES = {1: 4001, 2: 401, 3: 101}  # along each axis, by the number of axes along which a layer varies
 LONGEST_TABLE = 0.01  # m; no cell is as thick
 ROUNDING = 1e-3  # published porosities and active fractions may sum to this much more than 1
 
@@ -31,7 +31,9 @@ class Samples:
     volumes: np.ndarray
 
     def of(self, law: Law | None, constant: float = np.nan) -> np.ndarray:
-        return np.broadcast_to(law(*self.places) if law else constant, self.volumes.shape)
+        if law and not isinstance(law.source, float):
+            return np.broadcast_to(law(*self.places), self.volumes.shape)
+        return np.full(self.volumes.shape, law.source if law else constant)
 
 
 @dataclass(frozen=True)
@@ -68,14 +70,16 @@ def _slab(job: Job, material: Material, start: float, separator: tuple[float, fl
         ranges[axis] = (-margin, getattr(shape, side, 0.0) + margin)
     laws = (material.porosity, material.grading.active_fraction, material.grading.radius)
     varying = frozenset[str]().union(*(law.used for law in laws if law))
-    counts = [SAMPLES[len(varying)] if axis in varying else 1 for axis in ranges]
-    places = np.ix_(*(np.linspace(*ends, count) for ends, count in zip(ranges.values(), counts, strict=True)))
-    x, y, z = np.ix_(*(np.where(np.arange(count) % max(count - 1, 1), 1.0, 0.5) for count in counts))
-    weights = x * y * z  # of the trapezium rule
     depths = (separator[0] - stop, separator[0] - start)
     if material.side == "positive":
         depths = (start - separator[1], stop - separator[1])
     volume = (material.thickness - _removed(job, material, depths)) * (overhang_factor(job) if margin else 1.0)
+    if not varying:
+        return Samples(tuple(np.array([low]) for low, _ in ranges.values()), np.array([volume]))
+    counts = [SAMPLES[len(varying)] if axis in varying else 1 for axis in ranges]
+    places = np.ix_(*(np.linspace(*ends, count) for ends, count in zip(ranges.values(), counts, strict=True)))
+    x, y, z = np.ix_(*(np.where(np.arange(count) % max(count - 1, 1), 1.0, 0.5) for count in counts))
+    weights = x * y * z  # of the trapezium rule
     return Samples(places, weights * volume / weights.sum())
 
 
@@ -115,7 +119,6 @@ def _check_room(job: Job, material: Material, porosity: np.ndarray, active: np.n
 
 def _warn_of_tables(job: Job, material: Material, samples: Samples) -> None:
     """A table keeps its last value past its ends, so one that misses its layer would leave that uniform."""
-    low, high = samples.places[0].min(), samples.places[0].max()
     grading = material.grading
     laws = {
         "porosity": material.porosity,
@@ -123,6 +126,7 @@ def _warn_of_tables(job: Job, material: Material, samples: Samples) -> None:
         "particle_radius": grading.radius,
     }
     for key, ends in ((key, law.ends) for key, law in laws.items() if law and law.ends):
+        low, high = samples.places[0].min(), samples.places[0].max()
         shared = min(high, ends[1]) - max(low, ends[0])
         is_inside = shared > 0.99 * (ends[1] - ends[0])
         # An electrode's table may also span the other sublayers, or the whole cell.

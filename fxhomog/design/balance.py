@@ -11,6 +11,10 @@ from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
 
 SAME_VOLTAGE = 1e-6  # V
+ROUND_OFF = 1e-13  # V
+FLAT = 1e-3  # of the room for lithium: the voltage is flat if it stays the same over more than this
+SECTIONS = np.linspace(0, 1, 129)
+SEARCHES = 6  # each among the sections of the last, which leaves a piece on which the voltage is straight
 ROUNDED_LIMITS = 3e-4  # of the capacity: by this much, the windows of a file's electrodes may differ and still stand
 NOTABLE = 0.01  # of the capacity, or of a state of charge
 
@@ -45,11 +49,20 @@ class Pair:
     def negative_at(self, voltage: float, inventory: float, guess: float) -> float:
         """The negative electrode's lithium at a voltage. Where the voltage is flat, `guess` decides."""
         low, high = self.room(inventory)
-        if low <= guess <= high and abs(self.voltage(guess, inventory - guess) - voltage) < SAME_VOLTAGE:
+        miss = abs(self.voltage(guess, inventory - guess) - voltage) if low <= guess <= high else np.inf
+        if miss < ROUND_OFF:
             return guess
-        while low < (middle := (low + high) / 2) < high:
-            low, high = (middle, high) if self.voltage(middle, inventory - middle) < voltage else (low, middle)
-        return middle
+        found = self._search(voltage, inventory, low, high)
+        return guess if miss < SAME_VOLTAGE and abs(found - guess) > FLAT * (high - low) else found
+
+    def _search(self, voltage: float, inventory: float, low: float, high: float) -> float:
+        """To round-off, so that the result is smooth in the parameters."""
+        for _ in range(SEARCHES):
+            lithium = low + (high - low) * SECTIONS
+            voltages = self.voltage(lithium, inventory - lithium)
+            after = min(max(int(voltages.searchsorted(voltage)), 1), len(SECTIONS) - 1)
+            low, high = lithium[after - 1], lithium[after]
+        return float(np.interp(voltage, voltages, lithium))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from fxhomog.constants import FARADAY, GAS_CONSTANT
 from fxhomog.design import laws
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law, make_law
+from fxhomog.inputs.law_content import Derived
 from fxhomog.inputs.parameters import Electrolyte
 from fxhomog.inputs.schema import given_keys
 
@@ -15,7 +16,7 @@ from fxhomog.inputs.schema import given_keys
 def _derived(formula: Callable[..., Any], *parts: Law) -> Law:
     """A law of (x, T) that is formula(x, T, *parts)."""
     used = frozenset[str]().union(*(law.used for law in parts))
-    return Law(("x", "T"), used, lambda v: formula(v["x"], v["T"], *(law.function(v) for law in parts)), "<derived>")
+    return Law(("x", "T"), used, Derived(formula, parts), "<derived>")
 
 
 def _dilute(concentration: float, given: dict[str, Law]) -> Electrolyte:

@@ -1,5 +1,6 @@
 """What values a material law may take, and the slips of unit or direction that its values give away."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,9 @@ from fxhomog.errors import InputError, bad_input
 from fxhomog.inputs import sharpness
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
+from fxhomog.inputs.law_content import key_with
 from fxhomog.inputs.parameters import Electrolyte, Material, Population
+from fxhomog.numerics.memo import Memo
 
 type Values = np.ndarray | float
 
@@ -59,7 +62,13 @@ FACTOR = Quantity("", 0)
 FACTORS = ("conductivity_factor", "thermal_conductivity_factor")
 USUAL_ACTIVATION_ENERGY = (1e3, 2e5)  # J/mol
 UNUSUAL_ENERGY = "is {:g} J/mol, which is unusual; check its sign, and that it is not in kJ/mol or eV"
+AROUND_THE_START = np.linspace(0.5, 1.5, 21)  # times the initial concentration
+ACROSS_THE_RANGE = np.linspace(0, 1, 201)
 LARGEST_RISE = 0.02  # V; fitted curves wiggle by a few mV
+
+# What the laws' values say, without their origins. Each job words its own errors and warnings from that.
+_surveys = Memo[tuple[str, float]](64)
+_ocp_surveys = Memo[tuple[str, str]](16)
 
 
 @dataclass(frozen=True)
@@ -83,8 +92,20 @@ class GivenLaw:
         """Without the Arrhenius factor. A law ignores what is not among its variables."""
         return self.law(*self._point(x, temperature, salt).values())
 
+    @property
+    def is_valid_number(self) -> bool:
+        """Whether it is a constant that needs no sampling."""
+        number = self.law.source
+        return (
+            isinstance(number, float)
+            and math.isfinite(number)
+            and self.quantity.lowest < number <= self.quantity.highest
+        )
+
     def fault(self, x: np.ndarray, temperature: Values, salt: Values = np.nan) -> str:
         """What is wrong at the first of these points where the law is invalid, or nothing."""
+        if self.is_valid_number:
+            return ""
         values = self.values(x, temperature, salt)
         if not len(wrong := np.flatnonzero(~self.quantity.allows(values))):
             return ""
@@ -145,11 +166,25 @@ def initial_salt(job: Job) -> float:
     return job.case.electrolyte.initial_concentration or job.parameters.electrolyte.concentration
 
 
+def _survey(job: Job, given: GivenLaw, x: np.ndarray) -> tuple[str, float]:
+    """What is wrong with a law at the initial temperature and salt, if anything, and else its median size."""
+    if given.is_valid_number:
+        return "", abs(given.law.source)
+    temperature, salt = job.temperature, initial_salt(job)
+
+    def survey() -> tuple[str, float]:
+        if cause := given.fault(x, temperature, salt):
+            return cause, np.nan
+        return "", float(np.median(np.abs(given.values(x, temperature, salt))))
+
+    return _surveys.get(key_with((given.law,), given.quantity, x.tobytes(), temperature, salt), survey)
+
+
 def _check(job: Job, given: GivenLaw, x: np.ndarray) -> None:
-    if cause := given.fault(x, job.temperature, initial_salt(job)):
+    cause, size = _survey(job, given, x)
+    if cause:
         raise given.error(cause)
     quantity = given.quantity
-    size = float(np.median(np.abs(given.values(x, job.temperature, initial_salt(job)))))
     if not quantity.usual[0] <= size <= quantity.usual[1]:
         given.warn(
             job, f"is about {size:.3g} {quantity.unit}, which is unusual; check that it is not in {quantity.slip}"
@@ -163,7 +198,7 @@ def check_electrolyte(job: Job, electrolyte: Electrolyte) -> None:
         if (ends := given.law.ends) and ends[1] < 0.02 * concentration:
             cause = f"its table ends at x = {ends[1]:g}, and the salt is at {concentration:g} mol/m³"
             raise given.error(f"{cause}; x must be in mol/m³, not in mol/L")
-        _check(job, given, np.linspace(0.5, 1.5, 21) * concentration)
+        _check(job, given, AROUND_THE_START * concentration)
 
 
 def check_factors(job: Job, material: Material) -> None:
@@ -177,19 +212,30 @@ def check_factors(job: Job, material: Material) -> None:
 def working_range(population: Population) -> np.ndarray:
     """Stoichiometries between the limits, from the lower one up."""
     low, high = sorted((population.empty, population.full))
-    return np.linspace(low, high, 201).clip(1e-6, 1 - 1e-6)
+    return np.minimum(np.maximum(low + (high - low) * ACROSS_THE_RANGE, 1e-6), 1 - 1e-6)
+
+
+def _survey_ocp(given: GivenLaw, x: np.ndarray, temperature: float) -> tuple[str, str]:
+    """The cause of an error and that of a warning, where there is one."""
+    potential = given.values(x, temperature)
+    if np.median(np.abs(potential)) > 20:
+        return f"is about {np.median(potential):.4g}; it must be in V, not in mV", ""
+    if potential[-1] > potential[0] + 1e-3:
+        course = f"rises from {potential[0]:.3f} V at x = {x[0]:.3g} to {potential[-1]:.3f} V at x = {x[-1]:.3g}"
+        return f"{course}, so the curve is reversed: x is the share of the sites that lithium fills", ""
+    rise = potential - np.minimum.accumulate(potential)
+    if rise.max() > LARGEST_RISE:
+        return "", f"rises by {1e3 * rise.max():.0f} mV up to x = {x[rise.argmax()]:.3g}, and should only fall"
+    return "", ""
 
 
 def _check_ocp(job: Job, given: GivenLaw, x: np.ndarray) -> None:
-    potential = given.values(x, job.temperature)
-    if np.median(np.abs(potential)) > 20:
-        raise given.error(f"is about {np.median(potential):.4g}; it must be in V, not in mV")
-    if potential[-1] > potential[0] + 1e-3:
-        course = f"rises from {potential[0]:.3f} V at x = {x[0]:.3g} to {potential[-1]:.3f} V at x = {x[-1]:.3g}"
-        raise given.error(f"{course}, so the curve is reversed: x is the share of the sites that lithium fills")
-    rise = potential - np.minimum.accumulate(potential)
-    if rise.max() > LARGEST_RISE:
-        given.warn(job, f"rises by {1e3 * rise.max():.0f} mV up to x = {x[rise.argmax()]:.3g}, and should only fall")
+    key = key_with((given.law,), x.tobytes(), job.temperature)
+    error, warning = _ocp_surveys.get(key, lambda: _survey_ocp(given, x, job.temperature))
+    if error:
+        raise given.error(error)
+    if warning:
+        given.warn(job, warning)
 
 
 def check_population(job: Job, population: Population) -> None:
@@ -217,5 +263,5 @@ def check_reached(job: Job, population: Population) -> None:
     """Check what a new balance has moved: all laws at the start, and the potential between the new limits."""
     for given in laws_of(population):
         x = working_range(population) if given.law is population.ocp else np.array([population.start])
-        if cause := given.fault(x, job.temperature, initial_salt(job)):
+        if cause := _survey(job, given, x)[0]:
             raise given.error(f"{cause}; this design's balance takes it there")

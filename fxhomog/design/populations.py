@@ -33,6 +33,8 @@ def mean_radius(populations: Populations) -> float:
 
 def resized(populations: Populations, fraction: float | None = None, radius: float | None = None) -> Populations:
     """With this active fraction and this mean radius. A blend keeps its proportions."""
+    if not (fraction or radius):
+        return populations
     more = fraction / active_fraction(populations) if fraction else 1.0
     larger = radius / mean_radius(populations) if radius else 1.0
     return tuple(replace(p, surface_area=p.surface_area * more / larger, radius=p.radius * larger) for p in populations)
@@ -92,7 +94,9 @@ def with_chemistry(job: Job, material: Material, table: dict[str, Any]) -> Popul
     for population in material.populations:
         population = _chemistry(job, material.name, material.side, population, table)
         own = given_keys(table.get("materials", {}).get(population.name))
-        found.append(_chemistry(job, f"{material.name}.materials.{population.name}", material.side, population, own))
+        if own:
+            population = _chemistry(job, f"{material.name}.materials.{population.name}", material.side, population, own)
+        found.append(population)
     return tuple(found)
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ RUN_DRY_ELEMENTS_IN_1D = 320
 SEPARATOR_FACTOR = 2.0  # the most for a separator, which has no fronts
 PULSE = 0.02  # of the capacity: about the charge that moves all the salt of one electrode's pores
 PATH_SAMPLES = 200  # of the porosity across a layer
+ALONG_THE_PATH = (np.arange(PATH_SAMPLES) + 0.5) / PATH_SAMPLES
 FEWEST = 4  # elements in a sublayer, and above and below a hole's floor
 ACROSS_CUT = 6  # elements at a hole's floor or mouth are this many times smaller than its depth and its width
 CUT_GROWTH = 0.4
@@ -107,11 +109,15 @@ def _salt_fall(job: Job, materials: Sequence[Material]) -> float:
     for layer in _porous(materials):
         faces = _faces(materials, layer)
         for start, material in zip(faces, (m for m in materials if layer_of(m) == layer), strict=False):
-            places = start + material.thickness * (np.arange(PATH_SAMPLES) + 0.5) / PATH_SAMPLES
-            carried = {"negative": places / faces[-1], "positive": 1 - places / faces[-1]}.get(layer, 1.0)
+            places = start + material.thickness * ALONG_THE_PATH
+            share = places / faces[-1]
+            carried = share if layer == "negative" else 1 - share if layer == "positive" else np.ones(PATH_SAMPLES)
             assert material.porosity
-            porosity = material.porosity(start_of(materials, layer) + places, *_middle(job.case))
-            path += material.thickness * np.mean(carried**2 / (porosity**material.bruggeman * material.B[0, 0]))
+            porosity = material.porosity.source
+            if not isinstance(porosity, float):
+                porosity = material.porosity(start_of(materials, layer) + places, *_middle(job.case))
+            resistances = carried**2 / (np.power(porosity, material.bruggeman) * material.B[0, 0])
+            path += material.thickness * resistances.sum() / PATH_SAMPLES
     return float(_salt_resistivity(job) * path)
 
 
@@ -123,10 +129,11 @@ def runs_dry(job: Job, materials: Sequence[Material]) -> bool:
 def _depletion_factor(job: Job, materials: Sequence[Material]) -> float:
     """How many times its plain count an electrode needs under the job's load."""
     plain = plain_elements(job.case)["negative"]
-    if runs_dry(job, materials):
+    fall, currents = _salt_fall(job, materials), load(job)
+    if fall * currents.sustained_discharge > RUN_DRY:
         is_one_column = job.case.geometry.kind == "through-cell" and job.case.thermal.model != "battery"
         return (RUN_DRY_ELEMENTS_IN_1D if is_one_column else RUN_DRY_ELEMENTS) / plain
-    depletion = _salt_fall(job, materials) * load(job).peak
+    depletion = fall * currents.peak
     return max([plain, *(count for number, count in DEPLETED.items() if depletion > number)]) / plain
 
 
@@ -146,7 +153,7 @@ def _porous(materials: Sequence[Material]) -> list[str]:
 
 def _faces(materials: Sequence[Material], layer: str) -> np.ndarray:
     """The faces of a porous layer and its sublayers, from its first."""
-    return np.cumsum([0, *(m.thickness for m in materials if layer_of(m) == layer)])
+    return np.array([0.0, *accumulate(m.thickness for m in materials if layer_of(m) == layer)])
 
 
 def _cut(case: Case, materials: Sequence[Material], layer: str) -> np.ndarray:

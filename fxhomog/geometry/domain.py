@@ -3,8 +3,9 @@
 The numbering is ours, and not DOLFINx's, so that periodic images share a node and each rank owns whole columns.
 """
 
+import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from mpi4py import MPI
@@ -49,18 +50,34 @@ def _vertex_rule(cell_type: str) -> tuple[np.ndarray, float]:
     return basix.geometry(cell), basix.cell.volume(cell) / len(basix.geometry(cell))
 
 
+@cache
+def _coordinate_element(cell_type: str, degree: int) -> Any:
+    return basix.ufl.element("Lagrange", cell_type, degree, shape=(3,))
+
+
+# An expression serves any mesh with the same kind of cell, and keeps its first one alive.
+_corner_expressions = Memo[Any](4)
+
+
 class _Spaces:
     """DOLFINx's part of a domain, which the coordinates and the cells alone decide. Making any of it is collective."""
 
-    def __init__(self, comm: MPI.Comm, piece: Piece) -> None:
-        geometry = ufl.Mesh(basix.ufl.element("Lagrange", piece.cell_type, piece.degree, shape=(3,)))
+    def __init__(self, comm: MPI.Comm, piece: Piece, is_shared: bool = False) -> None:
+        geometry = ufl.Mesh(_coordinate_element(piece.cell_type, piece.degree))
         stay = dolfinx.graph.adjacencylist(np.full((len(piece.cells), 1), comm.rank, dtype=np.int32))
         partitioner = None if comm.size == 1 else lambda *_: getattr(stay, "_cpp_object", stay)
         cells = np.ascontiguousarray(piece.cells, dtype=np.int64)
         self.mesh = dolfinx.mesh.create_mesh(comm, cells, geometry, piece.coordinates, partitioner=partitioner)
-        self.nodal = dolfinx.fem.functionspace(self.mesh, ("Lagrange", piece.degree))
+        self._degree = piece.degree
+        self._is_shared = is_shared
         self._cell_type = piece.cell_type
         self._piecewise: dict[tuple[int, ...], Any] = {}
+        if comm.size > 1:
+            _ = self.nodal  # now, while all ranks are here
+
+    @cached_property
+    def nodal(self) -> Any:
+        return dolfinx.fem.functionspace(self.mesh, ("Lagrange", self._degree))
 
     def piecewise(self, shape: tuple[int, ...]) -> Any:
         """The space with one value of this shape in each cell."""
@@ -71,6 +88,9 @@ class _Spaces:
 
     @cached_property
     def corner_expression(self) -> Any:
+        return _corner_expressions.get((self._cell_type, self._degree) if self._is_shared else None, self._at_corners)
+
+    def _at_corners(self) -> Any:
         points, weight = _vertex_rule(self._cell_type)
         u = ufl.TrialFunction(self.nodal)
         values = ufl.as_vector([*ufl.grad(u), weight * abs(ufl.JacobianDeterminant(self.mesh)) * u])
@@ -85,7 +105,7 @@ def _spaces(comm: MPI.Comm, piece: Piece) -> _Spaces:
     if comm.size > 1 or piece.columns is None or len(piece.cells) > SMALL_MESH:
         return _Spaces(comm, piece)
     key = (piece.cell_type, piece.degree, digest(piece.coordinates, piece.cells))
-    return _recent_spaces.get(key, lambda: _Spaces(comm, piece))
+    return _recent_spaces.get(key, lambda: _Spaces(comm, piece, is_shared=True))
 
 
 class Domain:
@@ -96,12 +116,26 @@ class Domain:
         self.points, self.keys, self.columns = piece.points, piece.keys, piece.columns
         self._spaces = _spaces(comm, piece)
         self.mesh = self._spaces.mesh
-        self.space = self._spaces.nodal
         order = np.asarray(self.mesh.topology.original_cell_index) - on_earlier_ranks(comm, len(piece.cells))
         self.region, self.cell_keys = piece.region[order], piece.cell_keys[order]
         self.nodes = Nodes(comm, piece.owned, piece.cell_nodes)
         self.corners = self.nodes.local(piece.cell_nodes[order])
         self.surfaces: dict[str, np.ndarray] = {}  # each one's area at the owned nodes
+
+    def copy(self, comm: MPI.Comm) -> "Domain":
+        """Of a domain on one rank, for another run on one rank. It shares only the DOLFINx mesh and its spaces."""
+        other = copy.copy(self)
+        vars(other).update({name: array.copy() for name, array in vars(self).items() if isinstance(array, np.ndarray)})
+        other.comm = comm
+        other.names = list(self.names)
+        other.nodes = Nodes(comm, range(self.nodes.owned), self.corners)
+        other.surfaces = {name: area.copy() for name, area in self.surfaces.items()}
+        return other
+
+    @property
+    def space(self) -> Any:
+        """Of the continuous functions."""
+        return self._spaces.nodal
 
     @property
     def geometry(self) -> tuple[np.ndarray, np.ndarray]:

@@ -108,6 +108,10 @@ def _grading(name: str, law: Law, bounds: np.ndarray, axis: int) -> Grading:
 
 def gradings(case: Case, materials: Sequence[Material], axis: int, layer: str | None = None) -> list[Grading]:
     """Along x, y or z (0, 1 or 2), in one layer or in all. x runs from the negative electrode's outer face."""
+    if not any(
+        law and law.used for m in materials for law in (m.porosity, m.grading.active_fraction, m.grading.radius)
+    ):
+        return []
     sides = [getattr(case.geometry, key, 0.0) for key in ("width", "height")]
     found = []
     start = start_of(materials, "negative")

@@ -95,11 +95,11 @@ class Axis:
     @property
     def extra(self) -> float:
         """The elements that the features add by default."""
-        return float(self._wanted[1][-1] - self.plain)
+        return float(self._wanted[1][-1] - self.plain) if self.features else 0.0
 
     @cached_property
     def is_graded(self) -> bool:
-        if not self.given:
+        if not (self.given and self.features):
             return self.extra > 0.5
         places, count = self._wanted
         probes = np.interp(np.linspace(0, count[-1], 4 * round(count[-1]) + 1), count, places)

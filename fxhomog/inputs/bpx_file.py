@@ -1,6 +1,7 @@
 """Read a BPX file."""
 
 import copy
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,8 @@ from fxhomog.inputs.bpx_section import Section, positive
 from fxhomog.inputs.bpx_validation import validate
 from fxhomog.inputs.law import Law, make_law, mean_law
 from fxhomog.inputs.parameters import SIDES, Branches, Electrolyte, Material, Parameters, Population
-from fxhomog.inputs.text import read_json
+from fxhomog.inputs.text import parse_json, read_json, read_text
+from fxhomog.numerics.memo import Memo
 
 LAYERS = {
     "negative_collector": "Negative current collector",
@@ -33,6 +35,8 @@ END_VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 1
 ABSENT_THICKNESS = 1e-4  # m, of the foil that stands where a partial file has no electrode
 
 type ParameterSource = Path | Mapping[str, Any]
+
+_recent = Memo[tuple[Parameters, list[str]]](4)
 
 
 def _branches(section: Section, side: str, name: str, user: Section, start: Section) -> Branches | None:
@@ -145,8 +149,23 @@ def read_bpx(source: ParameterSource, needed: tuple[str, ...] | None = None) -> 
 
     With `needed`, the file may be a partial one that has only those electrodes.
     """
-    data = bpx_content(source)
-    file = str(source) if isinstance(source, Path) else "parameters"
+    if isinstance(source, Path):
+        text = read_text(source)
+        found = _recent.get((source, text, needed), lambda: _read(str(source), parse_json(source, text), needed))
+    else:
+        found = _recent.get(_key(source, needed), lambda: _read("parameters", bpx_content(source), needed))
+    parameters, notes = found
+    return replace(parameters, layers=dict(parameters.layers)), list(notes)
+
+
+def _key(content: Mapping[str, Any], needed: tuple[str, ...] | None) -> tuple | None:
+    try:
+        return json.dumps(content), needed
+    except (TypeError, ValueError, RecursionError):
+        return None
+
+
+def _read(file: str, data: dict[str, Any], needed: tuple[str, ...] | None) -> tuple[Parameters, list[str]]:
     absent = bpx_partial.absent_sections(file, data, needed)
     validate(file, data, is_partial=bool(absent))
     data = bpx_partial.completed(data, absent) if absent else data
@@ -183,6 +202,8 @@ def read_bpx(source: ParameterSource, needed: tuple[str, ...] | None = None) -> 
     pairs = cell.number(PAIRS)
     layers = {name: _layer(name, main, state, conductivity, of_layers[name]) for name in LAYERS}
     layers |= {name: Material(name, name, ABSENT_THICKNESS) for name in SIDES if LAYERS[name] in absent}
+    for tensor in (tensor for layer in layers.values() for tensor in (layer.B, layer.S, layer.K)):
+        tensor.flags.writeable = False  # later runs share it
     parameters = Parameters(
         title=str(data["Header"].get("Title") or Path(file).name),
         area=cell.number("Electrode area [m2]") * pairs,

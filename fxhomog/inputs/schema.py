@@ -36,9 +36,10 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
+        known = cls.model_fields
         for key in data if isinstance(data, Mapping) else ():
-            if key not in cls.model_fields:
-                raise KeyProblem(str(key), f"unknown key; {nearest(str(key), cls.model_fields)}")
+            if key not in known:
+                raise KeyProblem(str(key), f"unknown key; {nearest(str(key), known)}")
         return data
 
     def one_of(self, *keys: str) -> None:
@@ -58,9 +59,9 @@ def is_changed(table: Table, key: str) -> bool:
 
 def given_keys(table: Table | None) -> dict[str, Any]:
     """The keys that the user set in a table, with their values."""
-    if table is None:
+    if table is None or not (given := table.model_fields_set):
         return {}
-    return {key: value for key, value in table if key in table.model_fields_set and value is not None}
+    return {key: value for key, value in vars(table).items() if key in given and value is not None}
 
 
 def explain(source: object, error: ErrorDetails, data: Any) -> InputError:

@@ -11,6 +11,8 @@ POLYNOMIALS = 32  # that bring the latter within 1 mV
 
 def is_sharp(diffusivity: Law, limits: tuple[float, float], temperature: float) -> bool:
     """Whether a diffusivity needs `POLYNOMIALS`, between these stoichiometries."""
+    if "x" not in diffusivity.used:
+        return False
     values = diffusivity(np.linspace(*limits, 801).clip(0.01, 0.99), temperature)
     valid = values[np.isfinite(values) & (values > 0)]
     return bool(np.abs(np.diff(np.log(valid))).sum() > SHARP)

@@ -1,5 +1,6 @@
 """Falling curves on (0, 1), and the level at which several of them hold a given total."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,9 +23,15 @@ class CommonLevel:
 
     def __init__(self, curves: Sequence[np.ndarray], weights: Sequence[float]) -> None:
         tilted = [curve - TILT * GRID for curve in curves]
-        self._levels = np.unique(np.concatenate(tilted))[::-1]
+        self._levels = np.unique(np.concatenate(tilted))[::-1].copy()
         self._places = np.array([np.interp(-self._levels, -curve, GRID) for curve in tilted])
-        self.totals = np.array(weights) @ self._places
+        self.totals = np.dot(weights, self._places)
+
+    def reweighted(self, weights: Sequence[float]) -> "CommonLevel":
+        """The same curves with other weights."""
+        other = copy.copy(self)
+        other.totals = np.dot(weights, self._places)
+        return other
 
     def level(self, total: np.ndarray | float) -> np.ndarray:
         """Where the curves hold this total."""

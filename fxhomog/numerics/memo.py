@@ -28,9 +28,9 @@ class Memo[T]:
 
     def find(self, key: Hashable) -> T | None:
         """The result that is kept under this key, if any."""
-        if key in self._results:
-            self._results.move_to_end(key)
-        return self._results.get(key)
+        if (found := self._results.pop(key, None)) is not None:
+            self._results[key] = found
+        return found
 
     def keep(self, key: Hashable, result: T) -> T:
         """Store a result, and return it."""
@@ -39,7 +39,9 @@ class Memo[T]:
             self._results.popitem(last=False)
         return result
 
-    def get(self, key: Hashable, work: Callable[[], T]) -> T:
-        """The result of `work`, which `key` must decide in full."""
+    def get(self, key: Hashable | None, work: Callable[[], T]) -> T:
+        """The result of `work`, which `key` must decide in full. With no key, the work is done and not kept."""
+        if key is None:
+            return work()
         found = self.find(key)
         return self.keep(key, work()) if found is None else found

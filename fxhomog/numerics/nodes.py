@@ -30,6 +30,8 @@ class Nodes:
 
     def summed(self, index: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Add weights into the nodes with these local indices, over all ranks. Returns the owned nodes' sums."""
+        if self.comm.size == 1:
+            return np.bincount(index.ravel(), weights.ravel(), self.count).astype(float, copy=False)
         values = self._values(1)
         values.array[:, 0] = np.bincount(index.ravel(), weights.ravel(), self.count)
         values.add_ghosts_to_owners()
@@ -37,6 +39,8 @@ class Nodes:
 
     def with_ghosts(self, owned: np.ndarray) -> np.ndarray:
         """Extend values on the owned nodes to all local ones."""
+        if self.comm.size == 1:
+            return owned.copy()
         values = self._values(int(np.prod(owned.shape[1:])))
         values.owned[:] = owned.reshape(values.owned.shape)
         values.update_ghosts()

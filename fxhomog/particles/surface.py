@@ -3,16 +3,22 @@
 The unknowns are the current out of the particle and the mechanisms' states. `surface.c` solves for them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import ufl
 
 from fxhomog.errors import InputError
+from fxhomog.inputs.law import Law
+from fxhomog.inputs.law_content import key_with
 from fxhomog.inputs.parameters import Population
 from fxhomog.numerics.generated import Generated
-from fxhomog.numerics.pointwise import Derivative, Expression, Pointwise, jacobian
+from fxhomog.numerics.memo import Memo
+from fxhomog.numerics.pointwise import Derivative, Expression, jacobian
+from fxhomog.numerics.template import Template, sameness
+from fxhomog.particles.structure import laws_in, structure
 from fxhomog.physics import intercalation
 from fxhomog.physics.formula import asinh, formula
 from fxhomog.physics.laws import SALT_SPAN, Laws
@@ -51,6 +57,11 @@ class Chemistry:
         return any(mechanism.has_own(method) for mechanism in self.mechanisms)
 
     @property
+    def parts(self) -> tuple[OnSurface, ...]:
+        """The kinetics and the mechanisms."""
+        return (self.kinetics, *self.mechanisms)
+
+    @cached_property
     def states(self) -> dict[str, State]:
         """The mechanisms', and under a film the drop of their currents, which those depend on in turn."""
         own = {name: state for mechanism in self.mechanisms for name, state in mechanism.states().items()}
@@ -101,13 +112,13 @@ def _scalar(part: OnSurface, method: str, *arguments: Any) -> Any:
     return values if method == "rates" else values[method]
 
 
-class SurfaceEquations:
-    """The generated function `surface`, with its `header` and the `data` that it reads."""
+class _Code:
+    """The generated function `surface`. `parameters` has each one's part, by its number, its name and its place."""
 
-    def __init__(self, chemistry: Chemistry, patches: int) -> None:
+    def __init__(self, chemistry: Chemistry, patches: int, laws: Sequence[Law]) -> None:
         self.chemistry = chemistry
-        self._function = function = Pointwise("surface")
-        self._parameters: list[tuple[OnSurface, str, Expression]] = []
+        self.function = function = Template("surface", laws)
+        self.parameters: list[tuple[int, str, int]] = []
         self._flux = function.scalar("flux")
         self._around = {name: function.scalar(name) for name in SURROUNDINGS}
         self._rate = function.scalar("rate")
@@ -120,18 +131,19 @@ class SurfaceEquations:
         sizes = {"STATES": count, "RESULTS": len(RESULTS), "EXCHANGED": len(EXCHANGED), "LOCAL": len(LOCAL)}
         sizes["IS_ONE_PATCH"] = patches == 1
         self.header = Generated(function, **names, **sizes, COLUMNS=len(names), SURROUNDINGS=len(SURROUNDINGS))
-        self.data = function.data
 
-    def _bound[T: OnSurface](self, part: T) -> T:
+    def _bound[T: OnSurface](self, number: int, part: T) -> T:
         """A copy with symbols for its parameters and its states."""
-        symbols = {name: self._function.parameter(part.value(name)) for name in part.parameters()}
-        self._parameters += [(part, name, symbol) for name, symbol in symbols.items()]
+        symbols = {}
+        for name in part.parameters():
+            symbols[name] = self.function.parameter(part.value(name))
+            self.parameters.append((number, name, self.function.last_place))
         own_states = part.states() if isinstance(part, Mechanism) else ()
         return part.with_symbols(symbols | {name: self._states[name] for name in own_states})
 
     def _site(self) -> tuple[Site, Expression]:
         """The site, and the entropic change there."""
-        function, chemistry, population = self._function, self.chemistry, self.chemistry.population
+        function, chemistry, population = self.function, self.chemistry, self.chemistry.population
         s, drop, T = (self._around[name] for name in ("stoichiometry", "potential_difference", "temperature"))
         laws = Laws(function, T, chemistry.reference_temperature)
         potential, entropic = equilibrium_potential(laws, population, s)
@@ -164,7 +176,7 @@ class SurfaceEquations:
                 raise own.error(f"rates gives {sorted(rates)}, and its states are {sorted(own.states())}")
             for name, state in own.states().items():
                 change = self._rate * (self._states[name] - self._bases[name])
-                equations.append((change - rates[name]) / self._function.parameter(state.scale))
+                equations.append((change - rates[name]) / self.function.parameter(state.scale))
         return equations
 
     def _under_film(self, site: Site, mechanisms: Sequence[Mechanism]) -> tuple[Site, Expression]:
@@ -183,10 +195,10 @@ class SurfaceEquations:
 
     def _write(self) -> None:
         """The flux and the results are per area of the particle. The mechanisms' are per wetted area."""
-        function = self._function
+        function = self.function
         site, entropic = self._site()
-        kinetics = self._bound(self.chemistry.kinetics)
-        mechanisms = [self._bound(mechanism) for mechanism in self.chemistry.mechanisms]
+        kinetics = self._bound(0, self.chemistry.kinetics)
+        mechanisms = [self._bound(*numbered) for numbered in enumerate(self.chemistry.mechanisms, 1)]
         site, resistance = self._under_film(site, mechanisms)
         wetted = site.wetted
 
@@ -229,7 +241,43 @@ class SurfaceEquations:
         function.output("intercalation", wetted * current)
         function.output("exchange", wetted * exchange)
 
+
+_recent_code = Memo[_Code](16)
+
+
+def _code_key(chemistry: Chemistry, patches: int, laws: Sequence[Law]) -> Hashable | None:
+    """All that `_Code` reads, but for the parts' parameters, and the tables and activation energies of `laws`."""
+    structures = tuple(map(structure, chemistry.parts))
+    if None in structures:
+        return None
+    exchange = chemistry.population.exchange_current_density
+    constants = (chemistry.initial_concentration, chemistry.reference_temperature)
+    switches = (patches == 1, chemistry.has_mixing_heat, chemistry.is_blocked)
+    states = tuple(chemistry.states.items())
+    return key_with((exchange,) if exchange else (), structures, states, constants, switches, sameness(laws))
+
+
+class SurfaceEquations:
+    """The `header` of the generated function `surface`, which like surfaces share, and this one's own `data`."""
+
+    def __init__(self, chemistry: Chemistry, patches: int) -> None:
+        self.chemistry = chemistry
+        kind = chemistry.population
+        own = (kind.ocp, kind.entropic_change, kind.reaction_rate_constant, kind.exchange_current_density)
+        laws = [*filter(None, own), *(law for part in chemistry.parts for law in laws_in(part))]
+        code = _recent_code.get(_code_key(chemistry, patches, laws), lambda: _Code(chemistry, patches, laws))
+        self.header = code.header
+        self.data = code.function.data_for(laws)
+        self._parameters = [(chemistry.parts[number], name, place) for number, name, place in code.parameters]
+        self.read_parameters()
+
     def read_parameters(self) -> bool:
         """Take up the mechanisms' present parameters. Returns whether any has changed."""
-        changes = [self._function.set_parameter(symbol, part.value(name)) for part, name, symbol in self._parameters]
-        return any(changes)
+        has_changed = False
+        for part, name, place in self._parameters:
+            given = getattr(part, name)
+            if not (isinstance(given, float) and given == self.data[place]):
+                value = part.value(name)
+                has_changed |= bool(value != self.data[place])
+                self.data[place] = value
+        return has_changed

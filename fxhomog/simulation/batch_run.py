@@ -110,7 +110,8 @@ class BatchRun(Simulation):
         self._introduce()
         with _catching_signals(self._signals) if self._folder else nullcontext():
             try:
-                self._recorder.summary(self._summary("running"))
+                if self._folder:
+                    self._recorder.summary(self._summary("running"))
                 self.checkpoint()
                 if not self._position.stopped or self._may_live_on():
                     self._follow_protocol()
@@ -134,6 +135,8 @@ class BatchRun(Simulation):
 
     def checkpoint(self) -> None:
         """Write all that is needed to go on from here, if there is a folder."""
+        if not self._folder:
+            return
         index = {
             "identity": self._identity,
             "position": asdict(self._position),

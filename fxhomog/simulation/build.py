@@ -15,46 +15,21 @@ from fxhomog.cell.network import Network
 from fxhomog.cell.weights import Weights
 from fxhomog.design.cooling import whole_heat_capacity
 from fxhomog.design.description import Design
-from fxhomog.geometry import layered
-from fxhomog.geometry.domain import Domain, distribute
-from fxhomog.geometry.extrusion import extrude
-from fxhomog.geometry.grading import start_of
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
-from fxhomog.inputs.shapes import CellMesh
 from fxhomog.numerics.parallel import free_petsc_garbage, from_root, largest
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.basis import Shape, sphere
 from fxhomog.physics.fields import CONCENTRATION
 from fxhomog.simulation import heat_models
+from fxhomog.simulation.cell_mesh import discretise
 from fxhomog.simulation.extensions import Extensions
 from fxhomog.simulation.groups import dimensionless_groups
 from fxhomog.simulation.heat_models import cell_cooling, outer_model
-from fxhomog.simulation.preflight import cell_layers
 from fxhomog.simulation.system import Charge, Gauge, Model
 
 if TYPE_CHECKING:
     from fxhomog.cell.reference import Reference
-
-
-def cell_domain(comm: MPI.Comm, design: Design, copies: int = 1) -> tuple[Domain, list[Material], float]:
-    """The mesh of all the zones, the material of each of its regions, and the electrode area in one zone."""
-    job, own = design.job, design.own_mesh
-    shape, layers = job.case.geometry, cell_layers(job, design.layers)
-    if not isinstance(shape, CellMesh):
-        area = getattr(shape, "width", 1.0) * getattr(shape, "height", 1.0) * getattr(shape, "pairs", 1)
-        return extrude(comm, layered.cell_extrusion(comm, job, layers), copies), layers, area
-    domain = distribute(comm, own.mesh.copies(copies) if own else None, layered=copies == 1)
-    by_name = {material.name: material for material in layers}
-    return domain, [by_name[name] for name in domain.names], comm.bcast(own and own.area)
-
-
-def _first_pair(job: Job, regions: Sequence[Material]) -> tuple[float, float] | None:
-    """Where along x the first cell of a stack starts and ends."""
-    if getattr(job.case.geometry, "pairs", 1) == 1 or job.format_1:
-        return None
-    start = start_of(regions, "negative") - regions[0].thickness * regions[0].name.endswith("collector")
-    return start, start + sum(material.thickness for material in regions)
 
 
 def _particle_shape(comm: MPI.Comm, job: Job, material: Material) -> Shape | None:
@@ -206,8 +181,7 @@ def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tup
         shapes: list[Shape | None] = [None] * len(materials)
     else:
         kind = Cell
-        domain, materials, area = cell_domain(comm, design, len(zones.share))
-        weights = Weights(domain, materials, tensors, first_pair=_first_pair(job, materials))
+        weights, materials, area = discretise(comm, design, len(zones.share), tensors)
         shapes = [_particle_shape(comm, job, material) for material in materials]
         _check_porosities(job, weights, materials)
     cooling = None

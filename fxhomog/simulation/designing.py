@@ -25,6 +25,14 @@ if TYPE_CHECKING:
     from fxhomog.homogenisation.clogging import Clogging
 
 
+def _is_quick_to_resolve(job: Job) -> bool:
+    """Whether nothing slow or large comes before the preflight, which then needs no earlier estimate."""
+    case = job.case
+    if case.geometry.kind != "through-cell" or case.model != "homogenised" or case.battery or case.module:
+        return False
+    return not any("microstructure" in table for _, _, table in materials.layer_tables(job))
+
+
 def checked_design(
     comm: MPI.Comm, job: Job, homogenise: Homogenise, available: Machine
 ) -> tuple[Design, dict[str, Any]]:
@@ -36,7 +44,8 @@ def checked_design(
             from fxhomog.porescale.phases import porous_sides, unit_cell
 
             as_meshed = {id(getattr(job.case, side).microstructure): unit_cell(job, side) for side in porous_sides(job)}
-        estimate(job, materials.layers(job, lambda *_: None), available)
+        if not _is_quick_to_resolve(job):
+            estimate(job, materials.layers(job, lambda *_: None), available)
     design = resolve(comm, job, lambda cell, studies: homogenise(as_meshed.get(id(cell), cell), studies))
     design = replace(design, layers=in_size_classes(design.job, design.layers))
     nodes = comm.bcast(design.own_mesh and len(design.own_mesh.mesh.points))

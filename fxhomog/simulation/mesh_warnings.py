@@ -116,7 +116,8 @@ def warn_of_mesh(job: Job, layers: Sequence[Material]) -> None:
     _warn_of_idle_keys(job)
     if job.format_1 or shape.kind == "mesh" or job.case.model == "pore-scale":
         return
-    for layer, axis in depth.axes(job, layers).items():
+    has_counts = any(getattr(job.case.mesh, layer) for layer in depth.POROUS)
+    for layer, axis in depth.axes(job, layers).items() if has_counts else ():
         _warn_of_few_elements(job, layer, axis)
         if layer in SIDES and axis.given and axis.elements < FEWEST_WHEN_DRY and depth.runs_dry(job, layers):
             cause = "is too small for a discharge in which the electrolyte runs out"

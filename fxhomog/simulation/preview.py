@@ -23,7 +23,7 @@ from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import Machine, from_root, machine, on_root
 from fxhomog.output import folder as files
 from fxhomog.output.vtk import Grid, write_grid, write_image
-from fxhomog.simulation.build import cell_domain
+from fxhomog.simulation.cell_mesh import cell_domain
 from fxhomog.simulation.designing import checked_design
 from fxhomog.simulation.frames import domain_grid
 from fxhomog.simulation.groups import dimensionless_groups

@@ -10,6 +10,8 @@ import numpy as np
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.design.laws import GivenLaw, laws_of
 from fxhomog.inputs.job import Job
+from fxhomog.inputs.law_content import key_with
+from fxhomog.numerics.memo import Memo
 from fxhomog.numerics.parallel import largest, together
 from fxhomog.numerics.table import TEMPERATURES
 from fxhomog.particles.interface import Interface
@@ -19,6 +21,8 @@ from fxhomog.physics.laws import SALT_SPAN
 
 MOST_OWED = 0.02  # mol/m² of plated lithium below zero, for each volt of tolerance: 100 time steps' errors
 BEYOND = 0.02  # of a table's length; it may be left by this much with no warning
+
+_fails_somewhere = Memo[bool](32)
 
 
 @dataclass
@@ -34,6 +38,15 @@ class Watched:
 
 def _may_fail(given: GivenLaw, span: float, most_salt: float) -> bool:
     """Most laws are valid wherever a run could go, and need no watching."""
+    if given.law.ends is not None:
+        return True
+    if given.is_valid_number:
+        return False
+    key = key_with((given.law,), given.quantity, span, most_salt)
+    return _fails_somewhere.get(key, lambda: _has_fault(given, span, most_salt))
+
+
+def _has_fault(given: GivenLaw, span: float, most_salt: float) -> bool:
     count = 1 if "x" not in given.law.used else 512 if "T" in given.law.used else 8192
     x = span * (np.arange(count) + 0.5)[:, None] / count
     temperatures = TEMPERATURES[::2] if "T" in given.law.used else TEMPERATURES[:1]
@@ -42,7 +55,7 @@ def _may_fail(given: GivenLaw, span: float, most_salt: float) -> bool:
         x = np.concatenate([x[:1], x[8::16], x[-1:]])
         temperatures = temperatures[::10]
         salt = most_salt * np.linspace(1e-4, 1, 64)[:, None, None] ** 2
-    return given.law.ends is not None or bool(given.fault(x, temperatures, salt))
+    return bool(given.fault(x, temperatures, salt))
 
 
 class Ranges:
