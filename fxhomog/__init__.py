@@ -12,11 +12,12 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
 if TYPE_CHECKING:
-    from fxhomog.api import check, export_bpx, homogenise, impedance, mesh, run
+    from fxhomog.api import check, export_bpx, homogenise, impedance, mesh, run, sensitivities
     from fxhomog.homogenisation.properties import EffectiveProperties
     from fxhomog.inputs.cycler.frame import read_test
     from fxhomog.output.pictures import plot, plot_curves, plot_spectra
     from fxhomog.output.result import Result, load_properties, load_result
+    from fxhomog.output.sensitivities import Sensitivities, load_sensitivities
     from fxhomog.output.spectra import Spectra, load_spectra
     from fxhomog.simulation.correctors import Correctors, correctors
     from fxhomog.simulation.simulation import Simulation
@@ -26,6 +27,7 @@ __all__ = [
     "EffectiveProperties",
     "InputError",
     "Result",
+    "Sensitivities",
     "Simulation",
     "SolveError",
     "Spectra",
@@ -37,6 +39,7 @@ __all__ = [
     "impedance",
     "load_properties",
     "load_result",
+    "load_sensitivities",
     "load_spectra",
     "mesh",
     "plot",
@@ -44,9 +47,11 @@ __all__ = [
     "plot_spectra",
     "read_test",
     "run",
+    "sensitivities",
 ]
 _HOMES = {
-    "api": ("check", "export_bpx", "homogenise", "impedance", "mesh", "run"),
+    "api": ("check", "export_bpx", "homogenise", "impedance", "mesh", "run", "sensitivities"),
+    "output.sensitivities": ("Sensitivities", "load_sensitivities"),
     "homogenisation.properties": ("EffectiveProperties",),
     "inputs.cycler.frame": ("read_test",),
     "simulation.correctors": ("Correctors", "correctors"),

@@ -1,6 +1,7 @@
 """The functions that scripts call. Under MPI, every rank of the communicator calls them together."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import from_root, machine, on_root, together
 from fxhomog.output.progress import Progress
 from fxhomog.output.result import Result
+from fxhomog.output.sensitivities import Sensitivities
 from fxhomog.output.spectra import Spectra
 
 
@@ -64,6 +66,35 @@ def run(
     is_format_1 = first.is_format_1
     del first  # its memory is needed
     return with_error_bars(comm, job, extensions, result, is_format_1, shown)
+
+
+def sensitivities(
+    case: Source,
+    parameters: Sequence[str] | Mapping[str, float] | None = None,
+    out: str | Path | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    force: bool = False,
+    progress: bool = False,
+    extensions: Sequence[Any] = (),
+    comm: MPI.Comm | None = None,
+) -> Sensitivities:
+    """Run a case, with the derivatives of its series and its summary by the numbers under some dotted keys.
+
+    A number that may be 0 needs a typical size, so `parameters` may also map each key to one. Without it, the
+    main numbers of the layers and the cooling are taken. The other arguments are those of `run`.
+    """
+    from fxhomog.simulation.extension_facts import checked_extensions
+    from fxhomog.simulation.requests import CaseSource
+    from fxhomog.simulation.sensitivities import SensitivityRun, sizes_of
+
+    comm = MPI.COMM_WORLD if comm is None else comm
+    with together(comm):
+        sizes = {} if parameters is None else sizes_of(parameters)
+        extensions = checked_extensions(extensions)
+        source = replace(CaseSource.of(case, overrides), overrides=dict(overrides or {}))
+    folder, shown = None if out is None else Path(out), Progress(progress, comm.rank == 0)
+    return SensitivityRun(comm, source, sizes, shown, extensions, folder, force).sensitivities()
 
 
 def impedance(

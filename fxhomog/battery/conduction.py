@@ -1,7 +1,6 @@
 """The battery's heat equation, θ ∂T/∂t = ∇·(K ∇T) + Q, with K_batt turning with the winding."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -134,14 +133,9 @@ class Conduction:
         options = {"pc_type": "gamg", "pc_gamg_threshold": 0.05, "mg_levels_pc_type": "sor"}
         return PetscCycle(self._matrix, None, options)
 
-    @contextmanager
-    def solving_to(self, reduction: float) -> Iterator[None]:
-        """Within it, each correction leaves only this share of the error."""
+    def solve_to(self, reduction: float = REDUCTION) -> None:
+        """From now on, each correction leaves this share of the error."""
         self._ksp.rtol = reduction
-        try:
-            yield
-        finally:
-            self._ksp.rtol = REDUCTION
 
     def of_terms(self, time: float, temperature: np.ndarray) -> np.ndarray:
         """The watts that a script's terms give each owned node. Collective."""

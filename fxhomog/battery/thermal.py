@@ -56,6 +56,7 @@ class Isothermal:
 
     _count = 1  # of the cells that it tells apart
     gauges: Sequence[Watch] = ()
+    zoning: Any = None  # a battery's
 
     def __init__(self, temperature: float, count: int = 1) -> None:
         self._initial = self.temperature = temperature
@@ -77,6 +78,12 @@ class Isothermal:
     def remarks(self, state: np.ndarray) -> list[tuple[str, str]]:
         """Keys of the case, each with a warning about the run so far."""
         return []
+
+    def lead(self) -> None:
+        """Solve so closely from now on that a twin's small distance can be told."""
+
+    def follow(self, guess: np.ndarray) -> None:
+        """As a twin, start the next iterative solve from this state, which is far nearer than the predicted one."""
 
     def facts(self, series: Mapping[str, np.ndarray]) -> dict[str, Any]:
         """What it adds to the summary's tables, from the rows so far."""

@@ -10,12 +10,13 @@ import numpy as np
 
 from fxhomog.battery import format_1, zoning
 from fxhomog.battery.conduction import Conduction, turned
+from fxhomog.battery.foil_field import FoilField
 from fxhomog.battery.foils import Foils, even_drop, foil_fields
 from fxhomog.battery.meshing import MeshedBattery
 from fxhomog.battery.thermal import Distributed, Exchanged
 from fxhomog.battery.zone_error import PER_KELVIN, ZoneError
 from fxhomog.battery.zone_fields import zone_fields
-from fxhomog.battery.zones import ZoneMap
+from fxhomog.battery.zones import ZoneMap, Zoning
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.forms import Forms
@@ -29,6 +30,8 @@ from fxhomog.physics.fields import TEMPERATURE
 from fxhomog.physics.term import Term
 
 MARGIN = 0.7  # of the zones' tolerance, since they are chosen for a guess of the run
+LEADER_S_REDUCTION = 1e-9
+TWIN_S_REDUCTION = 1e-2
 LOSSES = ("irreversible", "ohmic_solid", "ohmic_electrolyte")
 LEAST_CURRENT = 1e-3  # of the typical one, by which the losses are divided
 
@@ -47,6 +50,7 @@ class BatteryDescription:
     typical_loss: float  # V
     terms: Sequence[Term] = ()
     format_1: bool = False
+    zoning: Zoning | None = None  # that of another model on the same mesh, to be kept
 
 
 class BatteryHeat(Distributed):
@@ -68,11 +72,13 @@ class BatteryHeat(Distributed):
             "temperature", cooling.initial(battery.temperature), domain.keys, error=TEMPERATURE.error
         )
         self._volume_shares = self._copies.shares(heat.volume)
+        self._guess: np.ndarray | None = None
         self._on_tabs = self._tab_shares(meshed)
 
         self.foils: Foils | format_1.RingFoils | None = None
         self._zones = self._zones_of_format_1() if battery.format_1 else self._chosen_zones(meshed)
-        chosen, volumes = self._zones.zoning, self._zones.volumes
+        self.zoning = chosen = self._zones.zoning
+        volumes = self._zones.volumes
         self.volume = float(volumes.sum()) / self._copies.count
         groups = chosen.group.max() + 1
         resistance = self.foils.resistance if self.foils else np.zeros((groups, groups))
@@ -99,19 +105,21 @@ class BatteryHeat(Distributed):
             self.foils = format_1.RingFoils(shape, battery.collectors, battery.area, zones)
         return zones
 
-    def _chosen_zones(self, meshed: MeshedBattery) -> ZoneMap:
+    def _choose(self, fields: Sequence[FoilField], volume: np.ndarray) -> Zoning:
         battery, shape = self._battery, self._battery.shape
+        drop, in_foils = even_drop(fields, self._copies, volume) if fields else np.zeros((2, len(volume)))
+        watts = self._typical_heat() + battery.typical_current**2 * in_foils
+        probed = zoning.probe(self.heat, battery.temperature, watts)
+        traits = [PER_KELVIN * battery.typical_loss * probed, battery.typical_current * drop]
+        tolerance = MARGIN * (shape.zone_tolerance or 0)
+        wanted = zoning.Wanted(shape.most_zones, tolerance, shape.zones == "elements", bool(fields))
+        return zoning.choose(self.heat, self._copies, traits, wanted)
+
+    def _chosen_zones(self, meshed: MeshedBattery) -> ZoneMap:
+        battery = self._battery
         volume = meshed.on_foils(1.0) if meshed.tabs else self.heat.volume
         fields = foil_fields(meshed, battery.collectors, battery.area, volume) if meshed.tabs else []
-        drop, in_foils = even_drop(fields, self._copies, volume) if fields else np.zeros((2, len(volume)))
-        probed = zoning.probe(
-            self.heat, battery.temperature, self._typical_heat() + battery.typical_current**2 * in_foils
-        )
-        traits = [PER_KELVIN * battery.typical_loss * probed, battery.typical_current * drop]
-        wanted = zoning.Wanted(
-            shape.most_zones, MARGIN * (shape.zone_tolerance or 0), shape.zones == "elements", bool(fields)
-        )
-        zones = ZoneMap(self.heat, zoning.choose(self.heat, self._copies, traits, wanted))
+        zones = ZoneMap(self.heat, battery.zoning or self._choose(fields, volume))
         if fields:
             self.foils = Foils(fields, self._copies, *zones.group_loads(meshed))
         return zones
@@ -130,6 +138,13 @@ class BatteryHeat(Distributed):
             highest[copy] = temperature[nodes].max(initial=-np.inf, where=self._volume_shares[nodes] > 0)
         self.comm.Allreduce(MPI.IN_PLACE, highest, MPI.MAX)
         return self._copies.sums(self._volume_shares * temperature), highest
+
+    def lead(self) -> None:
+        self.heat.solve_to(LEADER_S_REDUCTION)
+
+    def follow(self, guess: np.ndarray) -> None:
+        self.heat.solve_to(TWIN_S_REDUCTION)
+        self._guess = self.field(guess)
 
     def facts(self, series: Mapping[str, np.ndarray]) -> dict[str, Any]:
         return {"battery": self._error.facts(series)} if self._error else {}
@@ -158,6 +173,8 @@ class BatteryHeat(Distributed):
         self, cell: Cell, heat: float, time: float, rate: float, base: np.ndarray, state: np.ndarray
     ) -> Exchanged:
         temperature = self.field(state)
+        if self._guess is not None:
+            temperature[:] = self._guess
         in_foils = self.foils.heat(cell.group_currents) if self.foils else np.zeros(1)
         if not self.heat.solve(time, rate, self.field(base), self._of_zones(cell) + in_foils, temperature):
             return Exchanged(np.nan)

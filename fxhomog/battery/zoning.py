@@ -35,8 +35,9 @@ def probe(heat: Conduction, temperature: float, watts: np.ndarray) -> np.ndarray
     """The owned nodes' temperature after a while of these watts at each, and of what any terms give at the start."""
     start = heat.cooling.initial(temperature)
     probed = start.copy()
-    with heat.solving_to(PROBE_REDUCTION):
-        heat.correct(0.0, 1 / PROBE_TIME, start, watts + heat.of_terms(0.0, start), probed)
+    heat.solve_to(PROBE_REDUCTION)
+    heat.correct(0.0, 1 / PROBE_TIME, start, watts + heat.of_terms(0.0, start), probed)
+    heat.solve_to()
     return probed
 
 

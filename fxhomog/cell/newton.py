@@ -47,6 +47,7 @@ class Newton:
         self._series = series
         self._make_linear = make_linear
         self.iterations = 0
+        self.circuit_residual = np.zeros(0)  # that the last solve has left, as the workspace has the fields'
         self.cycles = 0  # that have been run
         self._work = work
         self._tolerance = tolerance
@@ -99,6 +100,7 @@ class Newton:
                 allowed /= max(1.0, self.cycles / FEW_CYCLES)
             is_settled = size < SETTLED * self._tolerance
             if is_settled and imbalance < allowed:
+                self.circuit_residual = circuit
                 return True
             reduction = min(max(0.2 * allowed / imbalance, REDUCTION), LEAST_REDUCTION) if is_settled else REDUCTION
             try:

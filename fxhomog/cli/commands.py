@@ -24,6 +24,16 @@ def run(arguments: Namespace) -> None:
         say(f"{summary['status']}, in {sum(summary['timings'].values()):.1f} s; the results are in {arguments.out}")
 
 
+def sensitivities(arguments: Namespace) -> None:
+    from fxhomog.output.ranking import draw_ranking, ranking_lines
+
+    options = {"force": arguments.force, "progress": not arguments.quiet, "overrides": overrides(arguments)}
+    found = fxhomog.sensitivities(arguments.source, arguments.keys or None, arguments.out, **options)
+    results = arguments.of or found.usual_results()
+    say(*ranking_lines(found, results))
+    say(from_root(MPI.COMM_WORLD, lambda: draw_ranking(found, results, arguments.out / "pictures" / "ranking.png")))
+
+
 def impedance(arguments: Namespace) -> None:
     options = {"force": arguments.force, "progress": not arguments.quiet}
     summary = fxhomog.impedance(arguments.source, arguments.out, overrides=overrides(arguments), **options).summary

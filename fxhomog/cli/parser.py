@@ -73,6 +73,12 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     run.add_argument("--resume", action="store_true", help="continue the run in DIR from its checkpoint")
     run.add_argument("--error-bars", action="store_true", help="repeat it more finely, and say how far it moves")
 
+    ranked = command("sensitivities", "rank a case's numbers by their effect", "CASE.toml", "DIR", force=True)
+    ranked.add_argument("keys", nargs="*", metavar="KEY", help="such as negative.thickness; default: the main ones")
+    ranked.add_argument(
+        "--of", action="append", default=[], metavar="RESULT", help='such as "max temperature_K" or design.energy_Wh'
+    )
+
     command("impedance", "solve a case's impedance spectra", "CASE.toml", "DIR", force=True)
 
     cell = command("homogenise", "effective properties of a unit cell or an image", "CELL.toml|IMAGE", force=True)

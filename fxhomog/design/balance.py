@@ -119,7 +119,7 @@ def solve_balance(job: Job, pair: Pair, lithium: float, voltages: tuple[float, f
     inventories = np.add(stated.negative, stated.positive)
     misses = np.abs(pair.voltage(np.array(stated.negative), np.array(stated.positive)) - voltages)
     is_stated = np.abs(inventories - lithium) <= np.array([ROUNDED_LIMITS, 1e-9]) * stated.capacity
-    if is_stated.all() and misses.max() < SAME_VOLTAGE:
+    if is_stated.all() and misses.max() < SAME_VOLTAGE and not job.is_smooth:
         return stated
     low, high = pair.room(lithium)
     if high - low < 1e-4 * stated.capacity:

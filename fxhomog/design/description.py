@@ -54,6 +54,7 @@ class Design:
     voltage: float  # at open circuit, at time 0
     own_mesh: "OwnMesh | None"
     cells: BuiltCells | None = None
+    zoning: Any = None  # of a battery, if it is to keep that of another design
 
     def facts(self) -> dict[str, Any]:
         """The `design` table of `check` and of the summary. What the data do not give is None."""

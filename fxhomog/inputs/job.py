@@ -59,6 +59,7 @@ class Job:
     mesh_load: tuple[float, float] | None = None
     mesh_temperature: float | None = None
     mesh_frequency: float | None = None
+    is_smooth: bool = False  # for derivatives: limits that nearly balance are solved again like any others
 
     def error(self, key: str, cause: str) -> InputError:
         return bad_input(self.source, key, cause)

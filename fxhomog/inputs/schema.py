@@ -1,6 +1,5 @@
 """What the case and unit-cell schemas share: frozen tables, overrides, and errors that name the key."""
 
-import copy
 import hashlib
 import json
 import tomllib
@@ -14,6 +13,7 @@ from pydantic_core import ErrorDetails
 
 from fxhomog.errors import InputError, bad_input
 from fxhomog.inputs.law import Law
+from fxhomog.inputs.overrides import overridden
 from fxhomog.inputs.quantities import nearest
 from fxhomog.inputs.text import read_toml
 
@@ -124,15 +124,7 @@ def load[T: Table](
         data, name, folder = read_toml(Path(source)), str(source), Path(source).parent
     else:
         raise InputError(f"expected the path of a TOML file or a dictionary, not {type(source).__name__}")
-    for dotted, value in (overrides or {}).items():
-        *parents, leaf = dotted.split(".")
-        table = data
-        for parent in parents:
-            if not isinstance(table.get(parent, {}), dict):
-                raise bad_input(name, dotted, f"cannot be set, because {parent} is not a table")
-            table[parent] = copy.copy(table.get(parent, {}))
-            table = table[parent]
-        table[leaf] = value
+    data = overridden(data, overrides or {}, name, folder)
     try:
         return kind.model_validate(_plain(data), context={"folder": folder}), name
     except ValidationError as error:

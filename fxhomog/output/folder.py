@@ -19,15 +19,17 @@ TABLES = ("cycles", "reference_tests")  # each is a CSV file
 EFFECTIVE = "effective.json"
 SPECTRA = "impedance.csv"
 SPECTRA_SUMMARY = "impedance.json"
+SENSITIVITIES = "sensitivities.json"
 FIELDS = "fields"
 CHECKPOINT = "checkpoint"
 RESERVE = f".reserve{PARTIAL}"  # frees room for the summary on a full disk
 FRAME = r"(cell|battery|particle_\d+_\d+)"
 TABLE = rf"({'|'.join(TABLES)})\.csv"
 OF_SPECTRA = rf"{SPECTRA}|{SPECTRA_SUMMARY}|spectrum_\d+\.csv"
-PICTURES = "curves|life|breakdown|impedance|states|profiles|particles|unit_cell"
+OF_A_RUN = rf"{SUMMARY}|{SERIES}|{TABLE}|{SENSITIVITIES}|derivatives_\d+\.csv"
+PICTURES = "curves|life|breakdown|impedance|states|profiles|particles|unit_cell|ranking"
 OURS = {
-    ".": rf"{SUMMARY}|{SERIES}|{TABLE}|{EFFECTIVE}|report\.html|{FRAME}\.pvd|correctors(\.pvt[ui]|_\d+\.vt[ui])",
+    ".": rf"{OF_A_RUN}|{EFFECTIVE}|report\.html|{FRAME}\.pvd|correctors(\.pvt[ui]|_\d+\.vt[ui])",
     FIELDS: rf"{FRAME}_\d+(\.pvtu|_\d+\.vtu)",
     "pictures": rf"({PICTURES}|(cell|battery|particle)_\w+)\.(png|gif)",
 }

@@ -61,6 +61,7 @@ def _description(comm: MPI.Comm, design: Design, extensions: Extensions) -> Batt
         typical_loss=loss,
         terms=extensions.terms("battery"),
         format_1=job.format_1,
+        zoning=design.zoning,
     )
 
 

@@ -23,6 +23,8 @@ MOST_AFTER_A_JUMP = 60
 NEAR = 3e-4  # from this near, the line through the last two trials gives the solution
 LEAST_CHANGE = 5e-5  # between two trials, so that their difference is not the solver's noise
 LONGEST_STRIDE = 2.0  # or as much again as the trial's own
+FOLLOWED = 1e-3  # of the distance between a twin's current and its leader's
+ROUND_OFF = 1e-11
 DEFAULT_TOLERANCE = 1e-4  # V
 
 
@@ -49,17 +51,21 @@ class Governor:
         self._least = -np.inf if step.mode == "margin" else 0.0
         self._most = min((value for kind, value, _ in step.bounds if kind == "current"), default=np.inf)
         self.rules: Condition | None = None
+        self._tightest = 0
 
     def _try(self, size: float, time: float, rate: float, base: np.ndarray, start: np.ndarray) -> Trial | None:
-        model, position = self._model, self._position
+        model = self._model
         state = start.copy()
         model.set_control(Control("current", lambda _: self._direction * size))
         if not model.solve(time, rate, base, state):
             return None
+        return Trial(size, state, self._rooms(state, time - self._position.start_time))
+
+    def _rooms(self, state: np.ndarray, step_time: float) -> np.ndarray:
         # A current that went the other way is no start to give way from.
-        before = self._direction * max(self._direction * position.start_current, 0.0)
-        arguments = (self._direction, state[model.series], before, time - position.start_time)
-        return Trial(size, state, np.array([limit.room(*arguments) for limit in self._limits]))
+        before = self._direction * max(self._direction * self._position.start_current, 0.0)
+        arguments = (self._direction, state[self._model.series], before, step_time)
+        return np.array([limit.room(*arguments) for limit in self._limits])
 
     def _learn(self, earlier: Trial, trial: Trial) -> None:
         slopes = (earlier.rooms - trial.rooms) / (trial.size - earlier.size)
@@ -71,6 +77,7 @@ class Governor:
         """The size at which the tightest limit has no room left, as the slopes have it."""
         changes = trial.rooms / [limit.slope for limit in self._limits]
         tightest = self._limits[changes.argmin()]
+        self._tightest = int(changes.argmin())
         self.rules = None if tightest.is_guard else tightest.bound
         return self._most if tightest.bound.kind == "current" else max(trial.size + changes.min(), self._least)
 
@@ -111,4 +118,29 @@ class Governor:
             if (size := self._next_size(size, wanted, low, high)) == trial.size:
                 state[:] = trial.state
                 return True
+        return False
+
+    def follow(
+        self, leader: "Governor", led: np.ndarray, time: float, rate: float, base: np.ndarray, state: np.ndarray
+    ) -> bool:
+        """One implicit step of a twin, which leaves the limit that rules the leader's state `led` the same room."""
+        limit = leader._tightest
+        wanted = leader._rooms(led, time - self._position.start_time)[limit]
+        leader_s_size = self._direction * self._model.current(led)
+        is_idle = leader_s_size <= self._least
+        size = leader_s_size if is_idle else self._direction * self._model.current(state)
+        slope = leader._limits[limit].slope
+        earlier = None
+        for _ in range(MOST_TRIALS):
+            start = self._model.warm_start(state, earlier.state) if earlier else state
+            if (trial := self._try(size, time, rate, base, start)) is None:
+                return False
+            if earlier and earlier.rooms[limit] != trial.rooms[limit]:
+                slope = (earlier.rooms[limit] - trial.rooms[limit]) / (size - earlier.size)
+            change = 0.0 if is_idle else (trial.rooms[limit] - wanted) / slope
+            if abs(change) <= FOLLOWED * abs(size - leader_s_size) + ROUND_OFF * self._capacity:
+                state[:] = trial.state
+                return True
+            earlier = trial
+            size += change
         return False

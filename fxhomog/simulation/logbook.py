@@ -23,7 +23,7 @@ class Logbook:
         self._recorder = recorder
         self._stepper = stepper
         self._position = position
-        self._field_period = field_period
+        self.field_period = field_period
         self.direction = 0  # of a trace that goes only one way
         places = {name: place for place, name in enumerate((*COUNTERS, *model.names))}
         self._order = [places[column] for column in model.columns]
@@ -59,12 +59,12 @@ class Logbook:
 
     def write_present_frame(self) -> None:
         """Write the fields of the present time."""
-        if self._field_period:
+        if self.field_period:
             self._recorder.frame(self._stepper.time, self._stepper.state.copy())
 
     def write_frame_if_due(self, since: float) -> None:
         """Write the present fields, if a frame fell due after that time."""
-        if self._field_period and self._stepper.time // self._field_period > since // self._field_period:
+        if self.field_period and self._stepper.time // self.field_period > since // self.field_period:
             self.write_present_frame()
 
     def skip_past_rows(self, period: float) -> None:
@@ -92,9 +92,9 @@ class Logbook:
             position.rows = count
         order = times.argsort(kind="stable")
         add_to_cycle(position, times[order].tolist(), values[order], self.direction)
-        if self._field_period:
-            written = int(stepper.times[1] / self._field_period + ROUND_OFF)
-            due = int(until / self._field_period + ROUND_OFF)
+        if self.field_period:
+            written = int(stepper.times[1] / self.field_period + ROUND_OFF)
+            due = int(until / self.field_period + ROUND_OFF)
             for number in range(written + 1, due + 1):
-                time = self._field_period * number
+                time = self.field_period * number
                 self._recorder.frame(time, stepper.at([time])[0])

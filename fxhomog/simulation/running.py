@@ -92,12 +92,15 @@ class Running:
         self._health = _health(design, model)
         self._broken_law: InputError | None = None
 
+    def _new_driver(self) -> Driver:
+        return Driver(self._job, self._model, self._recorder, self._stepper, self._position, self._health)
+
     def _open_record(self, started: float, folder: Path | None, saved: dict[str, Any] | None) -> None:
         """Begin the rows, or go on with those of the checkpoint whose index is `saved`."""
         self._position = Position(**saved["position"]) if saved else Position()
         self._next_in_protocol = self._position.step
         self._recorder = Recorder(self.comm, folder, self._model.columns, Frames(self._model, self._shapes), saved)
-        self._driver = Driver(self._job, self._model, self._recorder, self._stepper, self._position, self._health)
+        self._driver = self._new_driver()
         self._driver.between_steps = self._between_steps
         if self._job.case.initial.checkpoint and not saved:
             self._driver.note_health()

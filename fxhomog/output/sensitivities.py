@@ -1,0 +1,105 @@
+"""The derivatives of a run's results, their ranking, and their files."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fxhomog.constants import FORMAT_VERSION
+from fxhomog.errors import bad_input
+from fxhomog.inputs.overrides import parts_of
+from fxhomog.inputs.quantities import nearest
+from fxhomog.output import folder as files
+from fxhomog.output.result import Result, load_result
+from fxhomog.output.series import read_series, write_table
+
+PER_CENT = 0.01
+# How a column is brought down to one number, and the row that then counts.
+PICKS: dict[str, Callable[[np.ndarray], Any]] = {"final": lambda _: -1, "max": np.argmax, "min": np.argmin}
+
+
+@dataclass(frozen=True)
+class Sensitivities:
+    """`series[key][column]` is a column's derivative by a key's number, and `summary[key]` that of the summary.
+
+    `values` has the numbers. Those in `factors` multiply a law or a tensor, and are 1.
+    """
+
+    result: Result
+    values: dict[str, float]
+    factors: list[str]
+    series: dict[str, dict[str, np.ndarray]]
+    summary: dict[str, dict[str, Any]]
+
+    def __repr__(self) -> str:
+        return f"<Sensitivities: by {len(self.values)} numbers, at {len(self.result['time_s'])} rows>"
+
+    def _of_column(self, key: str, column: str, pick: str | None) -> float:
+        derivative = self.series[key][column]
+        if pick:
+            return float(derivative[PICKS[pick](self.result[column])])
+        time = self.result["time_s"]
+        return float(np.sqrt(np.trapezoid(derivative**2, time) / np.ptp(time))) if np.ptp(time) else 0.0
+
+    def derivative(self, key: str, of: str) -> float:
+        """Of `"max COLUMN"`, `"min COLUMN"`, `"final COLUMN"`, or a summary's value such as `"steps[1].charge_Ah"`.
+
+        For a column alone, it is the root mean square of its derivative over the time.
+        """
+        if key not in self.values:
+            raise bad_input("", key, f"has no sensitivity here; {nearest(key, self.values)}")
+        found = re.fullmatch(rf"(?:({'|'.join(PICKS)}) +)?(.*)", of.strip())
+        if found and found[2] in self.series[key]:
+            return self._of_column(key, found[2], found[1])
+        value: Any = self.summary[key]
+        try:
+            for part in parts_of(of):
+                value = value[part]
+            return float(value)
+        except (KeyError, IndexError, TypeError):
+            known = nearest(of, self.series[key])
+            raise bad_input("", of, f"is no column, and no number of the summary; {known}") from None
+
+    def ranking(self, of: str = "voltage_V") -> list[tuple[str, float]]:
+        """Each key, with how far 1% more of its number moves that result. The largest effect comes first."""
+        effects = [(key, PER_CENT * value * self.derivative(key, of)) for key, value in self.values.items()]
+        return sorted(effects, key=lambda effect: -abs(effect[1]))
+
+    def usual_results(self) -> list[str]:
+        """What is ranked unless others are asked for."""
+        usual = ["voltage_V", "final capacity_Ah"]
+        if np.ptp(self.result["temperature_max_K"]):
+            usual.append("max temperature_max_K")
+        if (self.result["current_A"] < 0).any():
+            usual.append("min plating_margin_V")
+        return usual
+
+
+def _file_of(number: int) -> str:
+    return f"derivatives_{number}.csv"
+
+
+def write_sensitivities(found: Sensitivities, folder: Path) -> None:
+    """Beside the run's own files."""
+    entries = []
+    for number, (key, value) in enumerate(found.values.items(), 1):
+        write_table(folder / _file_of(number), found.series[key])
+        entry = {"key": key, "value": value, "is_factor": key in found.factors, "series": _file_of(number)}
+        entries.append(entry | {"summary": found.summary[key]})
+    files.write_json(folder / files.SENSITIVITIES, {"format_version": FORMAT_VERSION, "parameters": entries})
+
+
+def load_sensitivities(folder: str | Path) -> Sensitivities:
+    """Open the folder that `sensitivities` has written."""
+    folder = Path(folder)
+    entries = files.read_versioned(folder / files.SENSITIVITIES)["parameters"]
+    return Sensitivities(
+        result=load_result(folder),
+        values={entry["key"]: entry["value"] for entry in entries},
+        factors=[entry["key"] for entry in entries if entry["is_factor"]],
+        series={entry["key"]: read_series(folder / _file_of(number)) for number, entry in enumerate(entries, 1)},
+        summary={entry["key"]: entry["summary"] for entry in entries},
+    )

@@ -1,0 +1,161 @@
+"""A run that also gives the derivatives of its results by some of its case's numbers."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fxhomog.design.description import Design
+from fxhomog.errors import InputError, bad_input
+from fxhomog.geometry.depth import load
+from fxhomog.numerics.parallel import largest, on_root, together
+from fxhomog.output.folder import plain
+from fxhomog.output.progress import Progress
+from fxhomog.output.result import Result
+from fxhomog.output.sensitivities import Sensitivities, write_sensitivities
+from fxhomog.simulation.aged_start import earlier_state
+from fxhomog.simulation.batch_run import BatchRun
+from fxhomog.simulation.build import build
+from fxhomog.simulation.columns import COUNTERS, PLACES
+from fxhomog.simulation.designing import solved_design
+from fxhomog.simulation.driver import Driver
+from fxhomog.simulation.health import Health
+from fxhomog.simulation.numbers import Number, main_numbers, number_at
+from fxhomog.simulation.requests import CaseSource
+from fxhomog.simulation.system import Model
+from fxhomog.simulation.twin_driver import TwinDriver
+from fxhomog.simulation.twins import Follower, Twin
+
+# Of a number. The steep end of a discharge bends a derivative by about 100 times this, and round-off by 1e-11 over it.
+CHANGE = 1e-5
+
+
+def sizes_of(parameters: Any) -> dict[str, float]:
+    """From the argument of `fxhomog.sensitivities`."""
+    keys = [parameters] if isinstance(parameters, str) else parameters
+    if not (isinstance(keys, Collection) and len(keys) and all(isinstance(key, str) for key in keys)):
+        raise bad_input("", "parameters", f"must be one or more dotted keys of the case, not {parameters!r:.60}")
+    sizes = dict(keys) if isinstance(keys, Mapping) else dict.fromkeys(keys, 0.0)
+    for key, size in sizes.items():
+        if not (isinstance(size, Real) and 0 <= float(size) < np.inf):
+            raise bad_input("", key, f"its size must be a positive number, not {size!r:.60}")
+    return {key: float(size) for key, size in sizes.items()}
+
+
+def _difference(own: Any, leader: Any, change: float) -> Any:
+    """Over the change, for each number in two like parts of a summary. None where there is no number."""
+    if isinstance(leader, dict):
+        found = {key: _difference(own[key], value, change) for key, value in leader.items() if key in own}
+        return {key: value for key, value in found.items() if value is not None} or None
+    if isinstance(leader, list) and len(leader) == len(own):
+        entries = [_difference(*pair, change) for pair in zip(own, leader, strict=True)]
+        return entries if any(entry is not None for entry in entries) else None
+    return (own - leader) / change if isinstance(leader, float) and isinstance(own, float) else None
+
+
+class SensitivityRun(BatchRun):
+    """`sizes` has the keys, each with the size that its change is a share of, or 0 for its own value."""
+
+    _driver: TwinDriver
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        source: CaseSource,
+        sizes: Mapping[str, float],
+        progress: Progress,
+        extensions: Sequence[Any],
+        folder: Path | None,
+        force: bool,
+    ) -> None:
+        self._case_source = source
+        self._sizes = sizes
+        with together(comm):
+            job = replace(source.job(), is_smooth=True)
+        if job.case.life.skip_cycles or job.case.life.reference_every:
+            raise job.error("life", "sensitivities need every cycle to be run, and take no reference tests")
+        super().__init__(comm, job, progress, extensions=extensions, folder=folder, force=force)
+
+    def _set_up(self, comm: MPI.Comm, design: Design, extensions: Sequence[Any], progress: Progress) -> None:
+        super()._set_up(comm, design, extensions, progress)
+        with together(comm):
+            numbers = [number_at(design, key) for key in self._sizes] or main_numbers(design)
+        self._twins = [self._twin(number, place) for place, number in enumerate(numbers)]
+
+    def _changed(self, number: Number, change: float) -> tuple[Design, Model]:
+        """On the leader's mesh and in its zones."""
+        with together(self.comm):
+            job = self._case_source.changed({number.key: number.setting(number.value + change)}).job()
+        temperature = self._job.mesh_temperature or self._job.temperature
+        job = replace(job, mesh_load=load(self._job), mesh_temperature=temperature, is_smooth=True)
+        design = solved_design(self.comm, job)
+        model, _ = build(self.comm, replace(design, zoning=self._model.thermal.zoning), self._extensions)
+        shapes = [{name: block.shape for name, block in one.layout.blocks.items()} for one in (model, self._model)]
+        if largest(self.comm, shapes[0] != shapes[1] or model.names != self._model.names):
+            raise job.error(
+                number.key, "changes the mesh or what the model is made of, so there is no derivative by it"
+            )
+        return design, model
+
+    def _twin(self, number: Number, place: int) -> Twin:
+        change = CHANGE * max(abs(number.value), self._sizes.get(number.key, 0.0))
+        if not change:
+            raise self._job.error(number.key, "is 0, so nothing says what a small change is; give it a value or a size")
+        try:
+            design, model = self._changed(number, change)
+        except InputError as error:
+            change = -change  # it may sit at a bound, or just where the mesh gains an element
+            try:
+                design, model = self._changed(number, change)
+            except InputError:
+                raise error from None
+        follower = Follower(self._model.cell, model.cell, (self._job.source, number.key))
+        model.cell.newton = follower  # type: ignore[assignment]
+        length = len(model.layout.initial)
+        health = Health(design, model) if model.ageing else None
+        return Twin(number, change, design, model, follower, health, slice(place * length, (place + 1) * length))
+
+    def _new_driver(self) -> Driver:
+        driver = TwinDriver(self._job, self._model, self._recorder, self._stepper, self._position, self._health)
+        has_past = self._job.case.initial.checkpoint
+        starts = [earlier_state(t.design, t.model) if has_past else t.model.layout.initial for t in self._twins]
+        driver.adopt(self._twins, np.concatenate([start - self._stepper.state for start in starts]))
+        return driver
+
+    def _check_state(self) -> None:
+        super()._check_state()
+        for twin in (twin for twin in self._twins if twin.follower.is_doubtful):
+            self._job.warn(twin.number.key, "its derivative did not settle in some time steps, and may be off there")
+
+    def _of_series(self, twin: Twin) -> dict[str, np.ndarray]:
+        columns = dict(zip(("time_s", *self._model.names), np.vstack(twin.rows).T / twin.change, strict=False))
+        return {name: columns[name] for name in self._model.columns if name not in (*COUNTERS[1:], *PLACES)}
+
+    def _of_summary(self, twin: Twin, result: Result) -> dict[str, Any]:
+        state, model = self._driver.state_of(twin), twin.model
+        own = {"design": twin.design.facts(), "energy_balance": model.balances(state)["energy_balance"], **model.facts}
+        if twin.health:
+            own["ageing"] = twin.health.facts(state[model.series])
+        own = plain(own)
+        found = _difference(own, {key: result.summary[key] for key in own}, twin.change)
+        steps = [{key: value / twin.change for key, value in entry.items()} for entry in twin.entries]
+        return plain(found | {"steps": steps})
+
+    def sensitivities(self) -> Sensitivities:
+        """Run the protocol."""
+        result = self.run()
+        found = Sensitivities(
+            result=result,
+            values={twin.number.key: twin.number.value for twin in self._twins},
+            factors=[twin.number.key for twin in self._twins if twin.number.is_factor],
+            series={twin.number.key: self._of_series(twin) for twin in self._twins},
+            summary={twin.number.key: self._of_summary(twin, result) for twin in self._twins},
+        )
+        if folder := self._folder:
+            on_root(self.comm, lambda: write_sensitivities(found, folder))
+        return found

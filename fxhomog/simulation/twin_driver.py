@@ -1,0 +1,198 @@
+"""Drive a run's twins along with it: through its time steps, its jumps, and the ends of its steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fxhomog.cell.terminals import Control
+from fxhomog.errors import SolveError
+from fxhomog.inputs.step import Step
+from fxhomog.numerics.bdf import Bdf, Solve
+from fxhomog.numerics.state import StateLayout
+from fxhomog.simulation.columns import CAPACITY, ENERGY, VOLTAGE
+from fxhomog.simulation.driver import Driver
+from fxhomog.simulation.ends import End, ends
+from fxhomog.simulation.governor import Governor
+from fxhomog.simulation.logbook import Logbook
+from fxhomog.simulation.tally import Tally
+from fxhomog.simulation.twins import Twin
+
+NUDGE = 1e-5  # of a time step, over which a slope within it is taken
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """The leader's last implicit step."""
+
+    predicted: np.ndarray
+    base: np.ndarray
+    state: np.ndarray
+
+
+def _size(step: Step) -> float:
+    return float(np.abs(step.trace[1]).sum()) if step.trace is not None else step.value
+
+
+class _TwinLogbook(Logbook):
+    """With each row of the leader's, it keeps how far each twin is from it."""
+
+    driver: "TwinDriver"
+
+    def _keep(self, distances: np.ndarray) -> None:
+        for twin, own in zip(self.driver.twins, np.split(distances, len(self.driver.twins), axis=1), strict=True):
+            twin.rows.append(np.column_stack([np.full(len(own), twin.delay), own]))
+
+    def write_present_row(self) -> None:
+        super().write_present_row()
+        self._keep(self.driver.distances.state[None, self.driver.in_series])
+
+    def record(self, until: float, period: float, is_last: bool) -> None:
+        position, first = self._position, self._position.rows
+        super().record(until, period, is_last)
+        if position.rows > first:
+            times = position.start_time + period * np.arange(first, position.rows)
+            self._keep(self.driver.distances.at(times, self.driver.in_series))
+
+
+class TwinDriver(Driver):
+    """`distances` has the history of each twin's state less the leader's, side by side, at the leader's times."""
+
+    def adopt(self, twins: Sequence[Twin], distances: np.ndarray) -> None:
+        """Before the first step, with the twins' distances at time 0."""
+        self.twins = twins
+        self.model.thermal.lead()
+        layout = StateLayout(self.model.layout.comm)
+        layout.initial = distances
+        self.distances = Bdf(layout)
+        series = np.arange(self.model.series.start, self.model.series.stop)
+        self.in_series: Any = np.concatenate([twin.span.start + series for twin in twins])
+        self.logbook = _TwinLogbook(self.model, self.recorder, self.stepper, self.position, self.logbook.field_period)
+        self.logbook.driver = self
+        self._crossed: int | None = None  # which of the watched ends
+
+    def state_of(self, twin: Twin) -> np.ndarray:
+        """At present."""
+        return self.stepper.state + self.distances.state[twin.span]
+
+    def _values_of(self, twin: Twin) -> np.ndarray:
+        return self.state_of(twin)[self.model.series]
+
+    @property
+    def _solve(self) -> Solve:
+        return self._lead
+
+    def _lead(self, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> bool:
+        predicted = state.copy()
+        if not super()._solve(time, rate, base, state):
+            return False
+        solved = state
+        if self._governor:  # its state lies between its trials, and the twins need one that the cell has solved for
+            current = self.model.current(state)
+            self.model.set_control(Control("current", lambda _: current))
+            solved = self.model.warm_start(predicted, state)
+            if not self.model.solve(time, rate, base, solved):
+                return False
+        self._solved = _Solved(predicted, base.copy(), solved)
+        return True
+
+    def _one_follows(self, twin: Twin, time: float, rate: float, base: np.ndarray, distance: np.ndarray) -> bool:
+        leader, model = self._solved, twin.model
+        guess = leader.state + distance
+        state = model.warm_start(leader.predicted + distance, guess)
+        model.thermal.follow(guess)
+        twin.follower.leader_s_unknowns = leader.state[model.cell.circuit_block.span]
+        arguments = (time + twin.delay, rate, leader.base + base, state)
+        if self._governor and twin.governor:
+            is_solved = twin.governor.follow(self._governor, leader.state, *arguments)
+        else:
+            twin.take_control(self.control)
+            is_solved = model.solve(*arguments)
+        np.subtract(state, leader.state, out=distance)
+        distance[model.places] = 0
+        return is_solved
+
+    def _all_follow(self, time: float, rate: float, base: np.ndarray, distances: np.ndarray) -> bool:
+        for twin in self.twins:
+            if not self._one_follows(twin, time, rate, base[twin.span], distances[twin.span]):
+                raise SolveError(f"the derivative by {twin.number.key} cannot be solved for at {time:.6g} s")
+        return True
+
+    def _restart(self) -> None:
+        super()._restart()
+        self.distances.reset(self.stepper.time, self.distances.state)
+        self.distances.restart(self._all_follow)
+
+    def _time_step(
+        self, stop: float, kink: float, period: float, watched: list[End], tally: Tally | None = None
+    ) -> tuple[float, End | None]:
+        time, end = super()._time_step(stop, kink, period, watched, tally)
+        order = self.stepper.degree
+        state = self.distances.attempt(self._all_follow, self.stepper.time, order)
+        assert state is not None
+        self.distances.push(self.stepper.time, state, order)
+        self._crossed = watched.index(end) if end else None
+        return time, end
+
+    def _lateness(self, twin: Twin, time: float, nudge: float) -> float:
+        """How much later than the leader it crosses the same end."""
+        assert self._crossed is not None
+        earlier, now = self.stepper.at([time - nudge, time], self.model.series)
+        job, start = twin.design.job, np.array(twin.position.start_values)
+        end = ends(job, job.steps[self.position.step], start, twin.model, twin.health)[self._crossed]
+        leader_s = self._watched(self.step)[self._crossed].distance
+        own = now + self.distances.at([time], twin.span)[0][self.model.series]
+        falls = (leader_s(earlier) - leader_s(now)) / nudge
+        return (end.distance(own) - leader_s(now)) / falls if falls else 0.0
+
+    def _stop_at(self, time: float) -> None:
+        nudge = NUDGE * (self.stepper.time - self.stepper.times[1])
+        distances = self.distances.at([time])[0]
+        if self._crossed is not None:
+            earlier, now = self.stepper.at([time - nudge, time])
+            for twin in self.twins:
+                lateness = self._lateness(twin, time, nudge)
+                distances[twin.span] += lateness * (now - earlier) / nudge
+                twin.delay += lateness
+        super()._stop_at(time)
+        self.distances.reset(time, distances)
+
+    def _prepare(self, step: Step) -> np.ndarray:
+        pieces = super()._prepare(step)
+        for twin in self.twins:
+            job = twin.design.job
+            own = job.steps[self.position.step]
+            twin.control_factor = _size(own) / _size(step) if _size(step) else 1.0
+            twin.position.direction = self.position.direction
+            twin.governor = Governor(job, twin.model, own, twin.position) if own.is_governed else None
+            twin.model.set_ambient(own.ambient)
+            twin.position.start_time = self.stepper.time + twin.delay
+            twin.position.start_current = twin.model.current(self.state_of(twin))
+        return pieces
+
+    def _begin(self, step: Step, pieces: np.ndarray) -> End | None:
+        before = self.distances.state.copy()
+        end = super()._begin(step, pieces)
+        for twin in self.twins:
+            twin.position.start_values = self._values_of(twin).tolist()
+        if not self.position.started:  # it is skipped
+            before[self.in_series] = self.distances.state[self.in_series]
+            self.distances.reset(self.stepper.time, before)
+        return end
+
+    def _close(self, reason: str, stops_run: bool = False) -> dict[str, Any]:
+        for twin in self.twins:
+            distance = self._values_of(twin) - self.values
+            passed = distance - np.subtract(twin.position.start_values, self.position.start_values)
+            twin.entries.append(
+                {
+                    "duration_s": twin.delay - (twin.position.start_time - self.position.start_time),
+                    "voltage_V": distance[VOLTAGE],
+                    "charge_Ah": passed[CAPACITY],
+                    "energy_Wh": passed[ENERGY],
+                }
+            )
+            if twin.health:
+                twin.model.set_window(*twin.health.window(self._values_of(twin)))
+        return super()._close(reason, stops_run)
