@@ -69,7 +69,7 @@ def test_they_follow_a_limit_and_a_c_rate():
 
 def test_they_serve_a_module_of_batteries_with_a_coolant():
     tab = {"edge": "top", "centre": 0.02, "width": 0.02, "resistance": 2e-3}
-    battery = {"kind": "pouch", "thickness": 0.007, "width": 0.045, "height": 0.06, "elements": 8, "zones": 2}
+    battery = {"kind": "pouch", "thickness": 0.007, "width": 0.045, "height": 0.06, "elements": 8, "zones": "elements"}
     plate = {"surface": "back", "flow": 2e-4, "inlet_temperature": 293.0, "heat_transfer_coefficient": 300, "path": "z"}
     tables = {"battery": battery | {"negative_tab": tab}, "thermal": {"model": "battery", "coolant": plate}}
     content = case("Discharge at 2C for 1 minute", module={"parallel": 2}, mesh=TINY, **tables)
