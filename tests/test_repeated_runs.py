@@ -8,6 +8,8 @@ import pytest
 from support import M50, case, gap
 
 import fxhomog
+from fxhomog.inputs.case import Solver
+from fxhomog.inputs.schema import Table
 from fxhomog.numerics.memo import Memo
 
 SHORT = case("Discharge at 2C for 2 s", initial={"soc": 0.6, "temperature": 288.0})
@@ -91,3 +93,14 @@ def test_the_balance_is_smooth_in_a_small_change():
     below, middle, above = map(design, (-1e-7, 0, 1e-7))
     assert (np.abs(above - below) > 1e-11).all()
     assert above - middle == pytest.approx(middle - below, abs=1e-13)
+
+
+def kinds_of(table):
+    return [kind for direct in table.__subclasses__() for kind in (direct, *kinds_of(direct))]
+
+
+def test_a_table_that_is_left_out_is_an_empty_one():
+    fields = [field for kind in kinds_of(Table) for field in kind.model_fields.values() if field.default_factory]
+    tables = [default for field in fields if isinstance(default := field.default_factory(), Table)]
+    assert {type(table) for table in tables} > {Solver}
+    assert tables == [type(table)() for table in tables]

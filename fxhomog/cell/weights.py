@@ -11,6 +11,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import combinations
 
 import basix
 import numpy as np
@@ -51,7 +52,7 @@ def _links(
     used, index = np.unique(corners, return_inverse=True)
     index, count = index.reshape(corners.shape), len(used)
     keys, weights = [], []
-    for a, b in zip(*np.triu_indices(stars.shape[1], 1), strict=True):
+    for a, b in combinations(range(stars.shape[1]), 2):
         product = np.einsum("ckx,ckx->ck", flux[:, :, a], gradients[:, :, b])
         i, j = index[:, stars[:, a]], index[:, stars[:, b]]
         kept = (np.abs(product) > 1e-9 * size[..., a] * size[..., b]) & (i != j)

@@ -261,7 +261,7 @@ def warn_of_sharp_diffusivity(job: Job, population: Population) -> None:
 
 def check_reached(job: Job, population: Population) -> None:
     """Check what a new balance has moved: all laws at the start, and the potential between the new limits."""
-    for given in laws_of(population):
+    for given in (given for given in laws_of(population) if not given.is_valid_number):
         x = working_range(population) if given.law is population.ocp else np.array([population.start])
         if cause := _survey(job, given, x)[0]:
             raise given.error(f"{cause}; this design's balance takes it there")

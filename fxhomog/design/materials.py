@@ -121,7 +121,7 @@ def file_layers(job: Job) -> dict[str, Material]:
     """The parameter file's five layers, with common foils for the collectors that it leaves out."""
     found = dict(job.parameters.layers)
     for name, foil in FOILS.items():
-        missing = {key: value for key, value in foil.items() if not np.any(getattr(found[name], key))}
+        missing = {key: value for key, value in foil.items() if not np.count_nonzero(getattr(found[name], key))}
         found[name] = replace(found[name], **missing)
     return found
 

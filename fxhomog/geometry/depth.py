@@ -73,7 +73,9 @@ def load(job: Job) -> Load:
 
 
 def structure_of(case: Case, layer: str) -> Holes | Grooves | None:
-    return (case.electrode(layer).holes or case.electrode(layer).grooves) if layer in SIDES else None
+    if layer not in SIDES or case.geometry.kind != "box":
+        return None
+    return case.electrode(layer).holes or case.electrode(layer).grooves
 
 
 def structure_key(case: Case, side: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import cast
 
 import numpy as np
@@ -121,6 +122,7 @@ def _take(pattern: str, packed: str) -> tuple[str, str | None]:
     return (packed[: match.start()] + packed[match.end() :], match[1]) if match else (packed, None)
 
 
+@lru_cache(maxsize=64)
 def parse_step(text: str, scale: Scale) -> Step:
     """Read a step, in any letter case and spacing. Raises ValueError with the cause."""
     packed, period = _take(r"\(([^()]*)period\)$", _packed(text))

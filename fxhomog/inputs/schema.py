@@ -4,6 +4,7 @@ import hashlib
 import json
 import tomllib
 from collections.abc import Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,14 @@ class Table(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, arbitrary_types_allowed=True)
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
+        """A table that is left out is not validated, since making its own validator would slow every start."""
+        super().__pydantic_init_subclass__(**keywords)
+        for field in cls.model_fields.values():
+            if isinstance(field.default_factory, type) and issubclass(field.default_factory, Table):
+                field.default_factory = partial(_with_defaults, field.default_factory)
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
@@ -50,6 +59,11 @@ class Table(BaseModel):
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) > 1:
             raise KeyProblem(given[0], f"give either {given[0]} or {given[1]}")
+
+
+@cache
+def _with_defaults(kind: type[Table]) -> Table:
+    return kind.model_construct()
 
 
 def is_changed(table: Table, key: str) -> bool:
