@@ -231,3 +231,39 @@ def test_cells_that_touch_pass_heat_and_cover_each_other_s_faces(tmp_path):
     assert rises == pytest.approx(np.array([0, 2, 3]) * result["heat_W"][-1] / 3 / 2.0, abs=0.01)
     grid = result.fields("battery")
     assert grid.extract_cells(grid["cell"] == 3).bounds[:2] == pytest.approx((0.01, 0.015))
+
+
+PLATE = {"surface": "back", "flow": 1e-3, "inlet_temperature": 293.0, "heat_transfer_coefficient": 300, "path": "z"}
+STRIPS = {"negative_tabs": {"place": 1.0}, "positive_tabs": 0.3}
+
+
+@pytest.mark.parametrize(
+    ("shape", "tables", "words"),
+    [
+        (SMALL_STACK, {"cooling": {"surface_temperature": {"top": 290.0}}}, "surface_temperature.top: is ignored"),
+        (STACK | {"elements": 8, "negative_tab": whole("top", resistance=0.1)}, {}, "if you meant mΩ, write 0.0001"),
+        (SMALL_STACK, {"module": {"parallel": 2, "busbar_resistance": 0.5}}, "busbar_resistance: 0.5 Ω takes 2.5 V"),
+        (SMALL_STACK, {"cooling": {"coolant": PLATE | {"flow": 0.1}}}, "check that it is in kg/s"),
+        (SMALL_STACK | {"plate": {"thickness": 2}}, {}, "plate.thickness: is 2 m"),
+        (SMALL_ROLL | {"foils": STRIPS}, {"cooling": {"surface_temperature": {"tabs": 298.0}}}, "holds a whole turn"),
+        (SMALL_STACK, {"module": {"series": 3}, "protocol": "Charge at 1C for 1 s or until 16.8 V"}, "cell to 5.6 V"),
+    ],
+)
+def test_an_engineer_s_slip_is_pointed_out(shape, tables, words):
+    assert words in " ".join(fxhomog.run(battery(shape, **tables)).summary["warnings"])
+
+
+def test_a_length_in_millimetres_is_refused():
+    with pytest.raises(fxhomog.InputError, match="width: is 4 m"):
+        fxhomog.check(battery(ROLL | {"foils": STRIPS | {"negative_tabs": {"place": 1.0, "width": 4}}}))
+    with pytest.raises(fxhomog.InputError, match="path: runs far outside"):
+        fxhomog.check(battery(SMALL_STACK, cooling={"coolant": PLATE | {"path": [[0, 0, 0], [0, 0, 100]]}}))
+
+
+def test_a_script_may_change_the_coolant_and_a_weld_in_the_zones_that_it_has():
+    cell = fxhomog.Simulation(battery(SMALL_STACK | {"zones": 4}, cooling={"coolant": PLATE}))
+    cell.advance(10, current=10.0)
+    voltage = cell["voltage_V"]
+    cell.set({"thermal.coolant.inlet_temperature": 283.0, "battery.negative_tab.resistance": 3e-3})
+    assert cell["voltage_V"] == pytest.approx(voltage - 0.02, abs=1e-4)
+    assert cell["coolant_outlet_K"] < 292

@@ -240,8 +240,11 @@ def test_a_battery_s_fields_are_on_its_own_mesh_and_its_zones_stay():
     sim = Simulation(free(thermal={"model": "battery", "heat_transfer_coefficient": 50}, battery=CYLINDER))
     sim.advance(30, current=10)
     sim.set({"negative.diffusivity": 1e-14})
-    with pytest.raises(InputError, match="heat_transfer_coefficient: .* regroup the zones"):
-        sim.set({"thermal.heat_transfer_coefficient": {"top": 500}})
+    zones = sim.field("zone", "battery").x.array.copy()
+    sim.set({"thermal.heat_transfer_coefficient": {"top": 500}})
+    assert np.array_equal(sim.field("zone", "battery").x.array, zones)
+    with pytest.raises(InputError, match="battery.zones: .* regroup the zones"):
+        sim.set({"battery.zones": 2})
     assert sim.field("temperature", "battery").x.array.max() == pytest.approx(sim["temperature_max_K"])
     assert "state_of_charge" in sim.field_names("battery") and sim["temperature_max_K"] > 298.5
 

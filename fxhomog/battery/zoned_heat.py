@@ -24,7 +24,7 @@ from fxhomog.cell.terminals import Zones
 from fxhomog.geometry.battery_parts import passive_parts
 from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.shapes import BatteryShape, Cylinder, Prismatic
-from fxhomog.numerics.parallel import total
+from fxhomog.numerics.parallel import largest, total
 from fxhomog.numerics.state import StateLayout
 from fxhomog.physics.fields import TEMPERATURE
 from fxhomog.physics.term import Term
@@ -119,7 +119,10 @@ class BatteryHeat(Distributed):
         battery = self._battery
         volume = meshed.on_foils(1.0) if meshed.tabs else self.heat.volume
         fields = foil_fields(meshed, battery.collectors, battery.area, volume) if meshed.tabs else []
-        zones = ZoneMap(self.heat, battery.zoning or self._choose(fields, volume))
+        kept = battery.zoning
+        if kept is None or largest(self.comm, len(kept.zone) != np.count_nonzero(self.heat.active)):
+            kept = self._choose(fields, volume)
+        zones = ZoneMap(self.heat, kept)
         if fields:
             self.foils = Foils(fields, self._copies, *zones.group_loads(meshed))
         return zones

@@ -16,6 +16,7 @@ from fxhomog.design.equilibrium import on_first_branches
 from fxhomog.design.lab_cell import lab_layers, warn_of_replaced
 from fxhomog.design.microstructure import Homogenise
 from fxhomog.design.module import BuiltCells, Nominal, built_cells
+from fxhomog.design.slips import warn_of_slips
 from fxhomog.design.unused import warn_of_unused_keys
 from fxhomog.geometry.volumes import Casing, casing, corner_volumes
 from fxhomog.inputs.job import Job, for_cell
@@ -203,5 +204,6 @@ def resolve(comm: MPI.Comm, job: Job, homogenise: Homogenise) -> Design:
         for population in (population for layer in layers if not layer.resolved for population in layer.populations):
             laws.warn_of_sharp_diffusivity(job, population)
         warn_of_unused_keys(design)
+        warn_of_slips(design.job)
         warn_of_replaced(job)
     return design

@@ -185,6 +185,10 @@ def _others(design: Design) -> Unused:
                 yield f"output.{key}", "output.fields is false"
     if case.output.period and all(step.period for step in design.job.steps):
         yield "output.period", "every step has its own"
+    if case.module and case.module.neighbour_conductance and case.thermal.model == "isothermal":
+        yield "module.neighbour_conductance", 'thermal.model is "isothermal"'
+    if case.module and case.module.gap and case.thermal.model != "battery":
+        yield "module.gap", 'thermal.model is not "battery", so the cells have no shape'
     if case.battery and case.thermal.model != "battery" and not case.design.is_sized_by_geometry:
         yield "battery", 'thermal.model is not "battery"'
     elif case.battery and case.thermal.model != "battery":
@@ -203,6 +207,8 @@ def warn_of_unused_keys(design: Design) -> None:
             seen.add(key)
     if job.case.thermal.model != "isothermal":
         job.warnings.extend(remark for remark in job.parameters.remarks_on_heat if remark not in job.warnings)
+    if job.case.module and job.case.module.count > 1 and job.case.thermal.one_emissivity:
+        job.warn("thermal.emissivity", "lets every cell radiate to the ambient, also where it faces its neighbours")
     cooling.warn_of_bare_layers(job, design.layers)
     if job.case.design.volume and job.case.thermal.model == "battery":
         job.warn(

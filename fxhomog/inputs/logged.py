@@ -81,6 +81,8 @@ def read_log(path: Path, keys: Mapping[str, str], is_temperature: bool) -> tuple
     time = time_of(table).values
     if (start := table.numbers(table.columns.clock)[0]) and np.isfinite(start):
         remarks.warn(f"its clock begins at {start:.10g}, and that row is taken as the run's time 0")
+    if np.isfinite(start) and not (table.columns.clock.unit or keys.get("time_unit")):
+        remarks.warn(f"{table.columns.clock.title!r} has no unit, and is taken as seconds; time_unit gives another")
     kept = np.isfinite(time) & np.isfinite(values)
     if not kept.all():
         place = table.place(int(kept.argmin()))

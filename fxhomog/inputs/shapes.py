@@ -228,6 +228,7 @@ class Wound(Battery):
     def _check_room(self, key: str, outer: float, inner: float) -> None:
         wall = 2 * self.can.thickness if self.can else 0
         if inner + wall >= 0.98 * outer or wall >= 0.9 * self.height:
+            key = "can.thickness" if wall >= min(outer, self.height) / 2 else key
             raise KeyProblem(key, "the mandrel and the can leave no room for the winding")
 
 

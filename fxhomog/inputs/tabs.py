@@ -10,6 +10,7 @@ from fxhomog.inputs.quantities import Fraction, Length, NonNegative, Number
 from fxhomog.inputs.schema import KeyProblem, Table, is_changed
 
 STRIP_WIDTH = 4e-3  # m, of a tab that is welded across a wound foil
+WIDEST_STRIP = 0.2  # m
 TABLESS_EDGES: dict[str, Literal["top", "base"]] = {"negative": "base", "positive": "top"}
 
 
@@ -65,6 +66,10 @@ class WoundTab(Weld):
         for key in ("centre", "half"):
             if self.place is not None and is_changed(self, key):
                 raise KeyProblem(key, "belongs to a tab on an edge, and not to a strip at a place")
+        if self.place is not None and self.strip_width > WIDEST_STRIP:
+            raise KeyProblem(
+                "width", f"is {self.width:g} m; if you meant millimetres, write {self.strip_width / 1000:g}"
+            )
         if self.edge and (self.centre is None) != (self.width is None):
             raise KeyProblem(
                 "centre" if self.width else "width", "is missing; give both, or neither for the whole edge"
@@ -88,7 +93,7 @@ class WoundTab(Weld):
 
 
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, Mapping | Table) else value
+    return [value] if isinstance(value, Mapping | Table | float | int) else value
 
 
 def _surfaces(value: Any) -> Any:
@@ -103,7 +108,9 @@ SurfaceTabs = Annotated[
 ]
 WoundTabs = Annotated[
     Annotated[tuple[Fraction | WoundTab, ...], Field(min_length=1)] | Literal["tabless"],
-    BeforeValidator(_listed, json_schema_input_type=Literal["tabless"] | WoundTab | list[Fraction | WoundTab]),
+    BeforeValidator(
+        _listed, json_schema_input_type=Literal["tabless"] | Fraction | WoundTab | list[Fraction | WoundTab]
+    ),
 ]
 
 

@@ -17,6 +17,7 @@ from fxhomog.inputs.step import CELL_VOLTAGE, CHARGE, DISCHARGE, Place, Step
 from fxhomog.inputs.step_units import Scale
 
 ONE_WAY = 0.02  # of a trace's largest value: by this much it may go the other way, as the noise of a rest does
+OVERCHARGE = 0.3  # V
 ONE_CELL_S = 1.05  # times the upper cut-off; a lower voltage may be meant for one cell of a module
 HIGHEST_LAB_VOLTAGE = 3.0  # V; a half cell's own cut-off may be small, and says little of its range
 
@@ -210,7 +211,12 @@ class Unrolling:
             raise ValueError(f"{max(voltages):g} V is far above this {whose}'s range; the step can never reach it")
         for end in (end for end in conditions if end.kind == CELL_VOLTAGE and end.value > highest / self.scale.series):
             raise ValueError(f"{end} is far above a cell's range; the step can never reach it")
-        return [doubt for voltage in voltages if (doubt := doubt_of_voltage(voltage, self.cutoffs, self.scale))]
+        doubts = [doubt for voltage in voltages if (doubt := doubt_of_voltage(voltage, self.cutoffs, self.scale))]
+        of_a_cell = [voltage / self.scale.series for voltage in voltages]
+        of_a_cell += [end.value for end in conditions if end.kind == CELL_VOLTAGE]
+        if not self.scale.is_signed and max(of_a_cell, default=0) > self.cutoffs[1] + OVERCHARGE:
+            doubts.append(f"takes a cell to {max(of_a_cell):.3g} V, far past its cut-off of {self.cutoffs[1]:g} V")
+        return doubts
 
 
 def no_direction(step: Step) -> str:

@@ -1,5 +1,6 @@
 """Matplotlib figures: curves over time, and profiles through the cell. They need no display."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -128,6 +129,9 @@ def curves(runs: Mapping[str, Result], measured: Overlay | None = None) -> Figur
         if len(runs) > 1:
             heat.plot(time, result["heat_W"], color=f"C{number}")
             continue
+        for column in result.series:
+            if found := re.fullmatch(r"temperature_(?!max_K|min_K)(\w+)_K|(coolant\w*_outlet)_K", column):
+                temperature.plot(time, result[column], "--", lw=1, label=(found[1] or found[2]).replace("_", " "))
         for column in (column for column in HEAT if column in result.series and (np.abs(result[column]) > 0).any()):
             heat.plot(time, result[column], label=HEAT[column], color="k" if column == "heat_W" else None)
     if measured:

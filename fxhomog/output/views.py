@@ -147,8 +147,9 @@ def _stretch(mesh: Any) -> float:
 
 
 def _cut_away(mesh: Any, axes: tuple[int, int] = (0, 1)) -> Any:
-    """Without the quarter that faces the viewer."""
-    beyond = mesh.cell_centers().points > np.array(mesh.center)
+    """Without the quarter that faces the viewer. In a module, that is a quarter of the nearest cell."""
+    nearest_cell = mesh.extract_cells(mesh["cell"] == mesh["cell"].max()) if "cell" in mesh.cell_data else mesh
+    beyond = mesh.cell_centers().points > np.array(nearest_cell.center)
     return mesh.extract_cells(~beyond[:, axes].all(axis=1)) if mesh.n_cells > 8 else mesh
 
 

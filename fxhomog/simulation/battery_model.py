@@ -79,8 +79,13 @@ def _warn_of_zones(job: Job, description: BatteryDescription, battery: BatteryHe
 
 def _warn_of_tabs(job: Job, meshed: MeshedBattery) -> None:
     assert job.case.battery
-    cooled = {name for name, (_, value) in conditions(job, meshed.surface_names).items() if value}
+    found = conditions(job, meshed.surface_names)
+    cooled = {name for name, (_, value) in found.items() if value}
+    held = {name for name in cooled if found[name][0] == "surface_temperature"}
     for side, tabs in meshed.tabs.items():
+        if any(tab.band and not tab.weld.thermal_resistance and held & set(tab.surfaces) for tab in tabs):
+            cause = "holds a whole turn at the tab's temperature; give its thermal_resistance, often about 100 K/W"
+            job.warn(job.case.battery.tab_key(side), cause)
         if any(tab.weld.thermal_resistance and not cooled & set(tab.surfaces) for tab in tabs):
             cause = "its thermal_resistance is ignored, because no condition in [thermal] cools the tab's surface"
             job.warn(job.case.battery.tab_key(side), cause)

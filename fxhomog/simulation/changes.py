@@ -19,7 +19,7 @@ LITHIUM = "would change the amount of lithium"
 LAYOUT = "would change what the state is made of"
 WIRING = "would wire the cells in another way"
 START = "would change the initial state, which is past"
-ZONES = 'would regroup the zones, which follow the cooling unless battery.zones is 1 or "elements"'
+ZONES = "would regroup the zones"
 FIXED_TABLES = {
     "parameters": "would replace the cell",
     "protocol": "is fixed, but `step` runs any other",
@@ -93,6 +93,12 @@ def _given_socs(design: Design) -> Any:
         return None
     own = {number: cell.soc for number, cell in module.cells.items() if cell.soc is not None}
     return own, module.spread.soc, module.spread.soc and module.spread.seed
+
+
+def keeps_zones(old: Job, new: Job) -> bool:
+    """Whether a battery is to go on in the zones that it has, whatever else changes."""
+    keys = ("zones", "zone_tolerance", "has_foils")
+    return all(getattr(old.case.battery, key, None) == getattr(new.case.battery, key, None) for key in keys)
 
 
 def design_obstacle(old: Design, new: Design) -> str | None:

@@ -134,6 +134,8 @@ class Simulation(Running):
         )
         if cause := changing.design_obstacle(self._design, design):
             raise changing.refusal(job, changes, cause)
+        if changing.keeps_zones(self._job, job):
+            design = replace(design, zoning=self._model.thermal.zoning)
         model, shapes = build(self.comm, design, self._extensions)
         if cause := changing.model_obstacle(self._model, model, self._stepper.state, (self._shapes, shapes)):
             raise changing.refusal(job, changes, cause)

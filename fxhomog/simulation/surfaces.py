@@ -12,6 +12,7 @@ from fxhomog.cell.cooling import Cooling, Wall
 from fxhomog.cell.timetable import Timetable
 from fxhomog.design.conditions import (
     CONVECTION,
+    SURFACE_KEYS,
     Exposure,
     conditions,
     covered,
@@ -26,7 +27,7 @@ from fxhomog.geometry.arrangement import arrangement
 from fxhomog.geometry.domain import Domain
 from fxhomog.geometry.mesh import SurfaceNames
 from fxhomog.geometry.surface_parts import Part, cut_surface
-from fxhomog.inputs.job import Job
+from fxhomog.inputs.job import VOLTS_AT_1C, Job
 from fxhomog.inputs.law import make_law
 from fxhomog.inputs.thermal import Coolant, Probe
 from fxhomog.physics.balances import in_series
@@ -35,7 +36,8 @@ from fxhomog.physics.balances import in_series
 OF_AN_ELEMENT = 0.15
 OF_THE_MESH = 0.03
 MOST_FLOW = 1.0  # kg/s, which is more than a car's whole battery gets
-MOST_FLOW_PER_CELL = 0.2  # kg/s
+LEAST_RISE = 4e-3  # K at 1C; no plate is given a flow that warms by less
+FAR = 10  # times the mesh's size, which a place in millimetres is from it
 MOST_TRANSFER_UNITS = 20.0
 
 
@@ -44,7 +46,7 @@ def _stream(job: Job, key: str, comm: MPI.Comm, conductance: np.ndarray, along: 
     coolant = job.case.thermal.coolants[key]
     capacity_rate = coolant.flow * coolant.specific_heat_capacity
     stream = Stream(comm, conductance, along, capacity_rate / scale, make_law(coolant.inlet_temperature, "t"))
-    if coolant.flow > min(MOST_FLOW, MOST_FLOW_PER_CELL * arrangement(job.case).count):
+    if coolant.flow > MOST_FLOW or VOLTS_AT_1C * job.parameters.capacity * job.series < LEAST_RISE * capacity_rate:
         litres = f"about {60 * coolant.flow:.3g} L/min of water"
         job.warn(f"thermal.{key}.flow", f"is {coolant.flow:g} kg/s, {litres}; check that it is in kg/s")
     if stream.transfer_units > MOST_TRANSFER_UNITS:
@@ -114,6 +116,19 @@ class Surfaces:
         domain = self._domain
         return places.extent(domain.comm, domain.geometry[0] if area is None else domain.points[area > 0])
 
+    def _is_far(self, coordinates: np.ndarray) -> bool:
+        return bool(np.abs(coordinates).max(initial=0) > FAR * np.abs(self._extent()).max())
+
+    def _warn_of_bare_names(self) -> None:
+        """A tab or a neighbour may take all of a surface."""
+        job = self._job
+        for key in SURFACE_KEYS:
+            table = getattr(job.case.thermal, key)
+            for name in (name for name in table if table[name]) if isinstance(table, dict) else ():
+                parts = covered(job, self._names, self.areas, name, key)
+                if parts and not self._domain.comm.allreduce(sum(self.areas[part].sum() for part in parts)):
+                    job.warn(f"thermal.{key}.{name}", "is ignored, because that surface has no area here")
+
     def _cut(self) -> dict[Part, np.ndarray]:
         domain, patches, known = self._domain, self._job.case.thermal.patches, members(self._names)
         axes = np.zeros((len(domain.region), 2))
@@ -128,10 +143,13 @@ class Surfaces:
             else:
                 areas[part] = domain.surfaces.get(part.surface, nothing)
         for name, patch in patches.items():
+            if self._is_far(np.array([end for ends in (patch.x, patch.y, patch.z) for end in ends or ()])):
+                self._job.warn(f"thermal.patches.{name}", "reaches far beyond the mesh; its ranges are in metres")
             if not any(name in part.patches for part in areas):
                 whole = sum((area for part, area in areas.items() if part.surface in known[patch.surface]), nothing)
                 ends = self._extent(whole)
                 where = f"spans {places.spans(ends)}" if np.isfinite(ends).all() else "is not in this geometry"
+                where += ", less the faces that neighbours cover" if self._cells.count > 1 else ""
                 raise self._job.error(f"thermal.patches.{name}", f"is empty: {patch.surface!r} {where}")
         return areas
 
@@ -170,6 +188,9 @@ class Surfaces:
                 raise job.error(f"thermal.{key}.path", 'is missing; give a direction such as "y", or a list of points')
             return np.zeros(domain.nodes.owned)
         if not isinstance(path, str):
+            if self._is_far(np.array(path)):
+                cause = f"runs far outside the mesh, which spans {places.spans(self._extent())}"
+                raise job.error(f"thermal.{key}.path", f"{cause}; its points are in metres")
             return places.along_line(domain.points, path)
         if path == "serpentine" and self._cells.count == 1:
             cause = '"serpentine" follows the rows of a module'
@@ -210,6 +231,7 @@ class Surfaces:
         job, domain, thermal = self._job, self._domain, self._job.case.thermal
         check_schedules(job)
         exposed = self._exposures(further)
+        self._warn_of_bare_names()
         walls = []
         for part, one in exposed.items():
             if one.key == CONVECTION:

@@ -1,0 +1,42 @@
+"""Warnings about numbers of a battery or a module that look as if they were typed in another unit."""
+
+from collections.abc import Iterator
+
+from fxhomog.inputs.job import Job
+from fxhomog.inputs.parameters import SIDES
+
+MOST_DROP = 0.15  # V at 1C across one joint; a whole cell loses about this much
+THICKEST_PLATE = 0.05  # m
+WIDEST_GAP = 0.2  # m
+FULL_TURN = 6.3  # in radians
+
+
+def _resistances(job: Job) -> Iterator[tuple[str, float]]:
+    case = job.case
+    if case.battery and case.thermal.model == "battery":
+        for side in SIDES:  # one of several tabs may be meant as broken
+            yield case.battery.tab_key(side), min((tab.resistance for tab in case.battery.tabs(side)), default=0.0)
+    if module := case.module:
+        for key in ("busbar_resistance", "link_resistance", "contact_resistance"):
+            yield f"module.{key}", getattr(module, key)
+        for number, cell in module.cells.items():
+            for key in ("resistance", "contact_resistance"):
+                yield f"module.cells.{number}.{key}", getattr(cell, key) or 0.0
+
+
+def warn_of_slips(job: Job) -> None:
+    """Once the job has its cell's capacity."""
+    case, current = job.case, job.parameters.capacity / job.parallel
+    for key, resistance in _resistances(job):
+        if resistance * current > MOST_DROP:
+            cause = f"{resistance:g} Ω takes {resistance * current:.2g} V at a cell's 1C"
+            job.warn(key, f"{cause}; if you meant mΩ, write {resistance / 1000:g}")
+    lengths = [("module.gap", case.module.gap, WIDEST_GAP)] if case.module else []
+    if plate := getattr(case.battery, "plate", None):
+        lengths.append(("battery.plate.thickness", plate.thickness, THICKEST_PLATE))
+    for key, length, most in lengths:
+        if length > most:
+            job.warn(key, f"is {length:g} m; if you meant millimetres, write {length / 1000:g}")
+    for name, patch in case.thermal.patches.items():
+        if patch.angle and max(map(abs, patch.angle)) < FULL_TURN and any(end % 1 for end in patch.angle):
+            job.warn(f"thermal.patches.{name}.angle", "is in degrees, and looks as if it were in radians")
