@@ -95,6 +95,20 @@ def test_the_balance_is_smooth_in_a_small_change():
     assert above - middle == pytest.approx(middle - below, abs=1e-13)
 
 
+@pytest.mark.parametrize("lithium", ["charged", "positive"])
+@pytest.mark.parametrize("lowest", [0.0263458, 0.0264])  # the second is rounded, so that the two windows differ
+def test_a_small_change_to_the_file_s_own_design_has_the_slope_of_a_larger_one(lithium, lowest):
+    content = case("Rest for 1 s", design={"lithium": lithium}, initial={"soc": 0.5})
+
+    def voltage(change):
+        negative = {"thickness": 85.2e-6 * (1 + change), "minimum_stoichiometry": lowest}
+        return fxhomog.Simulation(content | {"negative": negative}).design["initial_voltage_V"]
+
+    slope = (voltage(2e-3) - voltage(-2e-3)) / 4e-3
+    assert abs(slope) > 1e-3
+    assert (voltage(1e-5) - voltage(0)) / 1e-5 == pytest.approx(slope, rel=0.02)
+
+
 def kinds_of(table):
     return [kind for direct in table.__subclasses__() for kind in (direct, *kinds_of(direct))]
 

@@ -11,7 +11,9 @@ from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
 
 SAME_VOLTAGE = 1e-6  # V
+NEAR_VOLTAGE = 1e-4  # V
 ROUND_OFF = 1e-13  # V
+SAME_SHARE = 1e-12  # of the capacity
 FLAT = 1e-3  # of the room for lithium: the voltage is flat if it stays the same over more than this
 SECTIONS = np.linspace(0, 1, 129)
 SEARCHES = 6  # each among the sections of the last, which leaves a piece on which the voltage is straight
@@ -113,14 +115,33 @@ def end_voltages(job: Job, reference: Pair) -> tuple[float, float]:
     return empty, full
 
 
-def solve_balance(job: Job, pair: Pair, lithium: float, voltages: tuple[float, float], area: float) -> Balance:
-    """The states with this inventory that have these voltages. Limits that already are such states stand."""
+def _rounding(reference: Pair | None) -> float | None:
+    """How much more lithium a file's limits hold when empty than when full, over the capacity, if that is rounding."""
+    if reference is None:
+        return None
+    stated = as_limited(reference)
+    excess = (stated.negative[0] + stated.positive[0] - stated.inventory) / stated.capacity
+    return excess if abs(excess) <= ROUNDED_LIMITS else None
+
+
+def solve_balance(
+    job: Job, pair: Pair, lithium: float, voltages: tuple[float, float], area: float, reference: Pair | None = None
+) -> Balance:
+    """The states with this inventory that have these voltages. Limits that already are such states stand.
+
+    A design that is very near its `reference` keeps that one's rounding, so that a small change has its true effect.
+    """
     stated = as_limited(pair)
-    inventories = np.add(stated.negative, stated.positive)
-    misses = np.abs(pair.voltage(np.array(stated.negative), np.array(stated.positive)) - voltages)
-    is_stated = np.abs(inventories - lithium) <= np.array([ROUNDED_LIMITS, 1e-9]) * stated.capacity
-    if is_stated.all() and misses.max() < SAME_VOLTAGE and not job.is_smooth:
+    excesses = (np.add(stated.negative, stated.positive) - lithium) / stated.capacity
+    miss = np.abs(pair.voltage(np.array(stated.negative), np.array(stated.positive)) - voltages).max()
+    rounding = _rounding(reference) if np.abs(excesses).max() <= ROUNDED_LIMITS and miss < NEAR_VOLTAGE else None
+    if rounding is None:
+        is_stated = abs(excesses[0]) <= ROUNDED_LIMITS and abs(excesses[1]) <= 1e-9
+    else:
+        is_stated = np.abs(excesses - [rounding, 0]).max() < SAME_SHARE
+    if is_stated and miss < SAME_VOLTAGE:
         return stated
+    when_empty = lithium + (rounding or 0.0) * stated.capacity
     low, high = pair.room(lithium)
     if high - low < 1e-4 * stated.capacity:
         sites = area * (pair.negative.capacity + pair.positive.capacity)
@@ -129,11 +150,11 @@ def solve_balance(job: Job, pair: Pair, lithium: float, voltages: tuple[float, f
         )
     window = min(stated.capacity, stated.positive[0] - stated.positive[1])
     full = pair.negative_at(voltages[1], lithium, stated.negative[1])
-    empty = pair.negative_at(voltages[0], lithium, full - window)
+    empty = pair.negative_at(voltages[0], when_empty, full - window)
     if full - empty < 1e-4 * stated.capacity:
         cause = f"with {area * lithium:.4g} A h, none cycles between {voltages[0]:.3f} V and {voltages[1]:.3f} V"
         raise job.error("design.lithium", cause)
-    return Balance((empty, full), (lithium - empty, lithium - full))
+    return Balance((empty, full), (when_empty - empty, lithium - full))
 
 
 def warn_of_balance(job: Job, pair: Pair, reference: Pair, balance: Balance, area: float) -> None:

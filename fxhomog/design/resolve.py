@@ -138,11 +138,11 @@ def _balanced(job: Job, layers: list[Material], area: float) -> tuple[list[Mater
     if job.format_1:
         return layers, pair, balance.as_limited(pair), job.parameters.capacity
     lithium = balance.inventory(job, pair, reference, area)
-    found = fresh = balance.solve_balance(job, pair, lithium, voltages, area)
+    found = fresh = balance.solve_balance(job, pair, lithium, voltages, area, reference)
     if job.parameters.lost_lithium or any(p.lost for material in layers for p in material.populations):
         layers = [replace(material, populations=populations.aged(material.populations)) for material in layers]
         pair = Pair(layers)
-        found = balance.solve_balance(job, pair, lithium * (1 - job.parameters.lost_lithium), voltages, area)
+        found = balance.solve_balance(job, pair, lithium * (1 - job.parameters.lost_lithium), voltages, area, reference)
     if found.capacity > 1.001 * fresh.capacity:
         cause = (
             f"the aged cell holds {area * found.capacity:.4g} A h, and the fresh one {area * fresh.capacity:.4g} A h"
