@@ -87,7 +87,7 @@ class Bdf:
         """Part of the state at times within the last step."""
         known = self.times[: self.degree + 1]
         if len(times) > FEW:
-            return np.array(lagrange(known, np.asarray(times))).T @ self.states[self.rows[: len(known)], part]
+            return np.array(lagrange(known, np.asarray(times))).T @ self.states[:, part][self.rows[: len(known)]]
         return self._combine([lagrange(known, float(time)) for time in times], part)
 
     def attempt(self, solve: Solve, time: float, order: int) -> np.ndarray | None:
