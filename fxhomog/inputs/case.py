@@ -8,6 +8,8 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    PrivateAttr,
+    ValidationInfo,
     WithJsonSchema,
     model_validator,
 )
@@ -17,6 +19,7 @@ from fxhomog.inputs.ageing import Life
 from fxhomog.inputs.lab_cell import HalfCell, Impedance, Poles, ReferenceElectrode, SymmetricCell
 from fxhomog.inputs.layers import Collector, Electrode, ElectrolyteOverrides, Separator
 from fxhomog.inputs.module import Module
+from fxhomog.inputs.named import Constants, check_name
 from fxhomog.inputs.parameter_source import ParameterFile
 from fxhomog.inputs.protocol_tables import Protocol
 from fxhomog.inputs.quantities import (
@@ -145,6 +148,18 @@ class Solver(Table):
         return self
 
 
+def _for_later_laws(values: dict[str, float], info: ValidationInfo) -> dict[str, float]:
+    """The tables that follow the constants in a case are read with them."""
+    for name in values:
+        try:
+            check_name(name)
+        except ValueError as error:
+            raise KeyProblem(name, str(error)) from None
+    if values and info.context is not None:
+        info.context["constants"] = Constants(values)
+    return values
+
+
 def _without_protocol(schema: dict[str, Any]) -> None:
     """For editors: a case for `impedance` needs none."""
     schema["required"].remove("protocol")
@@ -157,6 +172,7 @@ class Case(Table):
     model_config = ConfigDict(json_schema_extra=_without_protocol)
 
     format_version: Literal[1] = 1
+    constants: Annotated[dict[str, Number], AfterValidator(_for_later_laws)] = {}
     parameters: ParameterFile
     protocol: Protocol
     model: Literal["homogenised", "pore-scale"] = "homogenised"
@@ -189,6 +205,11 @@ class Case(Table):
     module: Module | None = None
     output: Output = Field(default_factory=Output)
     solver: Solver = Field(default_factory=Solver)
+    _used_constants: frozenset[str] = PrivateAttr(frozenset())
+
+    @property
+    def unused_constants(self) -> list[str]:
+        return [name for name in self.constants if name not in self._used_constants]
 
     @property
     def lab_cell(self) -> HalfCell | SymmetricCell | None:
@@ -213,6 +234,12 @@ class Case(Table):
         if isinstance(data, Mapping) and isinstance(table := data.get("geometry"), Mapping) and set(table) <= {"pairs"}:
             return {**data, "geometry": {"kind": "through-cell", **table}}
         return data
+
+    @model_validator(mode="after")
+    def _note_constants(self, info: ValidationInfo) -> Self:
+        if constants := (info.context or {}).get("constants"):
+            self._used_constants = frozenset(constants.used)
+        return self
 
     @model_validator(mode="after")
     def _measurements_fit(self) -> Self:

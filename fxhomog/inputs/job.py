@@ -231,6 +231,8 @@ def load_job(source: Source, overrides: Mapping[str, Any] | None = None) -> Job:
         keys = dict(case.mesh) | {"particle": parameters.polynomials}
         case = case.model_copy(update={"mesh": case.mesh.model_construct(case.mesh.model_fields_set, **keys)})
     job = Job(name, case, parameters, [], warnings)
+    for constant in case.unused_constants:
+        job.warn(f"constants.{constant}", "is ignored, because no expression has it")
     for side in SIDES:
         if given_keys(getattr(case, side)) and not parameters.layers[side].populations:
             raise job.error(side, f"the parameter file has no such electrode; a foil's keys go in [{case.lab_key}]")

@@ -106,9 +106,13 @@ def tensor(value: Any) -> np.ndarray:
 
 def existing_path(value: Any, info: ValidationInfo) -> Path:
     """A path relative to the file that names it."""
+    return path_in((info.context or {}).get("folder", Path()), value)
+
+
+def path_in(folder: Path, value: Any) -> Path:
+    """Raises ValueError unless it exists."""
     if not isinstance(value, str | Path) or "\0" in str(value):
         raise ValueError("must be the path of a file")
-    folder = (info.context or {}).get("folder", Path())
     text = str(value).strip()
     # Windows writes backslashes, and macOS decomposes accents.
     spellings = [text, *(unicodedata.normalize(form, text.replace("\\", "/")) for form in ("NFC", "NFD"))]
@@ -119,18 +123,24 @@ def existing_path(value: Any, info: ValidationInfo) -> Path:
         raise ValueError(f"{folder / text} does not exist{hint}") from None
 
 
+def with_constants(value: Any, info: ValidationInfo) -> Any:
+    """A user's value for a law, with the numbers of the case's constants in it."""
+    constants = (info.context or {}).get("constants")
+    return constants.written_into(value) if constants else value
+
+
 def law(*variables: str, make: Callable[..., Law] = make_law) -> tuple[Any, ...]:
     """Annotations for a Law in these variables."""
     schema = {"type": ["number", "string", "object"]}
-    validator = PlainValidator(lambda value: make(value, *variables))
+    validator = PlainValidator(lambda value, info: make(with_constants(value, info), *variables))
     return validator, PlainSerializer(lambda value: value.source), WithJsonSchema(schema)
 
 
 def graded(check: Callable[[float], float]) -> tuple[Any, ...]:
     """Annotations for a checked number, or for a Law of the place, whose values are checked where it is used."""
 
-    def validate(value: Any) -> float | Law:
-        found = make_law(value, "x", "y", "z")
+    def validate(value: Any, info: ValidationInfo) -> float | Law:
+        found = make_law(with_constants(value, info), "x", "y", "z")
         return found if found.used else check(float(found(0)))
 
     serialise = PlainSerializer(lambda value: value.source if isinstance(value, Law) else value)

@@ -66,7 +66,7 @@ def _from_file(table: Mapping[str, Any], info: ValidationInfo, is_temperature: b
 def _law(value: Any, info: ValidationInfo, is_temperature: bool) -> Law:
     if isinstance(value, Mapping) and value.keys() & set(FILE_KEYS):
         return _from_file(value, info, is_temperature)
-    return make_law(value, "t")
+    return make_law(quantities.with_constants(value, info), "t")
 
 
 def _finite(value: float) -> float:
