@@ -12,9 +12,10 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
 if TYPE_CHECKING:
-    from fxhomog.api import check, export_bpx, homogenise, impedance, mesh, run, sensitivities
+    from fxhomog.api import check, export_bpx, fit, homogenise, impedance, mesh, run, sensitivities
     from fxhomog.homogenisation.properties import EffectiveProperties
     from fxhomog.inputs.cycler.frame import read_test
+    from fxhomog.output.fit import Fit, load_fit
     from fxhomog.output.pictures import plot, plot_curves, plot_spectra
     from fxhomog.output.result import Result, load_properties, load_result
     from fxhomog.output.sensitivities import Sensitivities, load_sensitivities
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Correctors",
     "EffectiveProperties",
+    "Fit",
     "InputError",
     "Result",
     "Sensitivities",
@@ -35,8 +37,10 @@ __all__ = [
     "check",
     "correctors",
     "export_bpx",
+    "fit",
     "homogenise",
     "impedance",
+    "load_fit",
     "load_properties",
     "load_result",
     "load_sensitivities",
@@ -50,11 +54,12 @@ __all__ = [
     "sensitivities",
 ]
 _HOMES = {
-    "api": ("check", "export_bpx", "homogenise", "impedance", "mesh", "run", "sensitivities"),
+    "api": ("check", "export_bpx", "fit", "homogenise", "impedance", "mesh", "run", "sensitivities"),
     "output.sensitivities": ("Sensitivities", "load_sensitivities"),
     "homogenisation.properties": ("EffectiveProperties",),
     "inputs.cycler.frame": ("read_test",),
     "simulation.correctors": ("Correctors", "correctors"),
+    "output.fit": ("Fit", "load_fit"),
     "output.pictures": ("plot", "plot_curves", "plot_spectra"),
     "output.spectra": ("Spectra", "load_spectra"),
     "output.result": ("Result", "load_properties", "load_result"),

@@ -14,6 +14,7 @@ from fxhomog.inputs.job import Job, load_job
 from fxhomog.inputs.schema import Source, load
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.numerics.parallel import from_root, machine, on_root, together
+from fxhomog.output.fit import Fit
 from fxhomog.output.progress import Progress
 from fxhomog.output.result import Result
 from fxhomog.output.sensitivities import Sensitivities
@@ -122,6 +123,30 @@ def impedance(
         job = source.job()
     folder, shown = None if out is None else Path(out), Progress(progress, comm.rank == 0)
     return ImpedanceRun(comm, job, source.has_protocol, shown, extensions, folder, force).spectra()
+
+
+def fit(
+    source: Source,
+    out: str | Path | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    force: bool = False,
+    progress: bool = False,
+    comm: MPI.Comm | None = None,
+) -> Fit:
+    """Fit a case's numbers to measured tests, as a TOML file or a dictionary with the same keys asks.
+
+    `overrides` replaces keys of that file, such as `{"tests[2].role": "check"}`. The others are those of `run`.
+    """
+    from fxhomog.fitting.fitting import Fitting
+    from fxhomog.fitting.setting_up import set_up
+
+    comm = MPI.COMM_WORLD if comm is None else comm
+    if resume and (out is None or force):
+        raise InputError("resume needs the folder of an earlier fit, and cannot be combined with force")
+    folder = None if out is None else Path(out)
+    return Fitting(comm, set_up(comm, source, overrides), folder, resume, force, progress).run(export_bpx)
 
 
 def homogenise(

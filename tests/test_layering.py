@@ -8,7 +8,8 @@ from support import ROOT
 import fxhomog
 
 ORDER = (
-    "cli api simulation output design porescale battery cell particles physics homogenisation geometry inputs numerics"
+    "cli api fitting simulation output design porescale battery cell particles physics homogenisation geometry"
+    " inputs numerics"
 )
 LAYERS = [*ORDER.split(), "errors", "constants"]
 
@@ -41,5 +42,6 @@ def test_the_public_names_are_kept():
     promised += " load_properties load_result mesh plot plot_curves run"
     promised += " Correctors correctors read_test Spectra impedance load_spectra plot_spectra"
     promised += " Sensitivities sensitivities load_sensitivities"
+    promised += " fit Fit load_fit"
     assert set(fxhomog.__all__) == set(promised.split())
     assert all(getattr(fxhomog, name) for name in fxhomog.__all__)

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import fxhomog
 from fxhomog.cli.common import overrides, say
+from fxhomog.cli.fit import fit as fit
 from fxhomog.cli.homogenise import homogenise as homogenise
 from fxhomog.cli.parser import STARTERS
 from fxhomog.errors import bad_input

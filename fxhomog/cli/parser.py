@@ -81,6 +81,9 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
 
     command("impedance", "solve a case's impedance spectra", "CASE.toml", "DIR", force=True)
 
+    fit = command("fit", "fit a case's numbers to measured tests", "FIT.toml", "DIR", force=True)
+    fit.add_argument("--resume", action="store_true", help="continue the fit in DIR from its best points")
+
     cell = command("homogenise", "effective properties of a unit cell or an image", "CELL.toml|IMAGE", force=True)
     cell.add_argument("--out", type=Path, metavar="DIR", help="where to write effective.json; without it, only print")
     cell.add_argument("--error-bars", action="store_true", help="bounds for an image, a refinement for a mesh")

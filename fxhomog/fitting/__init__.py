@@ -1,0 +1,1 @@
+"""Fit a case's numbers to measured tests."""

@@ -1,0 +1,107 @@
+"""One start's way down to a minimum, by SciPy's trust-region least squares."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from fxhomog.fitting.comparison import Prediction
+from fxhomog.fitting.problem import Problem
+from fxhomog.fitting.unknowns import Unknown
+from fxhomog.inputs.fit import Search
+
+RUNNING, CONVERGED, OUT_OF_ITERATIONS, FAILED = "running", "converged", "out of iterations", "failed"
+SMALLEST_STEP = 1e-4  # in the coordinates; below it, the time steps' noise decides whether a trial is better
+SCATTER = 1.0  # of further starts' coordinates, on a side that has no bound
+INSIDE = 0.1  # of the range at each end, where no further start lies
+TRIALS_PER_ITERATION = 20
+
+
+@dataclass
+class Start:
+    """The best `point` so far, with half the sum of its residuals' squares. `failure` is the last trial's to fail."""
+
+    number: int
+    point: list[float]
+    cost: float | None = None
+    status: str = RUNNING
+    iterations: int = 0
+    trials: int = 0
+    failed_trials: int = 0
+    failure: str = ""
+
+
+def first_point(unknowns: Sequence[Unknown], number: int, seed: int) -> list[float]:
+    """The first start is the user's own. The others depend on their number, and not on how many there are."""
+    if number == 1:
+        return [0.0] * len(unknowns)
+    bounds = np.array([one.bounds for one in unknowns]).T
+    lowest, highest = np.where(np.isfinite(bounds), bounds, [[-SCATTER], [SCATTER]])
+    shares = np.random.default_rng([seed, number]).uniform(INSIDE, 1 - INSIDE, len(unknowns))
+    return (lowest + shares * (highest - lowest)).tolist()
+
+
+class _Enough(Exception):
+    """The start has ended."""
+
+
+class Descent:
+    """`note` is called when the start has a better point, and at its end. `jacobian` is at that point, if known."""
+
+    def __init__(self, problem: Problem, start: Start, settings: Search, note: Callable[[Start], None]) -> None:
+        self._problem = problem
+        self._start = start
+        self._settings = settings
+        self._note = note
+        self._has_begun = False
+        self.jacobian: tuple[np.ndarray, set[str]] | None = None
+        # SciPy's first trust region is as large as its first point, so that is put at a distance of 1.
+        self._origin = np.array(start.point) - 1 / np.sqrt(len(start.point))
+
+    def _residuals(self, shifted: np.ndarray) -> np.ndarray:
+        start, problem = self._start, self._problem
+        point = shifted + self._origin
+        outcomes = problem.outcomes(point, problem.fitted)
+        residuals = problem.residuals(point, outcomes)
+        cost = float(residuals @ residuals) / 2
+        is_first, self._has_begun = not self._has_begun, True
+        start.trials += 1
+        if not np.isfinite(cost):
+            start.failed_trials += 1
+            pairs = zip(problem.fitted, outcomes, strict=True)
+            start.failure = next((f"{test.name}: {one}" for test, one in pairs if not isinstance(one, Prediction)), "")
+            if is_first:
+                start.status = FAILED
+                raise _Enough
+        elif is_first or start.cost is None or cost < start.cost:
+            start.point, start.cost = point.tolist(), cost
+            start.iterations += not is_first
+            self.jacobian = None
+            self._note(start)
+        return residuals
+
+    def _jacobian(self, shifted: np.ndarray) -> np.ndarray:
+        self.jacobian = self._problem.jacobian(shifted + self._origin)
+        if self._start.iterations >= self._settings.iterations:
+            self._start.status = OUT_OF_ITERATIONS
+            raise _Enough
+        return self.jacobian[0]
+
+    def run(self) -> None:
+        """Collective over the problem's team."""
+        self._start.status = RUNNING
+        bounds = self._problem.bounds - self._origin
+        with suppress(_Enough):
+            found = least_squares(
+                self._residuals,
+                np.clip(self._start.point - self._origin, *bounds),
+                self._jacobian,
+                bounds=tuple(bounds),
+                ftol=self._settings.tolerance,
+                xtol=SMALLEST_STEP,
+                max_nfev=TRIALS_PER_ITERATION * (self._settings.iterations + 1),
+            )
+            self._start.status = CONVERGED if found.success else OUT_OF_ITERATIONS
+        self._note(self._start)

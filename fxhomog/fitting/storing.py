@@ -1,0 +1,126 @@
+"""A fit's folder: each start's best point while it runs, and the fitted cell and the results at its end."""
+
+import os
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from fxhomog.constants import FORMAT_VERSION
+from fxhomog.errors import InputError, SolveError, bad_input
+from fxhomog.fitting.cell import Cell, with_paths
+from fxhomog.fitting.comparison import Comparison, Prediction
+from fxhomog.fitting.search import Start
+from fxhomog.fitting.setting_up import Setup
+from fxhomog.numerics.atomic import PARTIAL, write_atomically
+from fxhomog.numerics.parallel import from_root
+from fxhomog.output import folder as files
+from fxhomog.output.fit import BPX, CASE, CURVES, REPORT, STARTS, SUMMARY, Fit, write_fit
+from fxhomog.output.toml import as_toml
+
+type Export = Callable[..., None]  # `fxhomog.export_bpx`
+
+OURS = {
+    ".": "|".join(map(re.escape, (SUMMARY, CASE, BPX, REPORT))),
+    CURVES: r"test_\d+\.csv",
+    "pictures": r"(test_\d+|correlations)\.png",
+    STARTS: r"start_\d+\.json",
+}
+
+
+def _ours(folder: Path) -> list[Path]:
+    return [path for part, name in OURS.items() for path in (folder / part).glob("*") if re.fullmatch(name, path.name)]
+
+
+def check_free(folder: Path, setup: Setup, may_replace: bool) -> None:
+    """Refuse a folder that holds results, unless they may be replaced, and one whose results the fit starts from."""
+    files.check_free(folder, may_replace)
+    ours = [path.resolve() for path in _ours(folder)]
+    inputs = [setup.file.case, setup.design.job.case.parameters, *(test.path for test in setup.tests)]
+    for path in (path for path in inputs if isinstance(path, Path) and path.resolve() in ours):
+        raise bad_input(path, "", "is read by this fit, and would be replaced by its results; choose another folder")
+    if ours and not may_replace:
+        advice = "choose another folder, replace them with --force, or continue them with --resume"
+        raise bad_input(folder, "", f"already holds results; {advice}")
+
+
+def clear(folder: Path, keep_starts: bool) -> None:
+    """Make the folder, and remove an earlier fit from it. Other files stay."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        partial = [path for part in OURS for path in (folder / part).glob(f".*{PARTIAL}")]
+        for path in (*partial, *(path for path in _ours(folder) if not (keep_starts and path.parent.name == STARTS))):
+            path.unlink()
+    except OSError as error:
+        raise bad_input(folder, "", f"cannot be used for the results: {error.strerror}") from None
+
+
+def save_start(folder: Path, identity: Mapping[str, str], start: Start) -> None:
+    content = {"format_version": FORMAT_VERSION, "identity": identity, "start": asdict(start)}
+    files.write_json(folder / STARTS / f"start_{start.number}.json", content, durable=True)
+
+
+def saved_starts(folder: Path, identity: Mapping[str, str], name: str) -> dict[int, Start]:
+    """By their numbers. There are none if the fit ended before its first point."""
+    found = {}
+    for path in (path for path in _ours(folder) if path.parent.name == STARTS):
+        content = files.read_versioned(path)
+        try:
+            start, saved = Start(**content["start"]), dict(content["identity"])
+        except (KeyError, TypeError, ValueError):
+            raise bad_input(path, "", "is damaged; remove it to begin that start again") from None
+        for part in (part for part, value in identity.items() if saved.get(part) != value):
+            raise bad_input(name, part, f"is not as in the fit in {folder}, so that cannot be resumed; use --force")
+        found[start.number] = start
+    return found
+
+
+def model_warnings(cell: Cell, predictions: Mapping[Comparison, Prediction]) -> list[str]:
+    """One for each key of the case, with the tests that have it unless all do."""
+    by_key: dict[tuple[str, ...], tuple[str, list[str]]] = {}
+    for test, prediction in predictions.items():
+        for message in prediction.warnings:
+            by_key.setdefault(tuple(re.split(r"[-\d.e]*\d", message)), (cell.told(message), []))[1].append(test.name)
+    return [
+        message if len(names) >= len(predictions) else f"{message} (in {', '.join(names)})"
+        for message, names in by_key.values()
+    ]
+
+
+def writable(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Without factors on Python's callables."""
+    return {key: value for key, value in overrides.items() if isinstance(value, float | str | list | dict)}
+
+
+def _write_case(folder: Path, cell: Cell) -> list[str]:
+    content = with_paths(cell.content(), Path(), lambda path: Path(os.path.relpath(path, folder.resolve())).as_posix())
+    try:
+        text = as_toml(content)
+    except ValueError as error:
+        return [f"{folder / CASE} is not written, because {error}"]
+    write_atomically(folder / CASE, f"# The case with its fitted values. {SUMMARY} has their errors.\n{text}".encode())
+    return []
+
+
+def write_cell(comm: MPI.Comm, folder: Path, cell: Cell, export_bpx: Export) -> list[str]:
+    """The fitted case and its BPX file. Returns warnings of what they cannot hold. Collective."""
+    found = from_root(comm, lambda: _write_case(folder, cell))
+    source, path = cell.source, folder / BPX
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            export_bpx(source.source, path, overrides=source.overrides, force=True, comm=comm)
+    except (InputError, SolveError) as error:
+        return [*found, f"{path} is not written: {cell.told(error)}"]
+    return found + comm.bcast([cell.told(one.message) for one in caught or () if "BPX" in str(one.message)])
+
+
+def write_results(fit: Fit, folder: Path) -> None:
+    from fxhomog.output.fit_pictures import draw_fit
+    from fxhomog.output.fit_report import write_fit_report
+
+    write_fit(fit, folder)
+    write_fit_report(folder / REPORT, fit, draw_fit(fit, folder / "pictures"))
