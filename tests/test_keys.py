@@ -31,6 +31,7 @@ Physical Surface("negative_terminal") = {1}; Physical Surface("positive_terminal
 BRICK = """
 SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 7, 45, 61}; Box(2) = {7, 0, 0, 2, 45, 61}; Coherence;
 Physical Volume("active") = {1}; Physical Volume("lid") = {2}; Physical Surface("back") = {1}; Mesh.MeshSizeMin = 40;
+Physical Surface("left") = {3}; Physical Surface("right") = {4}; Physical Surface("top") = {6};
 """
 GYROID = {"unit_cell": {"kind": "gyroid", "size": 2e-5, "solid_fraction": 0.7, "resolution": 8}, "phases": PHASES}
 BLOCKS = {"unit_cell": {"kind": "blocks", "size": 1e-5, "extent": [9e-6, 8e-6, 7e-6]}, "mesh": {"elements": 2}}
@@ -165,8 +166,8 @@ VALUES = {
     "axis": "x",
     "axis_point": [1, 0, 0],
     "battery.layers": "y",
-    "negative_tabs": [0.5],
-    "positive_tabs": "tabless",
+    "zone_tolerance": 0.05,
+    "emissivity": 0.9,
     "can.thickness": 2e-4,
     "plate.thickness": 1e-3,
     "thermal.model": "lumped",
@@ -212,7 +213,6 @@ CONTEXT = {
     "symmetric_cell": {"electrode": "lithium", "exchange_current_density": 20.0},
     "can": WALL,
     "plate": WALL,
-    "foils": {"negative_tabs": [1.0], "positive_tabs": [0.0]},
 }
 # Some keys rightly change nothing in a uniform cell that is discharged.
 UNEVEN = {"separator": {"porosity": "0.4 + 0.2 * tanh(2e4 * y) * tanh(1e4 * z)", "bruggeman": 1.5}}
@@ -224,21 +224,10 @@ OCCASIONS = {
 NOT_WALKED = {"format_version", "kind", "file", "names", "thermal.model"}
 # Each of these counts as one key in the walk. What is inside does not depend on the set-up, and is tried in one.
 MECHANISMS = {"sei": Sei, "plating": Plating, "active_loss": ActiveLoss, "hysteresis": Hysteresis}
-# These have nothing to do with geometry or heat, so fewer set-ups try them. An electrode's keys go by their last part.
-TAKE_TURNS = (
-    *("protocol", "initial.soc", "initial.voltage", "solver.tolerance", "ageing", *MECHANISMS),
-    *("life.skip_cycles", "life.skip_tolerance", "life.end_of_life", "life.reference_every", "life.reference_rate"),
-    *("output.period", "output.fields", "output.field_period", "output.checkpoint_interval"),
-    *("electrolyte.theory", "electrolyte.initial_concentration", "electrolyte.thermodynamic_factor"),
-    *("electrolyte.diffusivity", "electrolyte.cation_diffusivity", "electrolyte.anion_diffusivity"),
-    *("electrolyte.conductivity", "electrolyte.transference_number"),
-    *("bruggeman", "transport_efficiency", "tortuosity"),
-    *("separator.bruggeman", "separator.transport_efficiency", "separator.tortuosity"),
-    *("active_fraction", "surface_area_per_volume", "particle_radius", "lost_material"),
-    *("maximum_concentration", "minimum_stoichiometry", "maximum_stoichiometry", "ocp", "diffusivity"),
-    *("reaction_rate_constant", "exchange_current_density", "transfer_coefficient", "double_layer_capacitance"),
-    *("particle", "particle_tolerance", "diffusivity_anisotropy"),
-)
+# Every set-up tries the keys of these tables. The others take turns, and still meet each geometry and each model.
+EVERYWHERE = ("thermal.", "geometry.", "terminals.")
+# Where the case names an entry of a table, the walk takes this one.
+ENTRIES = {"cells": "1", "patches": "spot", "probes": "core", "parts": "lid"}
 
 
 def tables_in(annotation):
@@ -276,8 +265,10 @@ def with_key(content, key, value):
     for name in parents:
         if name == "sublayers":
             table = table.setdefault(name, [{"thickness": 4e-5}, {"thickness": 4e-5}])[0]
-        elif name in ("materials", "parts"):
-            table = table.setdefault(name, {}).setdefault("A" if name == "materials" else "lid", {})
+        elif name == "materials" or name in ENTRIES:
+            table = table.setdefault(name, {}).setdefault(ENTRIES.get(name, "A"), {})
+        elif name == "contact_resistance" and parents[0] == "thermal":
+            table = table[name]["back"]
         else:
             table = table.setdefault(name, copy.copy(CONTEXT.get(name, {})))
     if leaf in ("cation_diffusivity", "anion_diffusivity"):
@@ -297,6 +288,7 @@ def outcome(content, folder=None):
     ratings = [design[key] for key in ("capacity_Ah", "energy_Wh", "energy_Wh_per_L", "energy_Wh_per_kg")]
     columns = [result[name] for name in ("time_s", "voltage_V", "current_A", "heat_W")]
     columns += [values for name, values in result.series.items() if name.endswith(("_potential_V", "_solid_V"))]
+    columns += [values - 298.15 for name, values in result.series.items() if name.endswith(("core_K", "outlet_K"))]
     rises = [result[name] - 298.15 for name in ("temperature_K", "temperature_max_K")]
     written = sorted(path.name for path in folder.rglob("*")) if folder else []
     ratings = [rating or 0.0 for rating in ratings]
@@ -316,6 +308,10 @@ def is_named(key, messages):
     return any(name in message for message in messages for name in names)
 
 
+def is_same(numbers, others):
+    return numbers.shape == others.shape and np.allclose(numbers, others, rtol=1e-9, atol=1e-10)
+
+
 def does_something(content, key, folder):
     surface = "back" if content["thermal"]["model"] == "battery" else "negative_face"
     if content["thermal"]["model"] == "cell" and content["geometry"]["kind"] == "mesh":
@@ -329,9 +325,7 @@ def does_something(content, key, folder):
     except fxhomog.InputError:
         return True
     old_numbers, old_written, old_messages = outcome_before(json.dumps(before), folder)
-    if written != old_written or numbers.shape != old_numbers.shape:
-        return True
-    if not np.allclose(numbers, old_numbers, rtol=1e-9, atol=1e-10):
+    if written != old_written or not is_same(numbers, old_numbers):
         return True
     return is_named(key, [m for m in messages if "ignored" in m or m not in old_messages])
 
@@ -370,7 +364,86 @@ def set_up(geometry, model, battery="pouch"):
     return content
 
 
-KEYS = list(dict.fromkeys(keys_of(Case)))
+def on_battery(kind, thermal=None, **keys):
+    content = set_up("through-cell", "battery", kind)
+    content["thermal"] |= {"heat_transfer_coefficient": 100.0} | (thermal or {})
+    content["battery"] |= keys
+    return content
+
+
+def under(prefix, **values):
+    return {f"{prefix}.{key}": value for key, value in values.items()}
+
+
+def of_tabs(pattern, **values):
+    return under(pattern.format("negative"), **values) | under(pattern.format("positive"), **values)
+
+
+def own_set_ups():
+    """Some keys mean something only beside many others. Yields cases that have those, and the keys' new values."""
+    pad, other_pad = {"thickness": 1e-3, "thermal_conductivity": 1.0}, {"thickness": 2e-3, "thermal_conductivity": 3.0}
+    weld, cold_tabs = {"resistance": 0.01, "thermal_resistance": 5.0}, {"surface_temperature": {"tabs": 280.0}}
+    stream = {"flow": 1e-3, "inlet_temperature": 280.0}
+
+    lumps = set_up("through-cell", "lumped") | {"terminals": {"resistance": 0.002}}
+    lumps["initial"] |= {"soc": 0.5}
+    lumps["thermal"] |= {"coolant": stream | {"conductance": 5.0}, "probes": {"core": {"cell": 1}}}
+    lumps["module"] = {"series": 2, "parallel": 3, "busbar_resistance": 0.002, "neighbour_conductance": 10.0}
+    lumps["module"] |= {"spread": {"capacity": 0.1}}
+    module = under("module", series=3, parallel=2, wiring="strings", busbar_terminals="opposite-ends", rows=1)
+    module |= under("module", busbar_resistance=0.01, link_resistance=0.01, contact_resistance=0.01)
+    module |= under("module.spread", capacity=0.2, resistance=0.5, lost_lithium=0.05, soc=0.05, seed=1)
+    module |= under("module.cells", relative_capacity=0.5, resistance=0.01, contact_resistance=0.01, soc=0.6)
+    module |= under("module.cells", lost_lithium=0.1, lost_negative=0.1, lost_positive=0.1)
+    module |= {"module.neighbour_conductance": 1.0, "thermal.coolant.conductance": 1.0, "thermal.probes.cell": 6}
+    yield "module", lumps, module
+
+    # The gap only moves the batteries, so that a patch at a fixed place covers less of them.
+    strip = {"patches": {"spot": {"surface": "top", "x": [0.0, 0.012]}}, "heat_flux": {"spot": 1e4}}
+    yield "gap", on_battery("pouch", strip) | {"module": {"series": 2}}, {"module.gap": 0.002}
+
+    cooling = {
+        "coolant": stream | {"surface": "back", "heat_transfer_coefficient": 1e3, "path": "y"},
+        "contact_resistance": {"back": pad},
+        "patches": {"spot": {"surface": "top", "y": [0.0, 0.03]}},
+        "heat_flux": {"spot": 1e4},
+        "probes": {"core": {"at": [0.0, 0.01, 0.01]}},
+    }
+    keys = under("thermal.coolant", surface="front", flow=2e-3, specific_heat_capacity=4200.0, path="-y")
+    keys |= under("thermal.coolant", inlet_temperature=290.0, heat_transfer_coefficient=500.0)
+    keys |= under("thermal.patches", surface="front", x=[0.0, 0.003], y=[0.0, 0.02], angle=[0, 60])
+    keys |= under("thermal.contact_resistance", **other_pad) | {"thermal.probes.at": [0.007, 0.02, 0.05]}
+    yield "cooling", on_battery("pouch", cooling), keys
+    strip = {"patches": {"spot": {"surface": "front", "z": [0.0, 0.03]}}, "heat_flux": {"spot": 1e4}}
+    yield "patch", on_battery("pouch", strip), {"thermal.patches.z": [0.0, 0.02]}
+
+    tabs = {"negative_tab": TAB | {"centre": 0.01}, "positive_tab": TAB | {"centre": 0.035}}
+    keys = of_tabs("battery.{}_tab", edge="bottom", centre=0.022, width=0.005, **weld)
+    keys |= under("battery.plate.contact_resistance", **other_pad)
+    yield "stack", on_battery("pouch", cold_tabs, plate=WALL | {"contact_resistance": pad}, **tabs), keys
+
+    strips = {"negative_tabs": {"place": 0.9}, "positive_tabs": {"place": 0.1}}
+    keys = of_tabs("battery.foils.{}_tabs", place=0.5, width=0.05, **weld)
+    keys |= under("battery.can.contact_resistance", **other_pad)
+    yield "strips", on_battery("cylinder", cold_tabs, foils=strips, can={"contact_resistance": pad}), keys
+
+    edge = {"edge": "top", "width": 0.005}
+    edges = {"negative_tabs": edge | {"centre": -0.012}, "positive_tabs": edge | {"centre": 0.012}}
+    walls = {wall: dict(pad) for wall in ("side", "top", "base")}
+    keys = of_tabs("battery.foils.{}_tabs", edge="base", centre=0.0, half="front")
+    for wall in walls:
+        keys |= under(f"battery.can.contact_resistance.{wall}", **other_pad)
+    yield "edges", on_battery("prismatic", foils=edges, can={"contact_resistance": walls}), keys
+
+    tabs = {"negative_tab": {"surface": "left"}, "positive_tab": {"surface": "right"}}
+    parts = {"lid": PHASES["electrolyte"] | {"contact_resistance": pad}}
+    keys = of_tabs("battery.{}_tab", surface="top", **weld) | under("battery.parts.contact_resistance", **other_pad)
+    yield "surfaces", on_battery("mesh", parts=parts, **tabs), keys
+
+
+OWN_SET_UPS = {name: (content, values) for name, content, values in own_set_ups()}
+TRIED_APART = {key for _, values in OWN_SET_UPS.values() for key in values}
+KEYS = [(key, kind) for key, kind in dict.fromkeys(keys_of(Case)) if key not in TRIED_APART]
 SET_UPS = list(product(GEOMETRIES, MODELS))
 
 
@@ -383,6 +456,9 @@ def like_keys(geometry):
             is_electrode = first in ("negative", "positive") and not {"holes", "grooves"} & set(key.split("."))
             alike.setdefault(leaf if is_electrode else key.replace("negative", "positive"), []).append(key)
     return alike
+
+
+TAKE_TURNS = [name for name in like_keys("box") if not name.startswith(EVERYWHERE)]
 
 
 def keys_for(geometry, model):
@@ -404,6 +480,7 @@ def test_every_key_has_a_value_and_is_tried():
     tried = {key for pair in SET_UPS for key in keys_for(*pair)}
     assert {key for key, _ in KEYS if not key.startswith("battery")} == tried
     assert all(value_of(key) is not None for key, _ in KEYS)
+    assert TRIED_APART <= {key for key, _ in keys_of(Case)}
 
 
 def test_keys_that_take_turns_meet_each_geometry_and_each_model():
@@ -426,6 +503,14 @@ def test_each_key_of_a_battery_does_something(folder, battery):
     assert " ".join(key for key in keys if not does_something(content, key, folder)) == ""
     unused = content | {"thermal": {"model": "lumped"}}
     assert is_named("battery", outcome(unused)[2])
+
+
+@pytest.mark.parametrize("name", OWN_SET_UPS)
+def test_each_key_with_a_set_up_of_its_own_changes_the_result(folder, name):
+    content, values = OWN_SET_UPS[name]
+    before = outcome(content)[0]
+    after = {key: outcome(with_key(content, key, value)[1])[0] for key, value in values.items()}
+    assert " ".join(key for key, numbers in after.items() if is_same(numbers, before)) == ""
 
 
 @pytest.mark.parametrize("name", MECHANISMS)
