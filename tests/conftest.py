@@ -15,6 +15,8 @@ settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 
+FIRST = ("test_ranks", "test_demos", "test_resume", "test_extensions")
+
 
 def pytest_sessionstart(session):
     """Where Python writes no bytecode, each command that a test starts would compile the whole package again."""
@@ -22,6 +24,14 @@ def pytest_sessionstart(session):
         # Python checks such bytecode against the source's hash, so it never stands in for other code.
         package = Path(__file__).parent.parent / "fxhomog"
         compileall.compile_dir(package, quiet=2, invalidation_mode=PycInvalidationMode.CHECKED_HASH)
+
+
+def pytest_collection_modifyitems(items):
+    """An idle worker takes tests from the end of the other's list, so the long ones start first.
+
+    It also keeps the files that start most ranks on one worker, where they do not fight each other for the cores.
+    """
+    items.sort(key=lambda item: FIRST.index(item.path.stem) if item.path.stem in FIRST else len(FIRST))
 
 
 def pytest_collection_finish():

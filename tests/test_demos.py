@@ -17,6 +17,11 @@ import fxhomog
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # One for each way in which the demos begin. The others share this process, and so the seconds that imports take.
 IN_A_NEW_PYTHON = {"dozen_lines", "own_kinetics", "own_reaction"}
+# Added to the tutorial's two parallel runs, in the place of a demo's --small.
+SMALLER = {
+    "pouch.toml": "--set solver.tolerance=1e-2",
+    "battery.toml": "--set solver.tolerance=1e-2 --set battery.elements=300 --set battery.zones=4",
+}
 
 
 @pytest.fixture(autouse=True)
@@ -63,7 +68,11 @@ def test_the_python_in_a_page_runs(page):
 
 
 def test_the_tutorial_s_commands_run(tmp_path):
-    finish(start("bash", "-ec", "\n".join(blocks(ROOT / "docs" / "tutorial.md", "sh"))), limit=300)
+    script = "\n".join(blocks(ROOT / "docs" / "tutorial.md", "sh"))
+    for name, overrides in SMALLER.items():
+        script, count = re.subn(rf"fxhomog run {name}.*", rf"\g<0> {overrides}", script)
+        assert count == 1
+    finish(start("bash", "-ec", script), limit=300)
     assert list(tmp_path.rglob("report.html"))
 
 

@@ -94,12 +94,12 @@ def test_the_slowest_wave_sees_the_slope_of_the_open_circuit_voltage(tables):
     assert -1 / (2e-8 * np.pi * fxhomog.impedance(content)["imaginary_Ohm"][0]) == pytest.approx(farads, rel=5e-3)
 
 
-def in_time(content, hertz, amperes, before=(), offset=0.0, extensions=()):
+def in_time(content, hertz, amperes, before=(), offset=0.0, extensions=(), linear="auto"):
     """The impedance from a sine wave's last two periods, less what the cell does without the wave."""
     time = np.linspace(0, 4 / hertz, 4 * 48 + 1)
     wave = np.sin(2 * np.pi * hertz * time)
     plain = {key: value for key, value in content.items() if key != "impedance"}
-    plain |= {"solver": {"tolerance": 3e-6}, "output": {"period": time[1]}}
+    plain |= {"solver": {"tolerance": 3e-6, "linear": linear}, "output": {"period": time[1]}}
     voltages = []
     for size in (amperes, -amperes):
         trace = {"current": offset + size * wave, "time": time, "smooth": False}
@@ -118,7 +118,7 @@ def test_a_3d_cell_answers_a_small_sine_wave_in_time_as_its_spectrum_says():
     content = at_rest(
         [0.02, 8.0], negative=graded | quick, positive=quick, geometry=POUCH, mesh=mesh, terminals={"resistance": 0.003}
     )
-    expected = [in_time(content, hertz, 0.3) for hertz in (0.02, 8.0)]
+    expected = [in_time(content, hertz, 0.3, linear="iterative") for hertz in (0.02, 8.0)]
     assert fxhomog.impedance(content).impedance == pytest.approx(expected, rel=3e-3)
 
 

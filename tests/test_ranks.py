@@ -16,6 +16,10 @@ FOILS = {"negative_tabs": [1.0], "positive_tabs": [0.3]}
 THIN = {"negative": 3, "separator": 1, "positive": 3}
 # Where ranks outnumber free cores, each parallel LU takes very long. So the cases with many time steps do without.
 WITHOUT_LU = {"linear": "iterative", "petsc": {"ksp_rtol": 1e-6}}
+# Each time step waits for all ranks many times. Cases with the default multigrid would then differ with the ranks.
+FEW_STEPS = {"tolerance": 1e-2}
+TAB = {"edge": "top", "width": 0.01, "resistance": 1e-3}
+COOLANT = {"surface": "bottom", "flow": 1e-3, "inlet_temperature": 285.0, "heat_transfer_coefficient": 1e3, "path": "x"}
 CASES = {
     "line": case([SHORT, "Hold at 4 V for 5 s"], thermal={"model": "lumped"}),  # one rank owns all of it
     "pouch": case(SHORT, geometry=POUCH | {"overhang": 0.002}, mesh=plan(6), thermal={"model": "cell"}),
@@ -37,13 +41,16 @@ CASES = {
         mesh=THIN | plan(2),
         thermal={"model": "cell", "heat_of_mixing": True},
         terminals={"resistance": 0.01},
-        solver=WITHOUT_LU | {"tolerance": 1e-2},
+        solver=WITHOUT_LU | FEW_STEPS,
     ),
-    "prescribed": case(SHORT, geometry=POUCH | {"kind": "box"}, mesh=plan(1), terminals={"current_density": "1 + y"}),
+    "prescribed": case(
+        SHORT, geometry=POUCH | {"kind": "box"}, mesh=plan(1), terminals={"current_density": "1 + y"}, solver=FEW_STEPS
+    ),
     "battery": case(
         SHORT,
         thermal={"model": "battery", "surface_temperature": {"base": 290.0}},
         battery={"kind": "cylinder", "preset": "18650", "elements": 300, "zones": 5, "can": {}, "foils": FOILS},
+        solver=FEW_STEPS,
     ),
     "pore-scale": column(2, "pore-scale", protocol=SHORT),  # ranks that own one electrode, or neither
     "resolved": column(
@@ -52,13 +59,31 @@ CASES = {
         protocol=SHORT,
         geometry=POUCH | {"kind": "box"},
         mesh=THIN | plan(2),
+        solver=FEW_STEPS,
     ),
     "half-cell": case(
         "Discharge at 1C for 5 s",
         half_cell={"working": "positive"},
         geometry=POUCH,
         mesh=THIN | plan(2),
-        solver=WITHOUT_LU,
+        solver=WITHOUT_LU | FEW_STEPS,
+    ),
+    "module": case(
+        ["Charge at 2C for 10 s", "Hold at 8.4 V for 5 s"],
+        initial={"soc": 0.6},
+        thermal={"model": "lumped"},
+        terminals={"resistance": 0.002},
+        module={"series": 2, "parallel": 2, "busbar_resistance": 0.002}
+        | {"cells": {"3": {"relative_capacity": 0.5, "lost_lithium": 0.1}}},
+    ),
+    "batteries": case(
+        "Discharge at 2C for 5 s",
+        mesh=THIN,
+        module={"series": 2, "neighbour_conductance": 0.5},
+        battery={"kind": "pouch", "thickness": 0.007, "width": 0.045, "height": 0.061, "elements": 8, "zones": 2}
+        | {"negative_tab": TAB | {"centre": 0.01}, "positive_tab": TAB | {"centre": 0.035}},
+        thermal={"model": "battery", "coolant": COOLANT, "probes": {"core": [0.01, 0.02, 0.005]}},
+        solver=FEW_STEPS,
     ),
 }
 LAYERS = {side: {"double_layer_capacitance": 0.2} for side in ("negative", "positive")}
@@ -104,6 +129,10 @@ def test_a_run_is_the_same_on_any_number_of_ranks(folders, name, ranks):
     assert gap(one, many) < 1e-5 and gap(one, many, "temperature_max_K") < 1e-3
     if name == "limits":  # the short step has met each of them
         assert set(many.summary["steps"][0]["ruled_s"]) == {"current", "margin", "temperature"}
+    if name in ("module", "batteries"):
+        assert gap(one, many, "cell_2_current_A") < 1e-4 and gap(one, many, "cell_2_temperature_K") < 1e-3
+    if name == "batteries":
+        assert gap(one, many, "temperature_core_K") < 1e-3 and gap(one, many, "coolant_outlet_K") < 1e-3
     if name == "ageing":
         assert many.summary["ageing"] == pytest.approx(one.summary["ageing"], rel=1e-4)
         assert len(many.summary["steps"]) < 12

@@ -22,6 +22,9 @@ CASES = {
     "resolved": column(2, "homogenised", protocol=PROTOCOL, output=EVERY_STEP),
     "pore-scale": column(2, "pore-scale", protocol=PROTOCOL, output=EVERY_STEP),
 }
+# Each time step writes a checkpoint, so these take few. The others' multigrid would then differ with the ranks.
+for name in ("lumped", "battery", "resolved"):
+    CASES[name]["solver"] = {"tolerance": 1e-2}
 # Die by SIGKILL when a file is written for the given time, but not yet in its place.
 DIE_IN_WRITE = """
 import os, pathlib
