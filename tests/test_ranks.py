@@ -70,7 +70,7 @@ CASES = {
     ),
     "module": case(
         ["Charge at 2C for 10 s", "Hold at 8.4 V for 5 s"],
-        initial={"soc": 0.6},
+        initial={"soc": 0.4},
         thermal={"model": "lumped"},
         terminals={"resistance": 0.002},
         module={"series": 2, "parallel": 2, "busbar_resistance": 0.002}
@@ -131,6 +131,8 @@ def test_a_run_is_the_same_on_any_number_of_ranks(folders, name, ranks):
         assert set(many.summary["steps"][0]["ruled_s"]) == {"current", "margin", "temperature"}
     if name in ("module", "batteries"):
         assert gap(one, many, "cell_2_current_A") < 1e-4 and gap(one, many, "cell_2_temperature_K") < 1e-3
+    if name == "module":  # the hold is reached, and the weak cell rules it
+        assert "cell voltage" in many.summary["steps"][1]["ruled_s"]
     if name == "batteries":
         assert gap(one, many, "temperature_core_K") < 1e-3 and gap(one, many, "coolant_outlet_K") < 1e-3
     if name == "ageing":
