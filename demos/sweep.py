@@ -1,4 +1,4 @@
-"""A sweep in which each group of ranks runs its own cases: mpirun -n 4 python demos/sweep.py [--small]"""
+"""How thick may the electrodes be, and at what rate? Under mpirun, each rank runs its own points."""
 
 import sys
 
@@ -6,25 +6,27 @@ from mpi4py import MPI
 
 import fxhomog
 
-world, small = MPI.COMM_WORLD, "--small" in sys.argv
-groups = max(world.size // 2, min(world.size, 2))
-group = world.Split(world.rank % groups)
+SMALL = "--small" in sys.argv
 
-rows = []
-for rate in [0.5, 1, 1.5, 2][world.rank % groups :: groups]:
-    case = {
-        "parameters": "lg-m50",
+case = {
+    "parameters": "lg-m50",
+    "protocol": "Discharge at 1C until 2.5 V",
+    "design": {"capacity": "computed"},
+    "thermal": {"model": "lumped", "heat_transfer_coefficient": 20},
+}
+points = [
+    {
+        "positive.thickness": 75.6e-6 * factor,
+        "negative.thickness": 85.2e-6 * factor,
         "protocol": f"Discharge at {rate}C until 2.5 V",
-        "design": {"layers": 7},
-        "geometry": {"kind": "pouch", "width": 0.1, "height": 0.15},
-        "mesh": {"width": 2, "height": 2} if small else {"width": 10, "height": 10},
-        "thermal": {"model": "cell", "heat_transfer_coefficient": {"faces": 0.5}},
     }
-    result = fxhomog.run(case, comm=group)
-    if group.rank == 0:
-        rows.append((rate, result["capacity_Ah"][-1], result["temperature_max_K"].max()))
-
-rows = world.reduce(rows)
-if world.rank == 0:
-    for rate, capacity, hottest in sorted(rows):
-        print(f"{rate:4}C  {capacity:.3f} A h  {hottest:.1f} K")
+    for rate in ([1, 2] if SMALL else [0.5, 1, 1.5, 2, 3])
+    for factor in ([0.6, 1.2] if SMALL else [0.4, 0.6, 0.8, 1.0, 1.2, 1.4])
+]
+found = fxhomog.sweep(case, points, "results/sweep", force=True)
+if MPI.COMM_WORLD.rank == 0:
+    for point, charge, capacity in zip(points, found["discharge_Ah"], found["design_capacity_Ah"], strict=True):
+        print(
+            f"{point['protocol']}, {1e6 * point['positive.thickness']:.0f} µm: {charge / capacity:.0%} of its capacity"
+        )
+    print(found.folder / "sweep.png")

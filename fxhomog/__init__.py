@@ -12,7 +12,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
 if TYPE_CHECKING:
-    from fxhomog.api import check, export_bpx, fit, homogenise, impedance, mesh, run, sensitivities
+    from fxhomog.api import check, export_bpx, fit, homogenise, impedance, mesh, run, sensitivities, sweep
     from fxhomog.homogenisation.properties import EffectiveProperties
     from fxhomog.inputs.cycler.frame import read_test
     from fxhomog.output.fit import Fit, load_fit
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fxhomog.output.result import Result, load_properties, load_result
     from fxhomog.output.sensitivities import Sensitivities, load_sensitivities
     from fxhomog.output.spectra import Spectra, load_spectra
+    from fxhomog.output.sweeps import Sweep, load_sweep
     from fxhomog.simulation.correctors import Correctors, correctors
     from fxhomog.simulation.simulation import Simulation
 
@@ -33,6 +34,7 @@ __all__ = [
     "Simulation",
     "SolveError",
     "Spectra",
+    "Sweep",
     "__version__",
     "check",
     "correctors",
@@ -45,6 +47,7 @@ __all__ = [
     "load_result",
     "load_sensitivities",
     "load_spectra",
+    "load_sweep",
     "mesh",
     "plot",
     "plot_curves",
@@ -52,9 +55,11 @@ __all__ = [
     "read_test",
     "run",
     "sensitivities",
+    "sweep",
 ]
 _HOMES = {
-    "api": ("check", "export_bpx", "fit", "homogenise", "impedance", "mesh", "run", "sensitivities"),
+    "api": ("check", "export_bpx", "fit", "homogenise", "impedance", "mesh", "run", "sensitivities", "sweep"),
+    "output.sweeps": ("Sweep", "load_sweep"),
     "output.sensitivities": ("Sensitivities", "load_sensitivities"),
     "homogenisation.properties": ("EffectiveProperties",),
     "inputs.cycler.frame": ("read_test",),

@@ -1,6 +1,6 @@
 """The functions that scripts call. Under MPI, every rank of the communicator calls them together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -19,6 +19,7 @@ from fxhomog.output.progress import Progress
 from fxhomog.output.result import Result
 from fxhomog.output.sensitivities import Sensitivities
 from fxhomog.output.spectra import Spectra
+from fxhomog.output.sweeps import Sweep
 
 
 def read_job(comm: MPI.Comm, case: Source, overrides: Mapping[str, Any] | None) -> Job:
@@ -96,6 +97,43 @@ def sensitivities(
         source = replace(CaseSource.of(case, overrides), overrides=dict(overrides or {}))
     folder, shown = None if out is None else Path(out), Progress(progress, comm.rank == 0)
     return SensitivityRun(comm, source, sizes, shown, extensions, folder, force).sensitivities()
+
+
+def sweep(
+    case: Source,
+    values: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]],
+    out: str | Path | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    ranks_per_point: int = 1,
+    keep_runs: bool = False,
+    resume: bool = False,
+    force: bool = False,
+    progress: bool = False,
+    extensions: Sequence[Any] = (),
+    comm: MPI.Comm | None = None,
+) -> Sweep:
+    """Run a case for every combination of some dotted keys' `values`, or for each of a list of overrides.
+
+    The points spread over groups of `ranks_per_point` ranks, and one that fails does not end the sweep. `keep_runs`
+    writes each one's whole results within `out`. The other arguments are those of `run`.
+    """
+    from fxhomog.inputs.sweep_points import points_of
+    from fxhomog.simulation.extension_facts import checked_extensions
+    from fxhomog.simulation.requests import CaseSource
+    from fxhomog.simulation.sweeping import Sweeping
+
+    comm = MPI.COMM_WORLD if comm is None else comm
+    if (resume or keep_runs) and out is None or (resume and force):
+        raise InputError("resume and keep_runs need a folder, and resume cannot be combined with force")
+    if not (isinstance(ranks_per_point, Integral) and 1 <= ranks_per_point <= comm.size):
+        raise InputError(f"ranks_per_point must be from 1 to the {comm.size} rank(s), not {ranks_per_point!r:.60}")
+    with together(comm):
+        points = points_of(values)
+        extensions = checked_extensions(extensions)
+        source = replace(CaseSource.of(case, overrides), overrides=dict(overrides or {}))
+    folder, shown = None if out is None else Path(out), Progress(progress, comm.rank == 0)
+    return Sweeping(source, points, extensions, shown, folder, resume, keep_runs).run(comm, int(ranks_per_point), force)
 
 
 def impedance(

@@ -37,7 +37,7 @@ def test_the_chain_demo_prints_where_its_pictures_are():
     assert all(map(is_a_picture, pictures))
 
 
-@pytest.mark.parametrize("name", sorted({path.stem for path in (ROOT / "demos").glob("*.py")} - {"compare", "sweep"}))
+@pytest.mark.parametrize("name", sorted({path.stem for path in (ROOT / "demos").glob("*.py")} - {"compare"}))
 def test_a_demo_leaves_pictures(tmp_path, monkeypatch, name):
     script = str(ROOT / "demos" / f"{name}.py")
     if name in IN_A_NEW_PYTHON:
@@ -50,12 +50,6 @@ def test_a_demo_leaves_pictures(tmp_path, monkeypatch, name):
         assert runpy.run_path(script, run_name="__main__").get("SMALL", True)
     pictures = list(tmp_path.rglob("*.png"))
     assert pictures and all(map(is_a_picture, pictures))
-
-
-def test_a_sweep_over_groups_of_ranks_loses_capacity_and_gains_heat_with_the_rate():
-    lines = finish(start(sys.executable, ROOT / "demos" / "sweep.py", "--small", ranks=2)).stdout.splitlines()
-    capacity, hottest = ([float(line.split()[k]) for line in lines] for k in (1, 4))
-    assert len(lines) == 4 and capacity[0] > capacity[-1] and hottest == sorted(hottest)
 
 
 def blocks(page, language):

@@ -41,7 +41,7 @@ def test_the_public_names_are_kept():
     promised = "EffectiveProperties InputError Result Simulation SolveError __version__ check export_bpx homogenise"
     promised += " load_properties load_result mesh plot plot_curves run"
     promised += " Correctors correctors read_test Spectra impedance load_spectra plot_spectra"
-    promised += " Sensitivities sensitivities load_sensitivities"
+    promised += " Sensitivities sensitivities load_sensitivities Sweep sweep load_sweep"
     promised += " fit Fit load_fit"
     assert set(fxhomog.__all__) == set(promised.split())
     assert all(getattr(fxhomog, name) for name in fxhomog.__all__)

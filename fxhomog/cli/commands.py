@@ -10,6 +10,7 @@ from fxhomog.cli.common import overrides, say
 from fxhomog.cli.fit import fit as fit
 from fxhomog.cli.homogenise import homogenise as homogenise
 from fxhomog.cli.parser import STARTERS
+from fxhomog.cli.sweep import sweep as sweep
 from fxhomog.errors import bad_input
 from fxhomog.inputs import limits
 from fxhomog.numerics.parallel import from_root

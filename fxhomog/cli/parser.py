@@ -79,6 +79,19 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         "--of", action="append", default=[], metavar="RESULT", help='such as "max temperature_K" or design.energy_Wh'
     )
 
+    sweep = command("sweep", "run a case at many points, for one table and one plot", "CASE.toml", "DIR", force=True)
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="a,b,c or LOW:HIGH:COUNT[:log]; one for each key",
+    )
+    sweep.add_argument("--points", type=Path, metavar="FILE.toml", help="a [[points]] table of keys for each point")
+    sweep.add_argument("--ranks-per-point", type=int, default=1, metavar="N", help="for a 3D case; default: 1")
+    sweep.add_argument("--keep-runs", action="store_true", help="write each point's whole results too")
+    sweep.add_argument("--resume", action="store_true", help="run only the points that DIR lacks")
+
     command("impedance", "solve a case's impedance spectra", "CASE.toml", "DIR", force=True)
 
     fit = command("fit", "fit a case's numbers to measured tests", "FIT.toml", "DIR", force=True)

@@ -17,10 +17,10 @@ from fxhomog.fitting.findings import Findings
 from fxhomog.fitting.problem import Outcome, Problem
 from fxhomog.fitting.search import CONVERGED, FAILED, RUNNING, Descent, Start, first_point
 from fxhomog.fitting.setting_up import Setup
-from fxhomog.fitting.team import Team, split_evenly
 from fxhomog.fitting.unknowns import settings
 from fxhomog.inputs.shapes import ThroughCell
 from fxhomog.numerics.parallel import from_root, on_root, together
+from fxhomog.numerics.team import Team, split_evenly
 from fxhomog.output.fit import Fit
 from fxhomog.output.folder import plain
 from fxhomog.output.progress import Progress

@@ -10,9 +10,9 @@ import numpy as np
 
 from fxhomog.errors import InputError, SolveError
 from fxhomog.fitting.comparison import Comparison, Prediction
-from fxhomog.fitting.team import Team
 from fxhomog.fitting.unknowns import Unknown, settings
 from fxhomog.numerics.parallel import free_petsc_garbage
+from fxhomog.numerics.team import Team
 
 type Outcome = Prediction | InputError | SolveError
 

@@ -7,6 +7,7 @@ FORMULA_OPERATIONS = 200  # in an expression that is differentiated and compiled
 FORMULA_DEPTH = 50  # of its operations within each other, as the terms of a sum are; the generator recurses
 POLYNOMIALS = 40  # in a spherical particle
 STEPS = 100_000
+SWEEP_POINTS = 100_000
 MODULE_CELLS = 1000  # the circuit that joins them is a dense matrix
 OUTPUT_ROWS = 20_000_000
 OUTPUT_FRAMES = 100_000
