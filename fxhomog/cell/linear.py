@@ -11,7 +11,8 @@ from fxhomog.cell.transport import Transport
 from fxhomog.errors import bad_input
 from fxhomog.geometry.domain import Domain
 from fxhomog.numerics import coarsening
-from fxhomog.numerics.bordered import DirectSolver, IterativeSolver
+from fxhomog.numerics.bordered import DirectSolver
+from fxhomog.numerics.krylov import IterativeSolver
 from fxhomog.numerics.multigrid import Cycle, LineCycle, PartCycle, PetscCycle, row_numbers
 from fxhomog.numerics.options import forget_use, was_used
 from fxhomog.numerics.pairs import for_both_parts

@@ -9,9 +9,10 @@ import numpy as np
 from fxhomog.cell.terminals import CURRENT, VOLTAGE, Linearised
 from fxhomog.cell.workspace import Workspace
 from fxhomog.numerics.bdf import INSTANT
-from fxhomog.numerics.bordered import DirectSolver, IterativeSolver
+from fxhomog.numerics.bordered import DirectSolver
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
+from fxhomog.numerics.krylov import IterativeSolver
 from fxhomog.numerics.parallel import free_petsc_garbage, largest
 
 SOURCE = Path(__file__).with_name("update.c")
