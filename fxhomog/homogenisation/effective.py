@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -228,12 +229,19 @@ def look_up(cell: UnitCell, studies: Studies | None = None) -> tuple[Path, Effec
 
 
 def cached_properties(
-    comm: MPI.Comm, cell: UnitCell, source: str, studies: Studies | None = None
+    comm: MPI.Comm,
+    cell: UnitCell,
+    source: str,
+    studies: Studies | None = None,
+    solve: Callable[[], Homogenised] | None = None,
 ) -> EffectiveProperties:
-    """The properties, solved for only if no unit cell with the same content has been before."""
+    """The properties, solved for only if no unit cell with the same content has been before.
+
+    `solve` stands in for `homogenise_cell`, for a caller that keeps the problems.
+    """
     path, properties = from_root(comm, lambda: look_up(cell, studies))
     if properties is None:
-        properties = homogenise_cell(comm, cell, source, studies).properties
+        properties = (solve() if solve else homogenise_cell(comm, cell, source, studies)).properties
         if comm.rank == 0:
             with suppress(OSError):  # a cache that cannot be written costs only time
                 write_atomically(path, json.dumps(properties.to_dict()).encode())

@@ -45,6 +45,7 @@ class MeshProblem:
 
     def __init__(self, comm: MPI.Comm, mesh: WholeMesh | None) -> None:
         self.comm, self.whole = comm, mesh
+        self._faces: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
         with stage(f"preparing {len(mesh.cells) if mesh else 0:,} elements"):
             self._prepare(comm, mesh)
 
@@ -65,21 +66,38 @@ class MeshProblem:
         self.stiffness = compile_form(ufl.dot(self.k * ufl.grad(w), ufl.grad(v)) * dx)
         self.load = compile_form(-ufl.dot(self.k * self.direction, ufl.grad(v)) * dx)
         indicator = domain.cell_function(np.zeros(len(domain.region))).function_space
-        volumes = dolfinx.fem.assemble_vector(compile_form(ufl.TestFunction(indicator) * dx))
-        self.volumes = volumes.array[indicator.dofmap.list[:, 0]]
+        self._volume = compile_form(ufl.TestFunction(indicator) * dx)
+        self._cell_dofs = indicator.dofmap.list[:, 0]
+        self.volumes = self.cell_volumes()
         self.fractions = total(comm, np.bincount(domain.region, self.volumes, len(domain.names)).astype(float))
         self.unknowns = self.periodic.size[1]
 
+    def cell_volumes(self) -> np.ndarray:
+        """Of this rank's cells."""
+        return dolfinx.fem.assemble_vector(self._volume).array[self._cell_dofs]
+
+    def faces(self, solid: int, other: int) -> tuple[np.ndarray, np.ndarray]:
+        """The `interface` between two phases. Only on rank 0."""
+        assert self.whole is not None
+        if (solid, other) not in self._faces:
+            self._faces[solid, other] = interface(self.whole, solid, other)
+        return self._faces[solid, other]
+
     def area(self, solid: int, other: int) -> float:
         """Of the surface between two phases, per volume."""
-
-        def integrate() -> float:
-            assert self.whole is not None
-            rules = face_quadrature(self.whole, *interface(self.whole, solid, other))
-            return sum(weights.sum() for _, weights, _ in rules)
-
         with stage("measuring the surfaces"):
-            return from_root(self.comm, integrate) / self.size.prod()
+            return from_root(self.comm, lambda: surface_area(self.whole, *self.faces(solid, other))) / self.size.prod()
+
+    def set_conductivity(self, k: np.ndarray) -> None:
+        """Give the forms a tensor for each of this rank's cells."""
+        self.k.x.array.reshape(-1, 9)[self.k.function_space.dofmap.list[:, 0]] = k.reshape(-1, 9)
+
+    def load_along(self, axis: int) -> Any:
+        """The PETSc vector of a unit gradient's load, on the degrees of freedom."""
+        self.direction.value = np.eye(3)[axis]
+        load = assemble_vector(self.load)
+        load.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        return load
 
     def _solver(self, matrix: Any) -> Any:
         ksp = PETSc.KSP().create(self.comm)
@@ -117,7 +135,7 @@ class MeshProblem:
         if not projection.any():
             return Solution(isolated=float(self.fractions[conducting].sum() > 0))
         k = tensors[domain.region] * on_path[:, None, None]
-        self.k.x.array.reshape(-1, 9)[self.k.function_space.dofmap.list[:, 0]] = k.reshape(-1, 9)
+        self.set_conductivity(k)
         stiffness = assemble_matrix(self.stiffness)
         stiffness.assemble()
         rows = np.flatnonzero(unknown) + self.periodic.getOwnershipRangeColumn()[0]
@@ -129,10 +147,7 @@ class MeshProblem:
         loads, correctors, images = np.zeros((3, 3, matrix.local_size[0]))
         b, w = matrix.createVecs()
         for axis in range(3):
-            self.direction.value = np.eye(3)[axis]
-            load = assemble_vector(self.load)
-            load.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-            prolongation.multTranspose(load, b)
+            prolongation.multTranspose(self.load_along(axis), b)
             progress.follow(ksp, f"direction {axis + 1} of 3")
             ksp.solve(b, w)
             if ksp.reason < 0:
@@ -154,6 +169,12 @@ class MeshProblem:
         inside = cluster >= 0
         nodal[inside] = centred(self.comm, nodal[inside], cluster[inside], self._node_volumes(on_path)[inside])
         return replace(solution, correctors=nodal, on_path=np.column_stack([on_path] * 3))
+
+
+def surface_area(mesh: WholeMesh | None, cells: np.ndarray, faces: np.ndarray) -> float:
+    """Of these faces of these cells. Only on rank 0."""
+    assert mesh is not None
+    return sum(weights.sum() for _, weights, _ in face_quadrature(mesh, cells, faces))
 
 
 def face_quadrature(mesh: WholeMesh, cells: np.ndarray, faces: np.ndarray) -> list[tuple[np.ndarray, ...]]:

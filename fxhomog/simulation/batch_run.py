@@ -14,6 +14,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.constants import CHECKPOINT_VERSION
+from fxhomog.design.description import Design
 from fxhomog.errors import InputError, SolveError
 from fxhomog.geometry.depth import load
 from fxhomog.inputs.job import Job
@@ -91,7 +92,7 @@ class BatchRun(Simulation):
         self._first_version = checkpoint.first_version(saved) if saved else CHECKPOINT_VERSION
         self.is_format_1 = self._first_version == 1
         mesh: dict[str, Any] = {key: (saved or {}).get(key) for key in ("mesh_load", "mesh_temperature")}
-        design = solved_design(comm, replace(job, format_1=self.is_format_1, **mesh))
+        design = self._solved_design(comm, replace(job, format_1=self.is_format_1, **mesh))
         if self.is_format_1:
             job.warn("", FORMAT_1)
         self._identify(job, "protocol", lambda: resuming.protocol_identity(design.job), saved)
@@ -104,6 +105,9 @@ class BatchRun(Simulation):
             self._start_from_checkpoint()
         self._open_record(started, folder, saved)
         self._checkpointed = self._ready
+
+    def _solved_design(self, comm: MPI.Comm, job: Job) -> Design:
+        return solved_design(comm, job)
 
     def run(self) -> Result:
         """Run the rest of the protocol. However that ends, the folder's summary says so."""

@@ -11,11 +11,14 @@ from fxhomog.design import populations
 from fxhomog.design.description import Design
 from fxhomog.design.materials import KEYS
 from fxhomog.errors import InputError
+from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law, scaled
 from fxhomog.inputs.overrides import Part, parts_of
 from fxhomog.inputs.parameters import Material, Population
 from fxhomog.inputs.quantities import nearest
 from fxhomog.inputs.schema import Table
+from fxhomog.inputs.stored import Stored
+from fxhomog.inputs.unit_cell import UnitCell
 
 ENERGY = "_activation_energy"
 PARTICLE_LAWS = ("diffusivity", "ocp", "entropic_change", "reaction_rate_constant", "exchange_current_density")
@@ -28,11 +31,13 @@ MAIN = (
     *("terminals.resistance", "thermal.heat_transfer_coefficient", "design.specific_heat_capacity"),
 )
 NOT_OF_THE_CELL = ("solver", "output", "mesh", "life", "protocol", "impedance")
+MICROSTRUCTURE = ".microstructure."
+SIDES_OF_A_BOX = (".unit_cell.size", ".unit_cell.extent", ".unit_cell.voxel_size")
 
 
 @dataclass(frozen=True)
 class Number:
-    """Where the key holds a law or a tensor, that is `scaled`, and the number is a factor on it, with the value 1."""
+    """Where the key holds a law, a tensor or unequal sides, that is `scaled`, and the number is a factor of 1 on it."""
 
     key: str
     value: float
@@ -49,9 +54,8 @@ class Number:
         return value if self.scaled is None else (value * self.scaled).tolist()
 
 
-def _in_case(design: Design, key: str) -> Any:
+def _in_case(job: Job, key: str) -> Any:
     """None if the case leaves it out."""
-    job = design.job
     value: Any = job.case
     for part in parts_of(key):
         if isinstance(value, tuple) and len(value) == 1 and isinstance(part, str):  # one table stands for a list
@@ -69,6 +73,28 @@ def _in_case(design: Design, key: str) -> Any:
         else:
             return None
     return value
+
+
+def unit_cell_of(job: Job, key: str) -> UnitCell | None:
+    """The microstructure that the key lies within, if any."""
+    layer, within, _ = key.partition(MICROSTRUCTURE)
+    cell = _in_case(job, f"{layer}.microstructure") if within else None
+    if isinstance(cell, Stored):
+        raise job.error(key, "is in stored properties, which have no cell problem; give the unit cell itself")
+    return cell
+
+
+def _check_smooth(job: Job, key: str) -> None:
+    """Refuse the numbers by which the model is built anew, in a way that does not follow them smoothly."""
+    if unit_cell_of(job, key):
+        if job.case.model == "pore-scale":
+            raise job.error(key, "is in the pore-scale model's own mesh; only the homogenised model has its derivative")
+        if key.partition(MICROSTRUCTURE)[2].startswith(("mesh", "unit_cell.data")):
+            raise job.error(key, "is no number of the cell or its surroundings")
+    if job.case.model == "pore-scale" and key in ("negative.thickness", "positive.thickness"):
+        raise job.error(key, "is a whole number of unit cells or voxels in the pore-scale model, so it cannot change")
+    if parts_of(key)[-1] in ("diffusivity_anisotropy", "particle_tolerance"):
+        raise job.error(key, "changes a resolved particle's basis, which does not follow smoothly")
 
 
 def _of_particles(kind: Population, parts: list[Part]) -> Any:
@@ -143,7 +169,8 @@ def number_at(design: Design, key: str) -> Number:
     job = design.job
     if parts_of(key)[0] in NOT_OF_THE_CELL:
         raise job.error(key, "is no number of the cell or its surroundings")
-    value = _in_case(design, key)
+    _check_smooth(job, key)
+    value = _in_case(job, key)
     if key == "design.lithium" and isinstance(value, str) and not job.parameters.lost_lithium:
         value = design.rating.lithium
     if value is None:
@@ -153,6 +180,8 @@ def number_at(design: Design, key: str) -> Number:
     if isinstance(value, np.ndarray):
         is_isotropic = np.array_equal(value, value[0, 0] * np.eye(3))
         return Number(key, float(value[0, 0])) if is_isotropic else Number(key, 1.0, value)
+    if isinstance(value, tuple) and key.endswith(SIDES_OF_A_BOX):
+        return Number(key, value[0]) if len(set(value)) == 1 else Number(key, 1.0, np.array(value))
     if isinstance(value, float):
         return Number(key, float(value))
     if value is None:

@@ -13,6 +13,8 @@ import numpy as np
 from fxhomog.design.description import Design
 from fxhomog.errors import InputError, bad_input
 from fxhomog.geometry.depth import load
+from fxhomog.geometry.domain import Domain
+from fxhomog.inputs.job import Job
 from fxhomog.numerics.parallel import largest, on_root, together
 from fxhomog.output.folder import plain
 from fxhomog.output.progress import Progress
@@ -22,17 +24,18 @@ from fxhomog.simulation.aged_start import earlier_state
 from fxhomog.simulation.batch_run import BatchRun
 from fxhomog.simulation.build import build
 from fxhomog.simulation.columns import COUNTERS, PLACES
-from fxhomog.simulation.designing import solved_design
 from fxhomog.simulation.driver import Driver
 from fxhomog.simulation.health import Health
 from fxhomog.simulation.numbers import Number, main_numbers, number_at
 from fxhomog.simulation.requests import CaseSource
 from fxhomog.simulation.system import Model
+from fxhomog.simulation.twin_designs import Designer
 from fxhomog.simulation.twin_driver import TwinDriver
 from fxhomog.simulation.twins import Follower, Twin
 
 # Of a number. The steep end of a discharge bends a derivative by about 100 times this, and round-off by 1e-11 over it.
 CHANGE = 1e-5
+FURTHEST = 30 * CHANGE  # of a mesh's extent; a node that moves further has jumped
 
 
 def sizes_of(parameters: Any) -> dict[str, float]:
@@ -58,6 +61,26 @@ def _difference(own: Any, leader: Any, change: float) -> Any:
     return (own - leader) / change if isinstance(leader, float) and isinstance(own, float) else None
 
 
+def _meshes(model: Model) -> list[Domain]:
+    return [part.domain for part in (model.cell, model.thermal) if hasattr(part, "domain")]
+
+
+def _is_alike(comm: MPI.Comm, leader: Model, twin: Model) -> bool:
+    """Whether the twin has the leader's states, and its meshes with each node moved by no more than a little."""
+    shapes = [{name: block.shape for name, block in model.layout.blocks.items()} for model in (leader, twin)]
+    if largest(comm, shapes[0] != shapes[1] or twin.names != leader.names):
+        return False
+    for ours, theirs in zip(_meshes(leader), _meshes(twin), strict=True):
+        same = (np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in ("corners", "region"))
+        if largest(comm, not all(same) or ours.points.shape != theirs.points.shape):
+            return False
+        for before, after in zip(ours.points.T, theirs.points.T, strict=True):
+            extent = largest(comm, np.abs(before).max(initial=0))
+            if largest(comm, np.abs(after - before).max(initial=0)) > FURTHEST * extent:
+                return False
+    return True
+
+
 class SensitivityRun(BatchRun):
     """`sizes` has the keys, each with the size that its change is a share of, or 0 for its own value."""
 
@@ -81,11 +104,16 @@ class SensitivityRun(BatchRun):
             raise job.error("life", "sensitivities need every cycle to be run, and take no reference tests")
         super().__init__(comm, job, progress, extensions=extensions, folder=folder, force=force)
 
+    def _solved_design(self, comm: MPI.Comm, job: Job) -> Design:
+        self._designer = Designer(comm, job, self._sizes)
+        return self._designer.design(job)
+
     def _set_up(self, comm: MPI.Comm, design: Design, extensions: Sequence[Any], progress: Progress) -> None:
         super()._set_up(comm, design, extensions, progress)
         with together(comm):
             numbers = [number_at(design, key) for key in self._sizes] or main_numbers(design)
         self._twins = [self._twin(number, place) for place, number in enumerate(numbers)]
+        self._designer.release()
 
     def _changed(self, number: Number, change: float) -> tuple[Design, Model]:
         """On the leader's mesh and in its zones."""
@@ -93,10 +121,9 @@ class SensitivityRun(BatchRun):
             job = self._case_source.changed({number.key: number.setting(number.value + change)}).job()
         temperature = self._job.mesh_temperature or self._job.temperature
         job = replace(job, mesh_load=load(self._job), mesh_temperature=temperature, is_smooth=True)
-        design = solved_design(self.comm, job)
+        design = self._designer.twin(self._design, job, number.key)
         model, _ = build(self.comm, replace(design, zoning=self._model.thermal.zoning), self._extensions)
-        shapes = [{name: block.shape for name, block in one.layout.blocks.items()} for one in (model, self._model)]
-        if largest(self.comm, shapes[0] != shapes[1] or model.names != self._model.names):
+        if not _is_alike(self.comm, self._model, model):
             raise job.error(
                 number.key, "changes the mesh or what the model is made of, so there is no derivative by it"
             )
