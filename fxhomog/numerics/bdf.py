@@ -1,15 +1,25 @@
 """Backward differentiation formulae with variable step and order, for differential-algebraic systems."""
 
+import math
+import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fxhomog.numerics.compiled import load_on_all_ranks
+from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import total
 from fxhomog.numerics.state import StateLayout
 
+SOURCE = Path(__file__).with_suffix(".c")
 MAX_ORDER = 4
+KEPT = MAX_ORDER + 2  # states
+REQUEST = struct.Struct(f"{3 + 2 * KEPT}d")  # what the kernels are told: the step, the rows and their times
+UNKNOWN = [math.nan] * KEPT
 FIRST_STEP = 1e-3  # s
 FEW = 16  # times, up to which Python's own numbers interpolate faster than arrays
 INSTANT = 1e-7  # s: a step so short that only the algebraic unknowns move
@@ -45,7 +55,7 @@ class Bdf:
 
     def __init__(self, layout: StateLayout, tolerance: float = 1.0) -> None:
         self.layout, self.tolerance = layout, tolerance
-        self.states = np.zeros((MAX_ORDER + 2, len(layout.initial)))
+        self.states = np.zeros((KEPT, len(layout.initial)))
         self.states[0] = layout.initial
         self.rows = list(range(len(self.states)))  # newest first
         self.times = [0.0]
@@ -54,6 +64,28 @@ class Bdf:
         self.steady = 0  # steps since the order changed
         self.accepted = self.rejected = 0
         self.bound: Bound | None = None
+
+        load_on_all_ranks(layout.comm, SOURCE)
+        self._request = np.zeros(3 + 2 * KEPT)
+        self._trial = np.zeros_like(layout.initial)
+        self._base = np.zeros_like(layout.initial)
+        self._squares = np.zeros(3)
+        self._factors = np.zeros(3)
+        self._predict = self._kernel("predict", base=self._base)
+
+    def _kernel(self, function: str, **more: np.ndarray) -> Kernel:
+        step, rows, times = np.split(self._request, [3, 3 + KEPT])
+        past = {"kept": KEPT, "length": len(self._trial), "states": self.states, "rows": rows, "times": times}
+        return Kernel(SOURCE, function, **past, step=step, state=self._trial, **more)
+
+    @cached_property
+    def _misses(self) -> tuple[Kernel, ...]:
+        """Across a kink, and where all is smooth."""
+        both = (self.layout.differential_weights, self.layout.weights)
+        return tuple(self._kernel("misses", weights=w, squares=self._squares, factors=self._factors) for w in both)
+
+    def _ask(self, time: float, lowest: int, highest: int) -> None:
+        REQUEST.pack_into(self._request, 0, time, lowest, highest, *self.rows, *self.times, *UNKNOWN[len(self.times) :])
 
     @property
     def time(self) -> float:
@@ -91,12 +123,10 @@ class Bdf:
         return self._combine([lagrange(known, float(time)) for time in times], part)
 
     def attempt(self, solve: Solve, time: float, order: int) -> np.ndarray | None:
-        """The state at `time` by the formula of this order, or None if it cannot be solved for."""
-        past = self.times[:order]
-        rate = sum(1 / (time - t) for t in past)
-        base = [w / ((time - t) * rate) for w, t in zip(lagrange(past, time), past, strict=True)]
-        state, base_state = self._combine([lagrange(self.times[: order + 1], time), base])
-        return state if solve(time, rate, base_state, state) else None
+        """The state at `time` by the formula of this order, or None if it cannot be solved for. The next reuses it."""
+        self._ask(time, order, order)
+        rate = self._predict()
+        return self._trial if solve(time, rate, self._base, self._trial) else None
 
     def push(self, time: float, state: np.ndarray, order: int) -> None:
         self.rows.insert(0, self.rows.pop())
@@ -105,32 +135,36 @@ class Bdf:
         self.degree = order
         self.accepted += 1
 
-    def _errors(self, time: float, state: np.ndarray, orders: list[int], kink: float) -> list[float]:
-        """Local errors of the formulae of these orders, from their predictors' misses."""
-        misses = self._combine([lagrange(self.times[: k + 1], time) for k in orders])
-        misses -= state
+    def _errors(self, time: float, orders: range, kink: float) -> dict[int, float]:
+        """Local errors of the formulae of these orders in the last attempt, from their predictors' misses."""
+        layout, squares = self.layout, self._squares
         # Algebraic unknowns follow a kink in the forcing exactly, so their miss across one is no error.
-        smooth = self.times[: orders[-1] + 1][-1] >= kink
-        combinations = () if smooth or kink == np.inf else self.layout.across_kinks
-        squares = np.array([sum(error(miss) for error in combinations) for miss in misses]) if combinations else 0.0
-        if self.bound:
-            scaled = misses[:, self.bound.index] * self.tolerance / self.bound.error
-            squares = squares + scaled**2 / self.layout.comm.size
-        misses *= self.layout.weights if smooth else self.layout.differential_weights
-        norms = np.sqrt(total(self.layout.comm, squares + np.einsum("ij,ij->i", misses, misses))).tolist()
-        return [
-            norm / (self.tolerance * (time - self.times[: k + 1][-1]) * sum(1 / (time - t) for t in self.times[:k]))
-            for norm, k in zip(norms, orders, strict=True)
-        ]
+        smooth = self.times[: orders.stop][-1] >= kink
+        self._ask(time, orders.start, orders.stop - 1)
+        self._misses[bool(smooth)]()
+        if layout.across_kinks and not (smooth or kink == np.inf):
+            misses = self._combine([lagrange(self.times[: k + 1], time) for k in orders]) - self._trial
+            squares[: len(orders)] += [sum(error(miss) for error in layout.across_kinks) for miss in misses]
+        found = total(layout.comm, squares).tolist()
+        squares.fill(0)
+        if bound := self.bound:
+            entries = self.states[:, bound.index].tolist()
+            for place, k in enumerate(orders):
+                weights = zip(lagrange(self.times[: k + 1], time), self.rows, strict=False)
+                miss = sum([weight * entries[row] for weight, row in weights]) - self._trial.item(bound.index)
+                found[place] += (miss * self.tolerance / bound.error) ** 2
+        factors = self._factors.tolist()
+        return {k: math.sqrt(found[place]) * factors[place] / self.tolerance for place, k in enumerate(orders)}
 
     def advance(self, solve: Solve, stop: float, kink: float = -np.inf, finest: float = 0.0) -> bool:
         """Take one step, to `stop` at most. `kink` is the last time at which the forcing's slope jumped.
 
         What the algebraic unknowns do in less time than `finest` is stepped over, and only its effect is controlled.
         """
+        stop = float(stop)  # NumPy's numbers are slower
         while self.step > 1e-10 + 1e-14 * self.time:
             remaining = stop - self.time
-            count = np.ceil(remaining / (1.1 * self.step))
+            count = math.ceil(min(remaining / (1.1 * self.step), 4))
             step = remaining / count if count <= 3 else self.step
             time = stop if count <= 1 else self.time + step
             order = self.order
@@ -140,11 +174,11 @@ class Bdf:
                 self.rejected += 1
                 continue
             may_rise = order < min(MAX_ORDER, len(self.times) - 1) and self.steady >= order - 1
-            orders = list(range(max(1, order - 1), order + 1 + may_rise))
-            errors = dict(zip(orders, self._errors(time, state, orders, kink), strict=True))
+            orders = range(max(1, order - 1), order + 1 + may_rise)
+            errors = self._errors(time, orders, kink)
             steps_over = errors[order] > 1 and step <= 1.5 * finest
             if steps_over:
-                errors = dict(zip(orders, self._errors(time, state, orders, np.inf), strict=True))
+                errors = self._errors(time, orders, np.inf)
             if self.bound:
                 errors[order] = max(
                     errors[order], abs(state[self.bound.index] - self.bound.exact(time)) / self.bound.error

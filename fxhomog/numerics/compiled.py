@@ -12,9 +12,10 @@ from mpi4py import MPI
 from fxhomog.numerics import library_cache
 from fxhomog.numerics.cache import cache_folder
 from fxhomog.numerics.parallel import on_root, together
+from fxhomog.numerics.signature import entries
 from fxhomog.numerics.toolchain import Toolchain
 
-FLAGS = ["-O3", "-std=gnu11", "-fPIC", "-shared", "-fno-math-errno"]
+FLAGS = ["-O3", "-std=gnu11", "-fPIC", "-shared", "-fno-math-errno", "-fopenmp-simd", "-Wno-psabi"]
 # Generated code adds to zeros, and divides by the same number again and again. Infinities keep their meaning.
 GENERATED_FLAGS = ["-fno-signed-zeros", "-fno-trapping-math", "-freciprocal-math"]
 HEADERS = Path(__file__).parent
@@ -71,13 +72,13 @@ def _load(source: Path, header: Header | None) -> ctypes.CDLL:
 
     def build(folder: Path) -> list[Path]:
         generated = folder / "generated.h"
-        generated.write_text(header.text() if header else "")
+        generated.write_text((header.text() if header else "") + entries(source))
         includes = [f"-I{HEADERS}", "-include", str(HEADERS / "kernel.h"), "-include", str(generated)]
         target = folder / f"{source.stem}.so"
         toolchain.compile(source, target, includes)
         return [target]
 
-    text = b"".join(path.read_bytes() for path in [source, *sorted(HEADERS.glob("*.h"))])
+    text = b"".join(path.read_bytes() for path in [source, HEADERS / "signature.py", *sorted(HEADERS.glob("*.h"))])
     circumstances = f"{toolchain}{_processor()}{header and header.key}"
     entry = cache_folder() / "kernels" / library_cache.entry_name(source.stem, text + circumstances.encode())
     return library_cache.load(entry, source.name, toolchain, build)[1]

@@ -2,74 +2,143 @@
  *
  *     rate (a - base) + K a = -drain * surface^T diag(patch_areas) flux,    K = D diag(eigenvalues) or a sum over zones.
  *
- * The diffusivity is generated. It is taken at the predicted state, which keeps the step's order and makes it linear. */
-#include "dense.h"
+ * The diffusivity is generated. It is taken at the predicted state, which keeps the step's order and makes it linear.
+ *
+ * Each of the two forms of K has a function for before the kinetics (`finish` = 0) and after them (`finish` = 1). Before,
+ * the surface stoichiometry is unloaded - response * flux, and it fills both. After, it replaces the predicted modes by
+ * the solution for these fluxes. */
 
-INLINE double diffusivity_at(const double *data, double stoichiometry, double temperature) {
+INLINE double diffusivity_at(const double *restrict data, double stoichiometry, double temperature) {
     return diffusivity(data, (diffusivity_in){.stoichiometry = stoichiometry, .temperature = temperature}).value;
 }
 
-/* Before the kinetics (`finish` = 0): the surface stoichiometry is unloaded - response * flux; fill both.
- * After them (`finish` = 1): replace the predicted modes by the solution for these fluxes. */
-double diffuse(long finish, long sites, long n, long m, long zones, const double *data, const double rate[1],
-               double drain, const double size[sites], const double eigenvalues[n], const double surface[m][n],
-               const double patch_areas[m], OPTIONAL const double zone_means[zones][n],
-               OPTIONAL const double zone_stiffness[zones * n * n], const double temperature[sites],
-               const double base[sites][n], double modes[sites][n], const double flux[sites][m],
-               double unloaded[sites][m], double response[sites * m * m], double work[restrict n * n + 2 * n * m + n]) {
-    double *restrict matrix = work, *restrict x = matrix + (zones ? n * n : n), *restrict load = x + n * (m + 1);
-    const long width = finish ? 1 : m + 1;
-    for (long i = 0; i < n; i++)
-        for (long p = 0; p < m; p++) load[i * m + p] = drain * patch_areas[p] * surface[p][i];
+INLINE double dot(long n, const double *a, const double *b) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (long i = 0; i < n; i++) sum += a[i] * b[i];
+    return sum;
+}
 
+/* With one diffusivity in a particle, the modes do not meet. `load` is drain * diag(patch_areas) surface. */
+double diffuse_evenly(long finish, long sites, long n, long m, const double *restrict data, const double rate[1],
+                      const double size[sites], const double eigenvalues[n], const double surface[m][n],
+                      const double load[m][n], const double temperature[sites], const double base[sites][n],
+                      double modes[restrict sites][n], const double flux[sites][m], double unloaded[restrict sites][m],
+                      double response[sites * m * m], double work[restrict 2 * n]) {
+    double *restrict inverse = work, *restrict x = work + n;
     for (long site = 0; site < sites; site++) {
-        double *a = modes[site];
         const double smaller = 1 / size[site];
-        const int same = !zones && site && temperature[site] == temperature[site - 1] && size[site] == size[site - 1];
-        if (zones) {
-            memset(matrix, 0, n * n * sizeof(double));
-            for (long q = 0; q < zones; q++) {
-                double s = 0;
-                for (long i = 0; i < n; i++) s += zone_means[q][i] * a[i];
-                const double D = diffusivity_at(data, s, temperature[site]) * smaller * smaller;
-                for (long i = 0; i < n * n; i++) matrix[i] += D * zone_stiffness[q * n * n + i];
-            }
-            for (long i = 0; i < n; i++) matrix[i * n + i] += rate[0];
-            factor(n, matrix);
-        } else if (!same) {
+        const int same = site && temperature[site] == temperature[site - 1] && size[site] == size[site - 1];
+        if (!same) {
             const double D = diffusivity_at(data, 0.5, temperature[site]) * smaller * smaller;
-            for (long i = 0; i < n; i++) matrix[i] = 1 / (rate[0] + D * eigenvalues[i]);
+            for (long i = 0; i < n; i++) inverse[i] = 1 / (rate[0] + D * eigenvalues[i]);
         }
-
-        /* Column 0 of x is the solution for this flux, or for none; the others answer a unit flux on each patch. */
-        for (long i = 0; i < n; i++) x[i * width] = rate[0] * base[site][i];
-        if (finish)
-            for (long p = 0; p < m; p++) {
-                const double lost = smaller * drain * patch_areas[p] * flux[site][p];
-                for (long i = 0; i < n; i++) x[i] -= lost * surface[p][i];
-            }
-        else if (!same)
-            for (long i = 0; i < n; i++)
-                for (long p = 0; p < m; p++) x[i * width + 1 + p] = smaller * load[i * m + p] * (zones ? 1 : matrix[i]);
-        if (zones) substitute(n, matrix, width, x);
-        else
-            for (long i = 0; i < n; i++) x[i * width] *= matrix[i];
         if (finish) {
-            memcpy(a, x, n * sizeof(double));
+            double *a = modes[site];
+            for (long i = 0; i < n; i++) a[i] = rate[0] * inverse[i] * base[site][i];
+            for (long p = 0; p < m; p++)
+                for (long i = 0; i < n; i++) a[i] -= smaller * flux[site][p] * inverse[i] * load[p][i];
             continue;
         }
-
-        double *restrict G = response + site * m * m;
-        if (same) memcpy(G, G - m * m, m * m * sizeof(double));
-        else memset(G, 0, m * m * sizeof(double));
-        for (long p = 0; p < m; p++) {
-            double s = 0;
-            for (long i = 0; i < n; i++) s += surface[p][i] * x[i * width];
-            unloaded[site][p] = s;
-            if (same) continue;
-            for (long i = 0; i < n; i++)
-                for (long q = 0; q < m; q++) G[p * m + q] += surface[p][i] * x[i * width + 1 + q];
+        for (long i = 0; i < n; i++) x[i] = rate[0] * inverse[i] * base[site][i];
+        for (long p = 0; p < m; p++) unloaded[site][p] = dot(n, surface[p], x);
+        double *G = response + site * m * m;
+        for (long k = 0; same && k < m * m; k++) G[k] = G[k - m * m];
+        for (long q = 0; !same && q < m; q++) {
+            for (long i = 0; i < n; i++) x[i] = smaller * inverse[i] * load[q][i];
+            for (long p = 0; p < m; p++) G[p * m + q] = dot(n, surface[p], x);
         }
     }
+    return 0;
+}
+
+/* A symmetric matrix keeps its lower triangle, row after row. */
+INLINE long row_start(long i) { return i * (i + 1) / 2; }
+
+/* L D L^T in place, with the inverse of D on the diagonal. `scaled` is room for one row. */
+INLINE void factor_lanes(long n, Lanes *restrict matrix, Lanes *restrict scaled) {
+    for (long i = 0; i < n; i++) {
+        Lanes *row = matrix + row_start(i), pivot = row[i];
+        for (long j = 0; j < i; j++) {
+            const Lanes *above = matrix + row_start(j);
+            Lanes sum = row[j];
+            for (long k = 0; k < j; k++) sum -= scaled[k] * above[k];
+            scaled[j] = sum;
+            row[j] = sum * above[j];
+            pivot -= sum * row[j];
+        }
+        row[i] = 1 / pivot;
+    }
+}
+
+INLINE void solve_lanes(long n, const Lanes *restrict factors, Lanes *restrict x) {
+    for (long i = 1; i < n; i++) {
+        Lanes sum = x[i];
+        for (long k = 0; k < i; k++) sum -= factors[row_start(i) + k] * x[k];
+        x[i] = sum;
+    }
+    for (long i = 0; i < n; i++) x[i] *= factors[row_start(i) + i];
+    for (long i = n - 1; i > 0; i--) {
+        const Lanes known = x[i];
+        for (long k = 0; k < i; k++) x[k] -= factors[row_start(i) + k] * known;
+    }
+}
+
+INLINE Lanes weighted(long n, const double *weights, const Lanes *x) {
+    Lanes sum = {0};
+    for (long i = 0; i < n; i++) sum += weights[i] * x[i];
+    return sum;
+}
+
+/* With a diffusivity in each zone, every particle has a dense matrix, and LANES of them are solved at once.
+ * `zone_stiffness` has the lower triangle's entries. With one patch, `per_flux` can keep the modes' fall for a unit flux:
+ * the modes are then left as they would be with no flux, and `take_flux` finishes the step. */
+double diffuse_in_zones(long finish, long sites, long n, long m, long zones, long entries, const double *restrict data,
+                        const double rate[1], const double size[sites], const double surface[m][n],
+                        const double load[m][n], const double zone_means[zones][n],
+                        const double zone_stiffness[entries][zones], const double temperature[sites],
+                        const double base[sites][n], double modes[sites][n], const double flux[sites][m],
+                        double unloaded[sites][m], double response[sites * m * m], OPTIONAL double per_flux[sites][n],
+                        double work[restrict 8 * entries + 8 * n + 8 * zones + 8]) {
+    Lanes *const matrix = (Lanes *)(work + -((size_t)work / sizeof(double)) % LANES); /* aligned, for speed */
+    Lanes *const x = matrix + entries, *const D = x + n;
+    for (long first = 0; first < sites; first += LANES) {
+        const Lanes smaller = 1 / gathered(sites, 1, size, first, 0);
+        for (long i = 0; i < n; i++) x[i] = gathered(sites, n, modes[0], first, i);
+        for (long q = 0; q < zones; q++) D[q] = weighted(n, zone_means[q], x);
+        for (int lane = 0; lane < LANES; lane++) {
+            const double T = temperature[in_lane(first, lane, sites)];
+            double in_zone[zones];
+            for (long q = 0; q < zones; q++) in_zone[q] = D[q][lane];
+            for (long q = 0; q < zones; q++) in_zone[q] = diffusivity_at(data, in_zone[q], T);
+            for (long q = 0; q < zones; q++) D[q][lane] = in_zone[q];
+        }
+        for (long k = 0; k < entries; k++) matrix[k] = weighted(zones, zone_stiffness[k], D) * smaller * smaller;
+        for (long i = 0; i < n; i++) matrix[row_start(i) + i] += rate[0];
+        factor_lanes(n, matrix, x);
+
+        for (long i = 0; i < n; i++) x[i] = rate[0] * gathered(sites, n, base[0], first, i);
+        for (long p = 0; finish && p < m; p++) {
+            const Lanes leaving = smaller * gathered(sites, m, flux[0], first, p);
+            for (long i = 0; i < n; i++) x[i] -= leaving * load[p][i];
+        }
+        solve_lanes(n, matrix, x);
+        for (long i = 0; (finish || per_flux) && i < n; i++) scatter(sites, n, modes[0], first, i, x[i]);
+        if (finish) continue;
+        for (long p = 0; p < m; p++) scatter(sites, m, unloaded[0], first, p, weighted(n, surface[p], x));
+        for (long q = 0; q < m; q++) {
+            for (long i = 0; i < n; i++) x[i] = smaller * load[q][i];
+            solve_lanes(n, matrix, x);
+            for (long p = 0; p < m; p++) scatter(sites, m * m, response, first, p * m + q, weighted(n, surface[p], x));
+        }
+        for (long i = 0; per_flux && i < n; i++) scatter(sites, n, per_flux[0], first, i, x[i]);
+    }
+    return 0;
+}
+
+double take_flux(long sites, long n, const double per_flux[sites][n], const double flux[sites],
+                 double modes[restrict sites][n]) {
+    for (long site = 0; site < sites; site++)
+        for (long i = 0; i < n; i++) modes[site][i] -= flux[site] * per_flux[site][i];
     return 0;
 }

@@ -9,7 +9,7 @@ import numpy as np
 
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
-from fxhomog.numerics.kernel import Kernel
+from fxhomog.numerics.kernel import MOST_LANES, Kernel
 from fxhomog.numerics.pointwise import Pointwise
 from fxhomog.particles.basis import Basis
 from fxhomog.particles.surface import Chemistry, equilibrium_potential
@@ -39,6 +39,8 @@ def mixing_kernel(comm: MPI.Comm, chemistry: Chemistry, basis: Basis, **arrays: 
     header = Generated(terms)
     load_on_all_ranks(comm, SOURCE, header)
     patches, modes = basis.surface.shape
+    spare = (0, -len(basis.zone_volumes) % MOST_LANES)
+    volumes = np.pad(basis.zone_volumes, spare)
     return Kernel(
         SOURCE,
         "mixing_heat",
@@ -46,10 +48,10 @@ def mixing_kernel(comm: MPI.Comm, chemistry: Chemistry, basis: Basis, **arrays: 
         sites=len(arrays["heat"]),
         n=modes,
         m=patches,
-        zones=len(basis.zone_volumes),
+        zones=len(volumes),
         data=terms.data,
         patch_areas=basis.patch_areas,
-        zone_means=np.ascontiguousarray(basis.zone_means),
-        zone_volumes=basis.zone_volumes,
+        in_zones=np.ascontiguousarray(np.pad(basis.zone_means.T, ((0, 0), spare), "edge")),
+        zone_volumes=volumes,
         **arrays,
     )

@@ -1,13 +1,15 @@
 """The particles of one population: a reacting surface with diffusion behind it."""
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fxhomog.constants import FARADAY
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
-from fxhomog.numerics.kernel import Kernel
+from fxhomog.numerics.kernel import MOST_LANES, Kernel
 from fxhomog.numerics.pointwise import Derivative, Pointwise
 from fxhomog.numerics.state import Block, StateLayout
 from fxhomog.particles.basis import Basis
@@ -61,48 +63,21 @@ class Particles(Interface):
         self.start = np.full(len(nodes), population.start)  # the stoichiometry at each site, until `register`
         depth = population.radius / (3 * population.coverage)  # volume over reacting area
         # A resolved basis has the covered surface in it. A sphere spreads its flux over all of its own.
-        self.length = length = depth if is_resolved else population.radius / 3
+        self.length = depth if is_resolved else population.radius / 3
         self.drain = 1 / (FARADAY * population.maximum_concentration * depth)  # of the stoichiometry, for one C/m²
         self.capacity = area * size * depth * population.maximum_concentration
         self.local("depth")[:] = size * depth
 
-        patches, modes = basis.surface.shape
-        zones = len(basis.zone_means) if "x" in population.diffusivity.used else 0
-        self.modes = np.zeros((len(nodes), modes))
-        self._base = np.zeros((len(nodes), modes))
+        self.modes = np.zeros((len(nodes), len(basis.mean)))
+        self._base = np.zeros_like(self.modes)
         self._temperature = np.zeros(len(nodes))
-        law = diffusivity_law(chemistry)
-        arguments = {
-            "sites": len(nodes),
-            "n": modes,
-            "m": patches,
-            "zones": zones,
-            "data": law.data,
-            "rate": at.rate,
-            "drain": self.drain,
-            "size": size,
-            "eigenvalues": basis.eigenvalues / length**2,
-            "surface": np.ascontiguousarray(basis.surface),
-            "patch_areas": basis.patch_areas,
-            "zone_means": np.ascontiguousarray(basis.zone_means) if zones else None,
-            "zone_stiffness": np.ascontiguousarray(basis.zone_stiffness / length**2) if zones else None,
-            "temperature": self._temperature,
-            "base": self._base,
-            "modes": self.modes,
-            "flux": self.flux,
-            "unloaded": self.unloaded,
-            "response": self.response,
-            "work": np.zeros(modes * (modes + 2 * patches + 1)),
-        }
-        header = Generated(law)
-        load_on_all_ranks(at.comm, SOURCE, header)
-        self._respond = Kernel(SOURCE, "diffuse", header, finish=False, **arguments)
-        self._advance = Kernel(SOURCE, "diffuse", header, finish=True, **arguments)
+        shared = {"rate": at.rate, "temperature": self._temperature, "flux": self.flux}
+        shared |= {"base": self._base, "modes": self.modes}
+        self._respond, self._advance = self._diffusion(shared)
 
         self._mixing_heat = np.zeros(len(nodes))
         self._mixing_block: Block | None = None
         if chemistry.has_mixing_heat:
-            shared = {name: arguments[name] for name in ("rate", "temperature", "base", "modes", "flux")}
             charge = FARADAY * population.maximum_concentration * size * depth
             self._mix = mixing_kernel(
                 at.comm,
@@ -113,6 +88,45 @@ class Particles(Interface):
                 stoichiometry=self.stoichiometry,
                 heat=self._mixing_heat,
             )
+
+    def _diffusion(self, shared: dict[str, Any]) -> tuple[Kernel, Kernel]:
+        """The kernels for before the kinetics, and for after them."""
+        basis, sites = self.basis, len(self.nodes)
+        patches, modes = basis.surface.shape
+        law = diffusivity_law(self.chemistry)
+        header = Generated(law)
+        load_on_all_ranks(self.at.comm, SOURCE, header)
+        arguments = shared | {
+            "sites": sites,
+            "n": modes,
+            "m": patches,
+            "data": law.data,
+            "size": self.size,
+            "surface": np.ascontiguousarray(basis.surface),
+            "load": np.ascontiguousarray(self.drain * basis.patch_areas[:, None] * basis.surface),
+            "unloaded": self.unloaded,
+            "response": self.response,
+        }
+        if "x" not in self.population.diffusivity.used:
+            arguments |= {"eigenvalues": basis.eigenvalues / self.length**2, "work": np.zeros(2 * modes)}
+            evenly = partial(Kernel, SOURCE, "diffuse_evenly", header, **arguments)
+            return evenly(finish=False), evenly(finish=True)
+        stiffness = basis.zone_stiffness[:, *np.tril_indices(modes)].T / self.length**2
+        entries, zones = stiffness.shape
+        per_flux = np.zeros((sites, modes)) if patches == 1 else None
+        arguments |= {
+            "zones": zones,
+            "entries": entries,
+            "zone_means": np.ascontiguousarray(basis.zone_means),
+            "zone_stiffness": np.ascontiguousarray(stiffness),
+            "per_flux": per_flux,
+            "work": np.zeros(MOST_LANES * (entries + modes + zones + 1)),
+        }
+        in_zones = partial(Kernel, SOURCE, "diffuse_in_zones", header, **arguments)
+        if per_flux is None:
+            return in_zones(finish=False), in_zones(finish=True)
+        kept = {name: arguments[name] for name in ("sites", "n", "per_flux", "flux", "modes")}
+        return in_zones(finish=False), Kernel(SOURCE, "take_flux", header, **kept)
 
     def register(self, layout: StateLayout, name: str, keys: np.ndarray) -> None:
         """Add uniform particles to the state. Collective."""
