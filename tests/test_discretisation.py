@@ -99,14 +99,12 @@ def forcing(cell):
 def manufactured_errors(n):
     model = model_of(tilted_box(n))
     cell, base = model.cell, model.layout.initial
-    load, assemble, free = forcing(cell) * cell.free, cell.assemble, cell.free
+    load, tasks, free = forcing(cell) * cell.free, cell.assembling(), cell.free
 
-    def forced():
-        failed = assemble()
+    def force():
         cell.work.residual.owned -= load
-        return failed
 
-    cell.assemble, cell.control = forced, Control("voltage", lambda _: VOLTAGE)
+    cell.assembling, cell.control = lambda: [*tasks, force], Control("voltage", lambda _: VOLTAGE)
     exact, state = np.column_stack(manufactured(*cell.domain.points.T, np.cos)), base.copy()
     cell.block.of(state)[free] = exact[free]
     assert cell.solve(1 / RATE, RATE, base, state)
@@ -231,9 +229,10 @@ def test_the_jacobian_matches_finite_differences(name):
 
     def residual(change, border):
         cell.work.u.owned[:] = u + change
+        cell.circuit.unknowns[:] = unknowns + border
         for _ in range(2):  # the second settles the particles to round-off
-            circuit, _ = cell.residual(unknowns + border)
-        return cell.work.residual.owned.copy(), circuit
+            cell.residual()
+        return cell.work.residual.owned.copy(), cell.circuit.residual.copy()
 
     # One field at a time, so that a large block cannot hide an error in a small one.
     for field in range(len(sizes) + 1):

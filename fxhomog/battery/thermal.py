@@ -15,9 +15,10 @@ from fxhomog.cell.forms import Forms
 from fxhomog.cell.storage import Storage
 from fxhomog.numerics.parallel import largest, place_of_largest
 from fxhomog.numerics.state import StateLayout
+from fxhomog.physics.balances import heat_loss
 from fxhomog.physics.fields import TEMPERATURE
 
-NOWHERE = np.zeros(3)
+NOWHERE = (0.0, 0.0, 0.0)
 MOST_ITERATIONS = 9  # of Newton's method, where the heat depends on the temperature in more than proportion
 NEARLY_LINEAR = 0.02  # K; over this much, radiation leaves its tangent by 1e-5 W/m²
 LARGEST_LAG = 0.01  # K, of a coolant's outlet behind the walls that a time step has ended with
@@ -29,7 +30,7 @@ class Temperatures(NamedTuple):
     mean: float
     lowest: float
     highest: float
-    hot_spot: np.ndarray = NOWHERE
+    hot_spot: Iterable[float] = NOWHERE
 
 
 class Exchanged(NamedTuple):
@@ -198,8 +199,9 @@ class Lumped(Cooled):
         temperature, cooling = state[self._span], self._cooling
         if self._count == 1 and not cooling.radiates:  # the quick way, for fits
             residual, slope = self._store.at(time, rate, base[self._span], temperature)
-            temperature[0] -= (residual[0] - heat) / slope[0]  # the balance is linear, so one Newton step solves it
-            return Exchanged(cooling.loss(temperature))
+            # The balance is linear, so one Newton step solves it.
+            temperature[0] = solved = temperature.item() - (residual.item() - heat) / slope.item()
+            return Exchanged(heat_loss(solved, cooling.conductance.item(), cooling.sink.item(), cooling.flux.item()))
         watts = heat if self._count == 1 else cell.by_zone(cell.work.heat.sum(axis=0))
         for _ in range(MOST_ITERATIONS):
             residual, slope = self._store.at(time, rate, base[self._span], temperature)

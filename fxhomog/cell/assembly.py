@@ -1,6 +1,6 @@
 """The cell's residual and its PETSc Jacobian, as the sum of its terms."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from fxhomog.cell.sparsity import Sparsity
 from fxhomog.cell.storage import Storage
 from fxhomog.cell.transport import Transport
 from fxhomog.cell.workspace import Workspace
+from fxhomog.numerics.program import Program, Task, between_ranks, clearing, multiplying
 from fxhomog.particles.interface import Interface
 
 
@@ -31,11 +32,12 @@ class Assembler:
         further: FurtherTerms | None,
     ) -> None:
         self.work = work
-        self._free = free.astype(float)
+        self.free = np.ascontiguousarray(free, dtype=float)
         self._storage = storage
         self._transports = transports
         self._interfaces = interfaces
         self._further = further
+        self._programs: dict[tuple[str, ...], Program] = {}
         self._surround = surroundings_kernel(work)
         self.neighbourly = np.any([transport.equations.neighbourly for transport in transports], axis=0)
         self._flows: list[Transport | FurtherTerms] = [*transports, further] if further else [*transports]
@@ -50,7 +52,7 @@ class Assembler:
         """The matrix with the array of its values."""
         entries = self._further.entries if self._further else np.zeros((2, 0), dtype=int)
         links = [transport.links for transport in self._transports]
-        return Sparsity(self.work.nodes, links, self._free > 0, self.neighbourly, entries)
+        return Sparsity(self.work.nodes, links, self.free > 0, self.neighbourly, entries)
 
     @property
     def matrix(self) -> Any:
@@ -58,7 +60,7 @@ class Assembler:
         return self.sparsity.matrix
 
     @cached_property
-    def _jacobians(self) -> dict[str, list[Callable[[], object]]]:
+    def _jacobians(self) -> dict[str, list[Task]]:
         sparsity = self.sparsity
         return {
             "storage": [self._storage.kernel(blocks=sparsity.own_blocks)],
@@ -71,30 +73,33 @@ class Assembler:
         self.work.u.update_ghosts()
         self._surround()
 
-    def assemble_residual(self) -> float:
-        """Fill the residual, the heat and the currents. Returns how many particles failed on this rank. Collective."""
+    def residual_tasks(self) -> list[Task]:
+        """They fill the residual, the heat and the currents, and count the particles that fail. Collective."""
+        work, comm = self.work, self.work.nodes.comm
+        return [
+            *between_ranks(comm, work.u.update_ghosts),
+            self._surround,
+            *clearing(work.at.failures, work.residual.array, work.heat, work.currents),
+            *(interface.react for interface in self._interfaces),
+            *self._residuals,
+            *between_ranks(comm, work.residual.add_ghosts_to_owners),
+            multiplying(self.free, work.residual.owned),
+        ]
+
+    def jacobian_tasks(self, *kinds: str) -> list[Task]:
+        """They fill the blocks and the border at the last residual's point. Collective.
+
+        `kinds` are some of "storage", "flows" and "surfaces", or else it takes them all.
+        """
         work = self.work
-        self.surround()
-        failed = sum(interface.react() for interface in self._interfaces)
-        for array in (work.residual.array, work.heat, work.currents):
-            array.fill(0)
-        for add in self._residuals:
-            add()
-        work.residual.add_ghosts_to_owners()
-        work.residual.owned *= self._free
-        return failed
+        return [
+            *clearing(self.sparsity.blocks, work.column, work.row, work.conductances),
+            *(task for kind in kinds or self._jacobians for task in self._jacobians[kind]),
+            multiplying(self.free, work.column),
+        ]
 
     def fill_jacobian(self, *kinds: str) -> None:
-        """The blocks and the border of "storage", "flows" or "surfaces", at the last residual's point. Collective."""
-        work = self.work
-        for array in (self.sparsity.blocks, work.column, work.row, work.conductances):
-            array.fill(0)
-        for kind in kinds:
-            for add in self._jacobians[kind]:
-                add()
-        work.column *= self._free
-
-    def assemble_jacobian(self) -> None:
-        """Fill the matrix and its border with all the terms. Collective."""
-        self.fill_jacobian(*self._jacobians)
-        self.sparsity.assemble()
+        """Run those tasks."""
+        if kinds not in self._programs:
+            self._programs[kinds] = Program(self.jacobian_tasks(*kinds))
+        self._programs[kinds].run()

@@ -1,293 +1,98 @@
-"""The electrochemistry of a cell, or of many zones in parallel: its terms, its state, and one implicit step."""
+"""One implicit time step of a cell's electrochemistry."""
 
-from collections.abc import Iterable, Sequence
-from functools import partial
-
-from mpi4py import MPI
+from functools import cached_property
 
 import numpy as np
 
-from fxhomog.cell.assembly import Assembler
-from fxhomog.cell.charging import ChargingError
+from fxhomog.cell import newton
 from fxhomog.cell.cooling import Cooling
 from fxhomog.cell.description import CellDescription
-from fxhomog.cell.foil import Foil
-from fxhomog.cell.further_terms import FurtherTerms
+from fxhomog.cell.exchange import base_kernel
 from fxhomog.cell.linear import linear_solver
-from fxhomog.cell.link_equations import FlowLaw
 from fxhomog.cell.network import ModuleCircuit
 from fxhomog.cell.newton import Newton
-from fxhomog.cell.pores import Pores
-from fxhomog.cell.sites import sites
-from fxhomog.cell.storage import Storage
-from fxhomog.cell.terminals import CURRENT, Circuit, Control, Linearised, Zones
-from fxhomog.cell.transport import Transport
-from fxhomog.cell.weights import Links, Weights
-from fxhomog.cell.workspace import Workspace
+from fxhomog.cell.terminals import CURRENT, Control, Linearised, Zones
+from fxhomog.cell.terms import CellTerms
+from fxhomog.cell.updates import LinearSolver, PetscSolver, line_solver
+from fxhomog.cell.weights import Weights
 from fxhomog.errors import bad_input
 from fxhomog.inputs.law import Law
-from fxhomog.inputs.parameters import SIDES
+from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import total
+from fxhomog.numerics.program import Program, Task, adding_weighed, clearing, copying, copying_column, summing
 from fxhomog.numerics.state import StateLayout
-from fxhomog.particles.interface import Interface, Surroundings
 from fxhomog.particles.population import Particles
-from fxhomog.physics import balances, transport
-from fxhomog.physics.balances import potential_difference
+from fxhomog.physics import balances
 from fxhomog.physics.fields import (
     CONCENTRATION,
-    ELECTROLYTE_POTENTIAL,
     SOLID_POTENTIAL,
     STOICHIOMETRY,
     TEMPERATURE,
-    Field,
-    up_to,
 )
-from fxhomog.physics.hysteresis import starting_ocp
-from fxhomog.physics.intercalation import potential_at_rest
 
-CURRENT_ERROR = 2e-4  # of 1C in a time step, which is 0.1 mV at a typical resistance
 LEAST_PREDICTED_SALT = 0.1  # of the base: a predictor may overshoot below zero
-CHARGE_WEIGHT = 0.1  # in the imbalance: unlike lost lithium, a miss in the terminal current does not build up
 
 
-class Cell:
-    """With `cooling`, the temperature is one of the unknowns. Without it, `set_temperatures` gives each zone's."""
+class Cell(CellTerms):
+    """Each stage of a time step is a list of tasks, which becomes one `Program` when it is first needed.
+
+    Those that load, begin, finish and count are run with the step's base and its state.
+    """
 
     def __init__(
         self, description: CellDescription, weights: Weights, layout: StateLayout, zones: Zones, cooling: Cooling | None
     ) -> None:
-        self.description = description
-        self.poles = poles = description.poles
-        self.weights = weights
-        self.zones = zones
-        self.cooling = cooling
-        self.domain = weights.domain
-        self.comm = self.domain.comm
-        self.materials = [region.material for region in description.regions]
-        self.fields = self._fields()
+        super().__init__(description, weights, layout, zones, cooling)
         self.control = Control("current", lambda _: 0.0)
-        nodes = self.domain.nodes
-
-        self.keys_per_zone = self.comm.allreduce(self.domain.keys.max(initial=0) + 1, MPI.MAX) // len(zones.share)
-        self.zone = nodes.with_ghosts(self.domain.keys // self.keys_per_zone)
-        self.cell_count = description.network.module.count if description.network else 1
-        self.cell_of = zones.cell[self.zone] if description.network else np.zeros_like(self.zone)
-        self.scale = description.area / description.meshed_area
-        self.share = self.scale * zones.share[self.zone]
-        self.solid = {
-            side: self.volume_of([m.side == side and m.S.any() for m in self.materials]) > 0 for side in SIDES
-        }
-        group = np.where(nodes.with_ghosts(self.solid[poles.driven]), zones.group[self.zone], -1)
-        self.at = Surroundings(self.comm, nodes.count, description.temperature)
-        self.work = work = Workspace(nodes, self.fields, self.at, group, self.share, len(zones.resistance))
-
-        self.sides: dict[str, list[Interface]] = {side: [] for side in SIDES}
-        self._starts: dict[Interface, np.ndarray] = {}
-        self._add_interfaces(layout)
-        self.interfaces = [*self.sides["negative"], *self.sides["positive"]]
-        self.particles = [interface for interface in self.interfaces if isinstance(interface, Particles)]
-        self.foils = [interface for interface in self.interfaces if isinstance(interface, Foil)]
-        # Those whose potential against lithium is the plating margin.
-        self.plating = self.sides["negative"] if poles.is_full_cell else (self.particles or self.foils)
-        self.plating_sites = np.unique(np.concatenate([interface.nodes for interface in self.plating]))
-        self._has_mechanisms = any(interface.chemistry.mechanisms for interface in self.interfaces)
-
-        terms = description.terms
-        self.further = FurtherTerms(self.domain, terms, self.materials, work) if terms else None
-        self.capacities = self._capacities()
-        self.free = self._free()
-        self.transports = self._transports()
-        self.pores = self._pores()
-        storage = Storage(self.comm, self.fields, self.capacities, cooling, work.u.owned, work.base, self.at.rate)
-        self.assembler = Assembler(work, self.free, storage, self.transports, self.interfaces, self.further)
-        group_of_unknown = np.repeat(zones.group[self.zone[: nodes.owned]], len(self.fields))
-        self.circuit = self._circuit(group_of_unknown)
-        self.at_terminals = self._at_terminals() if description.resistance else None
-        self.newton = self._newton()
         self.feed: np.ndarray | None = None
-        self.group_currents = np.zeros(len(zones.resistance))
-        self._lithium_columns = [field.index for field in (CONCENTRATION, STOICHIOMETRY) if field in self.fields]
-        self._register(layout)
+        self.group_currents = self.circuit.measures[: self.circuit.count]  # of the last residual
+        self._moles = np.zeros(1)
+        settings = description.solver
+        self.newton = Newton(self.assembler, self.circuit, self._linear, settings.tolerance, description.capacity)
+        if settings.petsc:
+            _ = self.newton.linear  # PETSc refuses a bad option now, before any result is touched
+        # These compile their kernels now, so that a run which cannot do so has touched no result either.
+        self._begin = Program(self.beginning())
+        self._finish = Program(self._finishing())
 
-    def _fields(self) -> tuple[Field, ...]:
-        return up_to(TEMPERATURE if self.cooling else SOLID_POTENTIAL)
-
-    def _circuit(self, group: np.ndarray) -> Circuit:
-        description = self.description
-        if description.network:
-            return ModuleCircuit(self.comm, self.zones, group, description.network, description.capacity)
-        return Circuit(self.comm, self.zones, group, description.resistance)
-
-    def _newton(self) -> Newton:
+    def _linear(self) -> LinearSolver:
         description, assembler = self.description, self.assembler
-        for_matrix = partial(linear_solver, description, self.domain, self.fields, self.free, self.transports)
-        tolerance, capacity = description.solver.tolerance, description.capacity
-        newton = Newton(self.work, lambda: for_matrix(assembler.matrix), tolerance, capacity, self.circuit.series)
-        if description.solver.petsc:
-            _ = newton.linear  # PETSc refuses a bad option now, before any result is touched
-        return newton
+        is_plain = not (description.solver.petsc or description.current_density or self.further)
+        if self.domain.cell_type == "interval" and is_plain and (lines := line_solver(assembler, self.circuit)):
+            return lines
+        solver = linear_solver(description, self.domain, self.fields, self.free, self.transports, assembler.matrix)
+        return PetscSolver(solver, self._linearised, self.at.rate)
 
-    def volume_of(self, by_region: Sequence[float | np.bool_]) -> np.ndarray:
-        """The integral at each owned node of something that is constant in each region."""
-        return np.array(by_region, dtype=float) @ np.array(self.weights.volume)
+    # The start of a step.
 
-    def _add_interfaces(self, layout: StateLayout) -> None:
-        meshed_area = self.description.meshed_area * len(self.zones.share)
-        for number, region in enumerate(self.description.regions):
-            material = region.material
-            if material.foil:
-                foil = Foil(region.chemistries[0], self.weights, number, self.at)
-                foil.register(layout, f"{material.name} foil", self.domain.keys[foil.nodes])
-                self.sides[material.side].append(foil)
-            if region.basis is None:
-                continue
-            here = sites(self.weights, number, material, meshed_area)
-            cells = self.cell_of[here.nodes]
-            volume = here.volume * region.left[cells]
-            amount = volume / self.weights.volume[number][here.nodes]
-            of_layer = {
-                "surface_area": sum(p.surface_area for p in material.populations) * amount / here.size,
-                "active_fraction": sum(p.volume_fraction for p in material.populations) * amount,
-            }
-            for chemistry in region.chemistries:
-                area = chemistry.population.surface_area * volume / here.size
-                particles = Particles(
-                    chemistry, here.nodes, area, here.size, self.at, region.basis, bool(material.resolved), number
-                )
-                for key, whole in of_layer.items():
-                    particles.local(key)[:] = whole
-                if chemistry.population.name in region.starts:
-                    self._starts[particles] = region.starts[chemistry.population.name]
-                    particles.start = self._starts[particles][cells]
-                particles.register(
-                    layout, f"{material.name} {chemistry.population.label}", self.domain.keys[here.nodes]
-                )
-                self.sides[material.side].append(particles)
-
-    def _capacities(self) -> np.ndarray:
-        """Of each field at each owned node, as `physics.balances.storage` takes them."""
-        capacities = np.zeros(self.work.base.shape)
-        capacities[:, CONCENTRATION.index] = np.sum(self.weights.pore_volume, axis=0)
-        if self.cooling:
-            capacities[:, TEMPERATURE.index] = self.volume_of([material.heat_capacity for material in self.materials])
-        return capacities
-
-    def _grounded(self, side: str) -> np.ndarray:
-        """The owned nodes at a terminal's own potential: all of it, or one where the current is prescribed."""
-        on_terminal = self.domain.surfaces[f"{side}_terminal"] > 0
-        if self.description.current_density is None:
-            return on_terminal
-        first = self.domain.keys[on_terminal].min(initial=np.iinfo(np.int64).max)
-        return self.domain.keys == self.comm.allreduce(first, MPI.MIN)
-
-    def _free(self) -> np.ndarray:
-        """Which fields are unknown at each owned node."""
-        free = self.capacities > 0
-        free[:, ELECTROLYTE_POTENTIAL.index] = free[:, CONCENTRATION.index]
-        conducts = self.solid["negative"] | self.solid["positive"]
-        if self.further and self.further.moves_electrons:
-            conducts = np.sum(self.weights.volume, axis=0) > 0
-        free[:, SOLID_POTENTIAL.index] = conducts & ~self._grounded("negative") & ~self._grounded("positive")
-        return free
-
-    def transport(
-        self, law: FlowLaw, links: Sequence[Links], regions: Sequence[int], heat: str | None = None
-    ) -> Transport:
-        """A flux in some regions. `links` has those of every region."""
-        joined = Links.join([links[region] for region in regions])
-        return Transport(law, regions, joined, self.work, self.description.reference_temperature, heat)
-
-    def _by_factor(self, key: str) -> list[tuple[Law | None, list[int]]]:
-        """The regions with no such law of the temperature together, and each of the others alone."""
-        laws = [getattr(material, key) for material in self.materials]
-        plain = [region for region, law in enumerate(laws) if law is None]
-        return [(None, plain), *((law, [region]) for region, law in enumerate(laws) if law is not None)]
-
-    def _transports(self) -> list[Transport]:
-        links = self.weights.links
-        in_pores = partial(transport.in_electrolyte, liquid=self.description.electrolyte)
-        found = [self.transport(in_pores, links["B"], range(len(self.materials)), "ohmic_electrolyte")]
-        for factor, regions in self._by_factor("conductivity_factor"):
-            found.append(
-                self.transport(partial(transport.in_conductor, factor=factor), links["S"], regions, "ohmic_solid")
-            )
-        for factor, regions in self._by_factor("thermal_conductivity_factor") if self.cooling else ():
-            found.append(self.transport(partial(transport.of_heat, factor=factor), links["K"], regions))
-        return found
-
-    def _pores(self) -> Pores | None:
-        filling = {one.region for one in self.particles if one.chemistry.uses("filled_pores")}
-        if not filling:
-            return None
-        by_region = {region: [one for one in self.particles if one.region == region] for region in sorted(filling)}
-        salt = self.capacities[:, CONCENTRATION.index]
-        return Pores(self.weights, self.materials, by_region, self.transports[0], salt)
-
-    def _at_terminals(self) -> np.ndarray:
-        """The watts at each owned node for one of its cell's terminal resistance: at the tabs, or else evenly."""
-        owned = np.arange(self.domain.nodes.owned)
-        tabs = [area for name, area in self.domain.surfaces.items() if name.endswith("_tab")]
-        places = [area for area in tabs if self.comm.allreduce(area.sum())] or [np.sum(self.weights.volume, axis=0)]
-        return np.mean([place / self.by_cell([(owned, place)])[self.cell_of[owned]] for place in places], axis=0)
-
-    def _rest_potential(self, side: str) -> np.ndarray:
-        """In each cell."""
-        warmer = self.description.temperature - self.description.reference_temperature
-        potentials = []
-        for interface in self.sides[side]:
-            kind = interface.population
-            start = self._starts.get(interface, np.full(1, kind.start))
-            potentials.append(
-                np.full(len(start), potential_at_rest(starting_ocp(kind), kind.entropic_change, start, warmer))
-            )
-        return np.mean(potentials, axis=0)
-
-    def _initial(self) -> np.ndarray:
-        """The fields at rest."""
-        u = np.zeros(self.free.shape)
-        u[:, CONCENTRATION.index] = self.description.electrolyte.concentration
-        u[:, ELECTROLYTE_POTENTIAL.index] = -self._rest_potential(self.poles.grounded)[self.cell_of[: len(u)]]
+    def loading(self) -> list[Task]:
+        """The tasks that put the fields and the circuit's unknowns of a state into the workspace."""
+        work = self.work
+        tasks: list[Task] = [
+            copying(self.block.in_state, work.u.owned),
+            copying(self.circuit_block.in_state, self.circuit.unknowns),
+            self._taking_voltages(),
+        ]
         if TEMPERATURE in self.fields:
-            temperature = self.description.temperature
-            u[:, TEMPERATURE.index] = self.cooling.initial(temperature) if self.cooling else temperature
-        return u
+            owned = self.at.temperature[: work.nodes.owned]
+            tasks.append(copying_column(work.u.owned, TEMPERATURE.index, owned, None))
+        return tasks
 
-    def _register(self, layout: StateLayout) -> None:
-        u = self._initial()
-        self._absent = np.flatnonzero(~self.free & np.array([field is not TEMPERATURE for field in self.fields]))
-        self._placeholders = u.take(self._absent)
-        salt = self.description.electrolyte.concentration
-        errors = np.array([field.error * (salt if field.is_positive else 1) for field in self.fields])
-        algebraic = np.array([field.is_algebraic for field in self.fields])
-        self.block = layout.add("cell", u, self.domain.keys, error=errors, algebraic=algebraic)
+    def _taking_voltages(self) -> Task:
+        return copying(self.circuit.unknowns[: self.circuit.count], self.work.voltages)
 
-        voltages = self._rest_potential(self.poles.driven) - self._rest_potential(self.poles.grounded)
-        unknowns = self.circuit.at_rest(voltages)
-        errors = self.circuit.errors(SOLID_POTENTIAL.error, CURRENT_ERROR * self.description.capacity)
-        self.circuit_block = layout.add("circuit", unknowns[None], error=errors, algebraic=True)
-        for interface in (one for one in self.interfaces if one.population.double_layer_capacitance):
-            layout.across_kinks.append(ChargingError(interface, self.work, self.block, self.circuit_block))
-        if self.pores:
-            self.pores.register(layout, salt)
+    @cached_property
+    def _load(self) -> Program:
+        return Program(self.loading())
 
-    def set_temperatures(self, by_zone: np.ndarray) -> None:
-        """Give each zone its temperature, where that is not one of the fields."""
-        by_zone.take(self.zone, out=self.at.temperature)
+    def load(self, state: np.ndarray) -> None:
+        """Run those tasks."""
+        self._load.run(state, state)
 
-    def by_zone(self, values: np.ndarray) -> np.ndarray:
-        """What each zone has of an amount, such as watts, that is given at the mesh's local nodes. Collective."""
-        return total(self.comm, np.bincount(self.zone, self.share * values, len(self.zones.share)).astype(float))
-
-    def by_cell(self, parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-        """What each cell of a module has of an amount, which is given as nodes with their values. Collective."""
-        sums = np.zeros(self.cell_count)
-        for nodes, values in parts:
-            sums += np.bincount(self.cell_of[nodes], self.share[nodes] * values, self.cell_count)
-        return total(self.comm, sums)
-
-    def set_foil_resistance(self, resistance: np.ndarray) -> None:
-        """Replace the `resistance` that the thermal model gave its zones, between two time steps."""
-        self.circuit.set_resistance(resistance)
+    def _begin_pores(self, base: np.ndarray, state: np.ndarray) -> None:
+        assert self.pores
+        self.pores.take(state)
+        self.pores.set_base(base, self.work.base[:, CONCENTRATION.index])
 
     def _set_feed(self, density: Law, time: float) -> None:
         """Spread the current over terminals at which its density is prescribed."""
@@ -301,109 +106,147 @@ class Cell:
             feed[area > 0, SOLID_POTENTIAL.index] = sign * current / whole
         self.feed = (feed * self.free).ravel()
 
-    def load(self, state: np.ndarray) -> None:
-        """Put the fields and the voltages of a state into the workspace."""
-        u = self.work.u.owned
-        u[:] = self.block.of(state)
-        self.work.voltages[:] = state[self.circuit_block.span][: self.circuit.count]
-        if TEMPERATURE in self.fields:
-            self.at.temperature[: len(u)] = u[:, TEMPERATURE.index]
+    def _follow_laws(self, *_: np.ndarray) -> None:
+        if self.cooling:
+            self.cooling.set_time(self.work.time)
+        if self.description.current_density:
+            self._set_feed(self.description.current_density, self.work.time)
+
+    def beginning(self) -> list[Task]:
+        """The tasks that set up a time step from its predicted state."""
+        work = self.work
+        tasks: list[Task] = [*self.loading(), copying(self.block.in_base, work.base)]
+        if self.pores:
+            tasks.append(self._begin_pores)
+        salt = {"positive": CONCENTRATION.index, "least_share": LEAST_PREDICTED_SALT, "base": work.base}
+        # No equation corrects a field where its phase is absent, so the predictor would amplify its round-off.
+        absent = {"count": len(self._absent), "absent": self._absent, "placeholders": self._placeholders}
+        tasks.append(Kernel(newton.SOURCE, "mend_guess", **self._extents, **salt, **absent, u=work.u.owned))
+        if any(interface.chemistry.mechanisms for interface in self.interfaces):
+            tasks.append(base_kernel(work, self.circuit_block.in_base._replace(shape=(self.circuit.count,))))
+        if self.cooling or self.description.current_density:
+            tasks.append(self._follow_laws)
+        return tasks + [task for interface in self.interfaces for task in interface.beginning()]
+
+    @property
+    def _extents(self) -> dict[str, int]:
+        return {"nodes": self.domain.nodes.owned, "width": len(self.fields)}
 
     def begin(self, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> None:
-        """Set up a time step from its predicted state."""
-        work = self.work
-        self.load(state)
-        work.time = time
-        work.base[:] = self.block.of(base)
+        """Run those tasks, and take the control. They may change the state, which only `solve` makes whole again."""
+        self.work.time = time
         self.at.rate[0] = rate
-        if self.pores:
-            self.pores.take(state)
-            self.pores.set_base(base, work.base[:, CONCENTRATION.index])
-        salt = work.u.owned[:, CONCENTRATION.index]
-        np.maximum(salt, LEAST_PREDICTED_SALT * np.abs(work.base[:, CONCENTRATION.index]), out=salt)
-        # No equation corrects a field where its phase is absent, so the predictor would amplify its round-off.
-        work.u.owned.put(self._absent, self._placeholders)
-        if self._has_mechanisms:
-            terminal = work.terminal_voltages(base[self.circuit_block.span][: self.circuit.count])[: len(salt)]
-            bases = dict(zip(self.fields, work.base.T, strict=True))
-            self.at.potential_difference_base[: len(salt)] = potential_difference(bases, terminal)
-        if self.cooling:
-            self.cooling.set_time(time)
-        if self.description.current_density:
-            self._set_feed(self.description.current_density, time)
-        for interface in self.interfaces:
-            interface.begin(base, state)
+        self._begin.run(base, state)
+        value = self.circuit.hold(self.control, time)
+        if self.control.mode == "current":
+            self.circuit.unknowns[CURRENT] = value
 
-    def assemble(self) -> float:
-        """Assemble the residual of the fields. Returns how many particles failed on this rank."""
-        return self.assembler.assemble_residual()
+    # Its equations.
 
-    def heat_terminals(self, current: float) -> None:
-        """Add the terminal resistance's heat to what is assembled. The Jacobian does without it."""
-        if self.at_terminals is None:
-            return
-        if isinstance(self.circuit, ModuleCircuit):
-            currents = self.circuit.cell_currents(total(self.comm, self.work.currents.copy()))
-            heat = balances.joule_heat(self.circuit.network.own, currents)[self.cell_of[: len(self.at_terminals)]]
-        else:
-            heat = balances.joule_heat(self.description.resistance, current)
-        watts = self.at_terminals * heat
-        self.work.heat_of("terminals")[: len(watts)] = watts
-        if self.cooling:
-            self.work.residual.owned[:, TEMPERATURE.index] -= watts
+    def _heating_terminals(self, shares: np.ndarray) -> list[Task]:
+        """They add the terminal resistance's heat to what is assembled. The Jacobian does without it."""
+        work, circuit = self.work, self.circuit
+        watts = work.heat_of("terminals")[: len(shares)]
 
-    def residual(self, unknowns: np.ndarray) -> tuple[np.ndarray, float]:
-        """Assemble the residual. Returns the circuit's, and the current by which lithium or charge is not conserved."""
-        work, residual = self.work, self.work.residual.owned
-        work.voltages[:] = unknowns[: self.circuit.count]
-        failed = self.assemble()
-        self.heat_terminals(unknowns[CURRENT])
-        along_terminals = 0.0
-        if self.feed is not None:
-            residual += (self.feed * (unknowns[CURRENT] / self.scale)).reshape(residual.shape)
-            along_terminals = self.feed @ work.u.owned.ravel()
-        sums = (self.share[: len(residual)] @ residual).tolist()
-        lithium = np.nan if failed else sum(sums[column] for column in self._lithium_columns)
-        measures = total(self.comm, np.concatenate([work.currents, [along_terminals, lithium]]))
-        self.group_currents = measures[: len(work.currents)]
-        circuit = self.circuit.residual(self.control, work.time, unknowns, measures[:-1])
-        return circuit, abs(measures[-1]) + CHARGE_WEIGHT * self.circuit.lost_current(circuit)
+        def in_each_cell() -> None:
+            assert isinstance(circuit, ModuleCircuit)
+            currents = circuit.cell_currents(total(self.comm, work.currents.copy()))
+            watts[:] = shares * balances.joule_heat(circuit.network.own, currents)[self.cell_of[: len(shares)]]
+
+        def warm() -> None:
+            work.residual.owned[:, TEMPERATURE.index] -= watts
+
+        is_module = isinstance(circuit, ModuleCircuit)
+        heating = in_each_cell if is_module else circuit.heating(self.description.resistance, shares, watts)
+        return [heating, warm] if self.cooling else [heating]
+
+    def assembling(self) -> list[Task]:
+        """The tasks that assemble the residual of the fields, and their heat."""
+        tasks = self.assembler.residual_tasks()
+        return tasks if self.at_terminals is None else tasks + self._heating_terminals(self.at_terminals)
+
+    @cached_property
+    def _assemble(self) -> Program:
+        return Program(self.assembling())
+
+    def assemble(self) -> None:
+        """Run those tasks."""
+        self._assemble.run()
+
+    def _add_feed(self) -> None:
+        assert self.feed is not None
+        work, circuit = self.work, self.circuit
+        work.residual.owned += (self.feed * (circuit.unknowns[CURRENT] / self.scale)).reshape(self.free.shape)
+        circuit.measures[circuit.count] = self.feed @ work.u.owned.ravel()
+
+    @cached_property
+    def residual(self) -> newton.Residual:
+        """It assembles those of the fields and of the circuit. Returns the amperes that are not conserved."""
+        work, circuit = self.work, self.circuit
+        of_lithium = {"residual": work.residual.owned, "share": self.share[: work.nodes.owned]}
+        of_lithium["is_lithium"] = np.isin(np.arange(len(self.fields)), self._lithium_columns)
+        of_lithium |= {"failures": self.at.failures, "lost": circuit.measures[-1:]}
+        tasks: list[Task] = [
+            self._taking_voltages(),
+            *self.assembling(),
+            *([self._add_feed] if self.description.current_density else []),
+            copying(work.currents, self.group_currents),
+            Kernel(newton.SOURCE, "lost_lithium", **self._extents, **of_lithium),
+            *summing(self.comm, circuit.measures),
+            *circuit.residual_tasks(),
+        ]
+        return Program(tasks).run
+
+    def _linearised(self) -> Linearised:
+        work = self.work
+        self.assembler.sparsity.assemble()
+        return Linearised(self.circuit, work.column, work.row, work.conductances, self.feed, self.scale)
 
     def jacobian(self) -> Linearised:
-        """Assemble the matrix at the last residual's point, and return its border."""
-        work = self.work
-        self.assembler.assemble_jacobian()
-        return Linearised(self.circuit, work.column, work.row, work.conductances, self.feed, self.scale)
+        """Assemble PETSc's matrix at the last residual's point, and return its border."""
+        self.assembler.fill_jacobian()
+        return self._linearised()
+
+    # Its end.
+
+    def _finish_pores(self, base: np.ndarray, state: np.ndarray) -> None:
+        assert self.pores
+        self.pores.finish(state, self.work.u.owned[:, CONCENTRATION.index])
+
+    def _finishing(self) -> list[Task]:
+        return [
+            copying(self.work.u.owned, self.block.in_state),
+            copying(self.circuit.unknowns, self.circuit_block.in_state),
+            *(task for interface in self.interfaces for task in interface.finishing()),
+            *([self._finish_pores] if self.pores else []),
+        ]
 
     def solve(self, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> bool:
         """One implicit step, as `numerics.bdf` asks for it."""
         self.begin(time, rate, base, state)
-        unknowns = state[self.circuit_block.span]
-        if self.control.mode == "current":
-            unknowns[CURRENT] = self.control.value(time)
-        if not self.newton.solve(self.residual, self.jacobian, unknowns, rate):
+        if not self.newton.solve(self.residual, rate):
             return False
-        self.block.of(state)[:] = self.work.u.owned
-        for interface in self.interfaces:
-            interface.finish(state)
-        if self.pores:
-            self.pores.finish(state, self.work.u.owned[:, CONCENTRATION.index])
+        self._finish.run(base, state)
         return True
 
-    def counted_lithium(self, state: np.ndarray) -> float:
-        """This rank's part of the moles in the particles that give the whole cell's state of charge."""
+    def counting(self, moles: np.ndarray) -> list[Task]:
+        """The tasks that fill `moles` with this rank's part of those that give the whole cell's state of charge."""
         side = self.poles.counted
         if STOICHIOMETRY in self.fields:
-            stored = (self.capacities * self.block.of(state))[:, STOICHIOMETRY.index]
-            return (self.share[: len(stored)] * self.solid[side]) @ stored
+            index = STOICHIOMETRY.index
+            weights = self.share[: self.domain.nodes.owned] * self.solid[side] * self.capacities[:, index]
+            return [
+                *clearing(moles),
+                adding_weighed(weights, self.block.in_state, np.eye(len(self.fields))[index], moles),
+            ]
         counted = (one for one in self.sides[side] if isinstance(one, Particles))
-        return sum(self.share[one.nodes] @ one.intercalated(state) for one in counted)
+        return [*clearing(moles), *(one.counting(self.share[one.nodes], moles) for one in counted)]
 
-    def lithium(self, state: np.ndarray) -> float:
-        """Moles in the whole cell's particles, mechanisms and electrolyte. Collective."""
-        amounts = self.capacities * self.block.of(state)
-        if self.pores:
-            amounts[:, CONCENTRATION.index] = self.pores.salt(state)
-        stored = self.share[: self.domain.nodes.owned] @ amounts
-        on_sites = sum(self.share[interface.nodes] @ interface.lithium(state) for interface in self.interfaces)
-        return self.comm.allreduce(stored[self._lithium_columns].sum() + on_sites)
+    @cached_property
+    def _count(self) -> Program:
+        return Program(self.counting(self._moles))
+
+    def counted_lithium(self, state: np.ndarray) -> float:
+        """What those tasks give for a state."""
+        self._count.run(state, state)
+        return self._moles.item()

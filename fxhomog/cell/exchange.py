@@ -3,11 +3,13 @@
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from fxhomog.cell.sparsity import Sparsity
 from fxhomog.cell.workspace import Workspace
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
-from fxhomog.numerics.kernel import Kernel
+from fxhomog.numerics.kernel import Kernel, Part
 from fxhomog.numerics.pointwise import Expression, Pointwise, jacobian
 from fxhomog.particles.interface import Interface
 from fxhomog.particles.surface import EXCHANGED, HEATS, RESULTS, SURROUNDINGS
@@ -52,19 +54,22 @@ def _header(fields: tuple[Field, ...]) -> Generated:
 def surroundings_kernel(work: Workspace) -> Kernel:
     """It fills `work.at` from the fields and the voltages. Collective."""
     load_on_all_ranks(work.nodes.comm, SOURCE, _header(tuple(work.fields)))
-    return Kernel(
-        SOURCE,
-        "surround",
-        _header(tuple(work.fields)),
-        nodes=work.nodes.count,
-        groups=len(work.voltages),
-        u=work.u.array,
-        group=work.group,
-        voltages=work.voltages,
-        potential_difference=work.at.potential_difference,
-        concentration=work.at.concentration,
-        temperature=work.at.temperature,
-    )
+    at = work.at
+    found = {"potential_difference": at.potential_difference, "concentration": at.concentration}
+    return _surround(work, work.u.array, work.voltages, **found, temperature=at.temperature)
+
+
+def base_kernel(work: Workspace, voltages: Part) -> Kernel:
+    """It fills the base of the potential difference, from the fields' base and that of the `voltages`."""
+    unused = dict(zip(("concentration", "temperature"), np.zeros((2, work.nodes.owned)), strict=True))
+    found = work.at.potential_difference_base[: work.nodes.owned]
+    return _surround(work, work.base, voltages, potential_difference=found, **unused)
+
+
+def _surround(work: Workspace, u: np.ndarray, voltages: np.ndarray | Part, **found: np.ndarray) -> Kernel:
+    given = {"u": u, "group": work.group[: len(u)], "voltages": voltages}
+    header = _header(tuple(work.fields))
+    return Kernel(SOURCE, "surround", header, nodes=len(u), groups=len(work.voltages), **given, **found)
 
 
 class Exchange:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from fxhomog.cell.electrochemistry import Cell
-from fxhomog.cell.terminals import CURRENT
 from fxhomog.numerics.bdf import INSTANT
 from fxhomog.physics.fields import CONCENTRATION, ELECTROLYTE_POTENTIAL, SOLID_POTENTIAL, STOICHIOMETRY, Field
 
@@ -37,7 +36,6 @@ def evaluate(cell: Cell, state: np.ndarray, time: float) -> None:
     if cell.pores:
         cell.pores.take(state)
     cell.assemble()
-    cell.heat_terminals(state[cell.circuit_block.span][CURRENT])
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from fxhomog.cell.weights import Weights
 from fxhomog.constants import FARADAY
 from fxhomog.geometry.domain import Domain
 from fxhomog.geometry.mesh import FACES, polygon_areas
+from fxhomog.numerics.program import Task
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.interface import Interface, Surroundings
 from fxhomog.particles.surface import Chemistry
@@ -51,19 +52,17 @@ class Foil(Interface):
         super().__init__(chemistry, nodes, area[nodes], at, np.ones(1))
         self.unloaded.fill(self.population.start)
         self._fresh = comm.allreduce(weights.volume[region].sum()) / comm.allreduce(area.sum()) / LITHIUM_VOLUME
-        self._base = np.zeros(len(nodes))
 
     def register(self, layout: StateLayout, name: str, keys: np.ndarray) -> None:
         super().register(layout, name, keys)
         self._stripped = layout.add(f"{name} stripped", np.zeros(len(keys)), keys)
 
-    def begin(self, base: np.ndarray, predicted: np.ndarray) -> None:
-        super().begin(base, predicted)
-        self._base[:] = self._stripped.of(base)
+    def finishing(self) -> list[Task]:
+        return [*super().finishing(), self._count_stripped]
 
-    def finish(self, state: np.ndarray) -> None:
-        super().finish(state)
-        self._stripped.of(state)[:] = self._base + self.result("particle_current") / (FARADAY * self.at.rate[0])
+    def _count_stripped(self, base: np.ndarray, state: np.ndarray) -> None:
+        stripped = self.result("particle_current") / (FARADAY * self.at.rate[0])
+        self._stripped.of(state)[:] = self._stripped.of(base) + stripped
 
     def surface(self, state: np.ndarray) -> np.ndarray:
         """A metal has no stoichiometry."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from fxhomog.cell.terminals import CURRENT, VOLTAGE, Circuit, Control, Zones
 from fxhomog.inputs.module import Module
+from fxhomog.numerics.program import Task
 
 SLACK = 1e-6  # V; where the worst cell and the whole module reach a voltage together, it is the module that does
 STEEP = 10.0  # V at 1C, in the equation "no current". Any cell's is less, so Newton's method cannot circle round it.
@@ -111,6 +112,12 @@ class ModuleCircuit(Circuit):
 
     def cell_currents(self, group_currents: np.ndarray) -> np.ndarray:
         return self._members @ group_currents
+
+    def _controlling(self) -> Task:
+        def set_row() -> None:
+            self.residual[-1] = self.linearise_control(self._control, self._time, self.unknowns)
+
+        return set_row
 
     def linearise_control(self, control: Control, time: float, unknowns: np.ndarray) -> float:
         """A held voltage gives way, as far as to no current, to keep the worst cell within its bound.

@@ -1,19 +1,21 @@
 """Newton's method on the cell's fields and the circuit that borders them."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from fxhomog.cell.terminals import CURRENT, VOLTAGE, Linearised
-from fxhomog.cell.workspace import Workspace
+from fxhomog.cell.assembly import Assembler
+from fxhomog.cell.terminals import CURRENT, Circuit
+from fxhomog.cell.updates import LinearSolver, PetscSolver
 from fxhomog.numerics.bdf import INSTANT
-from fxhomog.numerics.bordered import DirectSolver
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
-from fxhomog.numerics.krylov import IterativeSolver
-from fxhomog.numerics.parallel import free_petsc_garbage, largest
+from fxhomog.numerics.parallel import free_petsc_garbage
+from fxhomog.numerics.program import Program, maximising
 
 SOURCE = Path(__file__).with_name("update.c")
 MOST_ITERATIONS = 9  # beyond these, a shorter time step is cheaper
@@ -31,37 +33,35 @@ OF_THE_CAPACITY = 2e-11
 FEW_CYCLES = 4
 MOST_STRICT_ITERATIONS = 4
 
-# Given the circuit's unknowns, assembles the residual. Returns the circuit's, and the amperes that are not conserved.
-type Residual = Callable[[np.ndarray], tuple[np.ndarray, float]]
-type LinearSolver = DirectSolver | IterativeSolver
+# Assembles the residual of the fields and of the circuit. Returns the amperes that are not conserved.
+type Residual = Callable[[], float]
 
 
 class Newton:
-    """It stops only once lithium balances. `tolerance` is in volts, and `capacity` in A h of `series` cells.
+    """It stops only once lithium balances. `tolerance` is in volts, and `capacity` in A h.
 
     `make_linear` is called when the solver is first needed.
     """
 
     def __init__(
-        self, work: Workspace, make_linear: Callable[[], LinearSolver], tolerance: float, capacity: float, series: int
+        self,
+        assembler: Assembler,
+        circuit: Circuit,
+        make_linear: Callable[[], LinearSolver],
+        tolerance: float,
+        capacity: float,
     ) -> None:
-        self._series = series
+        self._assembler = assembler
+        self._work = assembler.work
+        self._circuit = circuit
         self._make_linear = make_linear
         self.iterations = 0
-        self.circuit_residual = np.zeros(0)  # that the last solve has left, as the workspace has the fields'
+        self.jacobians = 0
         self.cycles = 0  # that have been run
-        self._work = work
         self._tolerance = tolerance
         self._capacity = capacity
-        self._update = np.zeros_like(work.u.owned)
-        self._damping = np.ones(1)
-        load_on_all_ranks(work.nodes.comm, SOURCE)
-        fields = work.fields
-        shared = {"nodes": work.nodes.owned, "width": len(fields), "u": work.u.owned, "update": self._update}
-        shared["is_positive"] = np.array([field.is_positive for field in fields])
-        self._size = Kernel(SOURCE, "update_size", **shared, volts=np.array([1 / field.per_volt for field in fields]))
-        is_fraction = np.array([field.is_fraction for field in fields])
-        self._apply = Kernel(SOURCE, "apply_update", **shared, damping=self._damping, is_fraction=is_fraction)
+        self._reduction = np.zeros(1)
+        load_on_all_ranks(self._work.nodes.comm, SOURCE)
 
     @cached_property
     def linear(self) -> LinearSolver:
@@ -70,46 +70,69 @@ class Newton:
         free_petsc_garbage(self._work.nodes.comm)
         return linear
 
-    def _allowed_imbalance(self, current: float, rate: float) -> float:
-        passing = max(abs(current), 0.01 * self._capacity)
-        return self._series * max(OF_THE_CHARGE * passing, OF_THE_CAPACITY * 3600 * self._capacity * rate)
+    @cached_property
+    def _factor(self) -> Program:
+        return Program([*self._assembler.jacobian_tasks(), *self.linear.factoring])
 
-    def _step(self, circuit: np.ndarray, reduction: float, unknowns: np.ndarray) -> float:
-        """Solve for an update and apply it. Returns its size in volts, which is infinite if there is none."""
-        work = self._work
-        update, border = self.linear.solve(work.residual.owned.ravel(), circuit, reduction)
-        self.iterations += 1
-        self._update.ravel()[:] = update
-        of_border = np.abs(border[:VOLTAGE]).max(initial=abs(border[VOLTAGE]) / self._series)
-        size = max(of_border, largest(work.nodes.comm, self._size()))
-        if not size < np.inf:
-            return np.inf
-        self._damping[0] = LARGEST_UPDATE / max(size, LARGEST_UPDATE)
-        self._apply()
-        unknowns -= self._damping[0] * border
-        return size
+    @cached_property
+    def _update(self) -> Program:
+        """It solves for an update and applies it. Returns its size in volts, which is infinite if there is none."""
+        work, circuit, fields = self._work, self._circuit, self._work.fields
+        update = np.zeros_like(work.u.owned)
+        border = np.zeros(circuit.size)
+        size = np.zeros(1)
+        shared: dict[str, Any] = {"nodes": len(update), "width": len(fields), "count": circuit.size, "size": size}
+        shared |= {"u": work.u.owned, "update": update, "border": border}
+        shared["is_positive"] = np.array([field.is_positive for field in fields])
+        volts = np.array([1 / field.per_volt for field in fields])
+        bounds = {"largest": LARGEST_UPDATE, "is_fraction": np.array([field.is_fraction for field in fields])}
+        return Program(
+            [
+                *self.linear.solving(work.residual.owned, circuit.residual, update, border, self._reduction),
+                Kernel(SOURCE, "update_size", **shared, series=circuit.series, volts=volts),
+                *maximising(work.nodes.comm, size),
+                Kernel(SOURCE, "apply_update", **shared, **bounds, unknowns=circuit.unknowns),
+            ]
+        )
 
-    def solve(self, residual: Residual, jacobian: Callable[[], Linearised], unknowns: np.ndarray, rate: float) -> bool:
-        """Correct the workspace's fields and the circuit's `unknowns` in place. Returns whether they converged."""
-        size = np.inf
+    def _allowed_imbalance(self, rate: float) -> float:
+        passing = max(abs(self._circuit.unknowns.item(CURRENT)), 0.01 * self._capacity)
+        return self._circuit.series * max(OF_THE_CHARGE * passing, OF_THE_CAPACITY * 3600 * self._capacity * rate)
+
+    def solve(self, residual: Residual, rate: float) -> bool:
+        """Correct the workspace's fields and the circuit's unknowns in place. Returns whether they converged."""
+        size = math.inf
         for iteration in range(MOST_AFTER_A_JUMP if rate * INSTANT > 0.5 else MOST_ITERATIONS):
-            circuit, imbalance = residual(unknowns)
-            if not imbalance < np.inf:
+            imbalance = residual()
+            if not imbalance < math.inf:
                 return False
-            allowed = self._allowed_imbalance(unknowns[CURRENT], rate)
-            if iteration < MOST_STRICT_ITERATIONS:
-                allowed /= max(1.0, self.cycles / FEW_CYCLES)
-            is_settled = size < SETTLED * self._tolerance
-            if is_settled and imbalance < allowed:
-                self.circuit_residual = circuit
-                return True
-            reduction = min(max(0.2 * allowed / imbalance, REDUCTION), LEAST_REDUCTION) if is_settled else REDUCTION
+            reduction = REDUCTION
+            if size < SETTLED * self._tolerance:
+                allowed = self._allowed_imbalance(rate)
+                if iteration < MOST_STRICT_ITERATIONS and self.cycles > FEW_CYCLES:
+                    allowed /= self.cycles / FEW_CYCLES
+                if imbalance < allowed:
+                    return True
+                reduction = min(max(0.2 * allowed / imbalance, REDUCTION), LEAST_REDUCTION)
+            self._reduction[0] = reduction
             try:
                 if iteration != 1 or size > SAME_JACOBIAN:
-                    self.linear.set_border(jacobian(), rate)
-                size = self._step(circuit, reduction, unknowns)
+                    self._factor.run()
+                    self.jacobians += 1
+                size = self._update.run()
             except np.linalg.LinAlgError:
                 return False
-            if size == np.inf:
+            self.iterations += 1
+            if size == math.inf:
                 return False
         return False
+
+    def statistics(self) -> dict[str, Any]:
+        """The work so far."""
+        linear = self.linear
+        return {
+            "linear": linear.NAME,
+            "newton_iterations": self.iterations,
+            "krylov_iterations": linear.iterations,
+            "factorisations": linear.factorisations if isinstance(linear, PetscSolver) else self.jacobians,
+        }

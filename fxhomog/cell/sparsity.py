@@ -1,6 +1,8 @@
 """The cell's PETSc matrix, and the array of its values that the terms fill."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -28,26 +30,41 @@ class Sparsity:
         self._edges = edges[edges % (self._count + 1) != 0]  # no node is its own neighbour
         self.pairs = 2 * len(self._edges)
 
+        self._nodes = nodes
+        self._free = free
+        self._neighbourly = neighbourly
+        self._further = further
+        in_blocks = (self.pairs + self._count) * width**2
+        # A fixed unknown keeps its 1 on the diagonal.
+        self._values = np.ones(in_blocks + further.shape[1] + np.count_nonzero(~free))
+        self.blocks = self._values[:in_blocks].reshape(-1, width, width)
+        self.own_blocks = self.blocks[self.pairs : self.pairs + nodes.owned]
+        self.further_values = self._values[in_blocks : in_blocks + further.shape[1]]
+
+    @cached_property
+    def matrix(self) -> Any:
+        """PETSc's. Its first use is collective."""
+        nodes, free, further, ends = self._nodes, self._free, self._further, self.ends
+        width = free.shape[1]
         numbers = nodes.numbers[:, None] * width + np.arange(width)
         unknown = np.where(nodes.with_ghosts(free), numbers, -1).astype(PETSc.IntType)  # PETSc skips a negative index
         fixed = numbers[: nodes.owned][~free].astype(PETSc.IntType)
-        ends = np.column_stack(np.divmod(self._edges, max(self._count, 1)))
         own = np.arange(self._count)
         rows = np.repeat(unknown[np.append(ends, own)], width)
-        rows[: self.pairs * width**2].reshape(-1, width, width)[:, ~neighbourly] = -1
+        rows[: self.pairs * width**2].reshape(-1, width, width)[:, ~self._neighbourly] = -1
         columns = np.tile(unknown[np.append(ends[:, ::-1], own)], width).ravel()
-        in_blocks = len(rows)
         rows = np.concatenate([rows, unknown.ravel()[further[0]], fixed])
         columns = np.concatenate([columns, unknown.ravel()[further[1]], fixed])
+        matrix = PETSc.Mat().create(nodes.comm)
+        matrix.setSizes(((free.size, None), (free.size, None)))
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(rows, columns)
+        return matrix
 
-        self._values = np.ones(len(rows))  # a fixed unknown keeps its 1 on the diagonal
-        self.blocks = self._values[:in_blocks].reshape(-1, width, width)
-        self.own_blocks = self.blocks[self.pairs : self.pairs + nodes.owned]
-        self.further_values = self._values[in_blocks : len(rows) - len(fixed)]
-        self.matrix = PETSc.Mat().create(nodes.comm)
-        self.matrix.setSizes(((free.size, None), (free.size, None)))
-        self.matrix.setType("aij")
-        self.matrix.setPreallocationCOO(rows, columns)
+    @property
+    def ends(self) -> np.ndarray:
+        """The nodes of each pair (a, b), with a < b."""
+        return np.column_stack(np.divmod(self._edges, max(self._count, 1)))
 
     def _keys(self, links: Links, a: int, b: int) -> np.ndarray:
         first, second = links.nodes[:, a], links.nodes[:, b]

@@ -7,7 +7,7 @@ A module has more of them between those, in `network.py`.
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Self, get_args
 
@@ -21,10 +21,13 @@ from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import total
 from fxhomog.numerics.pointwise import Pointwise, jacobian
-from fxhomog.physics.balances import controls
+from fxhomog.numerics.program import Task
+from fxhomog.physics.balances import controls, joule_heat
 
+SOURCE = Path(__file__).with_name("control.c")
 VOLTAGE, CURRENT = -2, -1  # places among the unknowns
 MODES = get_args(Mode.__value__)
+CHARGE_WEIGHT = 0.1  # in the imbalance: unlike lost lithium, a miss in the terminal current does not build up
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,9 @@ def _control_header() -> Generated:
     equations = controls(voltage, current, function.scalar("value"))
     rows = [(equations[mode], *jacobian([equations[mode]], [voltage, current])) for mode in MODES]
     function.output("rows", [entry for row in rows for entry in row], len(MODES), 3)
-    return Generated(function, MODES=len(MODES))
+    joule = Pointwise("joule")
+    joule.output("heat", joule_heat(joule.scalar("resistance"), joule.scalar("current")))
+    return Generated(function, joule)
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,11 @@ class Zones:
 
 
 class Circuit:
-    """The border's equations. `group` is that of each owned unknown's zone, and `in_series` the ohms outside."""
+    """The border's equations. `group` is that of each owned unknown's zone, and `in_series` the ohms outside.
+
+    Its tasks work on `unknowns`, `measures` and `residual`. One more measure than the equations have is the lithium
+    that the cell does not conserve, so that one sum over the ranks serves them all.
+    """
 
     series = 1  # cells
     follows_worst_cell = False  # whether a held voltage gave way to a module's worst cell, in the last residual
@@ -74,12 +83,13 @@ class Circuit:
         self._wire()
         self.set_resistance(zones.resistance)
 
-        self._held = np.zeros(3)
-        self._controls = np.zeros((len(MODES), 3))  # each one's residual, and its derivatives by V and by I
-        held = dict(zip(("voltage", "current", "value"), self._held[:, None], strict=True))
-        source = Path(__file__).with_name("control.c")
-        load_on_all_ranks(comm, source, _control_header())
-        self._evaluate_controls = Kernel(source, "evaluate", _control_header(), **held, rows=self._controls)
+        self.unknowns = np.zeros(self.size)
+        self.measures = np.zeros(self.count + 2)
+        self.residual = np.zeros(self.size)
+        self._held = np.zeros(2)  # the mode's number, and the value
+        self._control = Control("current", lambda _: 0.0)
+        self._time = 0.0
+        load_on_all_ranks(comm, SOURCE, _control_header())
 
     def _allocate(self, size: int) -> None:
         """All rows but the last, which is the control's, are linear in the unknowns and in the measures.
@@ -116,29 +126,52 @@ class Circuit:
         """What a time step may make in each unknown."""
         return np.append(np.full(self.count, np.inf), [volts, amperes])
 
-    def lost_current(self, residual: np.ndarray) -> float:
-        """The amperes by which a residual breaks Kirchhoff's law at the junctions."""
-        return sum(map(abs, residual[self._junctions].tolist()))
-
     def set_resistance(self, resistance: np.ndarray) -> None:
         """Change `Zones.resistance`, between two time steps."""
         self.by_measure[: self.count, : self.count] = -(resistance + self._in_series)
 
-    def linearise_control(self, control: Control, time: float, unknowns: np.ndarray) -> float:
-        """Set the control's row of `by_unknown`. Returns its residual."""
-        self._held[:2] = unknowns[VOLTAGE:]
-        self._held[2] = control.value(time)
-        self._evaluate_controls()
-        row = self._controls[MODES.index(control.mode)]
-        self.by_unknown[-1, VOLTAGE:] = row[1:]
-        return row[0]
+    def hold(self, control: Control, time: float) -> float:
+        """Take the control of a time step. Returns its value."""
+        self._control = control
+        self._time = time
+        self._held[0] = MODES.index(control.mode)
+        self._held[1] = value = control.value(time)
+        return value
 
-    def residual(self, control: Control, time: float, unknowns: np.ndarray, measures: np.ndarray) -> np.ndarray:
-        """Of the border's equations. It also sets the control's row of `by_unknown`."""
-        of_control = self.linearise_control(control, time, unknowns)
-        residual = self.by_unknown @ unknowns + self.by_measure @ measures
-        residual[-1] = of_control
-        return residual
+    def _control_row(self, voltage_and_current: np.ndarray, residual: np.ndarray, slopes: np.ndarray) -> Kernel:
+        arrays = {"voltage_and_current": voltage_and_current, "residual": residual, "slopes": slopes}
+        return Kernel(SOURCE, "control_row", _control_header(), mode_and_value=self._held, **arrays)
+
+    @cached_property
+    def _trial_row(self) -> tuple[np.ndarray, Kernel]:
+        numbers = np.zeros(5)
+        return numbers, self._control_row(*np.split(numbers, [2, 3]))
+
+    def linearise_control(self, control: Control, time: float, unknowns: np.ndarray) -> float:
+        """Set the control's row of `by_unknown` at any unknowns. Returns its residual."""
+        numbers, evaluate = self._trial_row
+        self.hold(control, time)
+        numbers[:2] = unknowns[VOLTAGE:]
+        evaluate()
+        self.by_unknown[-1, VOLTAGE:] = numbers[3:]
+        return numbers[2]
+
+    def _controlling(self) -> Task:
+        return self._control_row(self.unknowns[VOLTAGE:], self.residual[-1:], self.by_unknown[-1, VOLTAGE:])
+
+    def residual_tasks(self) -> list[Task]:
+        """They also set the control's row of `by_unknown`, and return the amperes that are not conserved."""
+        sizes = {"size": self.size, "groups": self.count, "first_junction": self._junctions.start}
+        arrays = {
+            name: getattr(self, name) for name in ("by_unknown", "by_measure", "unknowns", "measures", "residual")
+        }
+        rows = Kernel(SOURCE, "linear_rows", _control_header(), **sizes, **arrays, share=CHARGE_WEIGHT)
+        return [self._controlling(), rows]
+
+    def heating(self, resistance: float, shares: np.ndarray, watts: np.ndarray) -> Task:
+        """It fills `watts` with these shares of the heat in a resistance at the terminals."""
+        arrays = {"current": self.unknowns[CURRENT:], "shares": shares, "watts": watts}
+        return Kernel(SOURCE, "resistance_heat", _control_header(), nodes=len(watts), resistance=resistance, **arrays)
 
 
 class Linearised:

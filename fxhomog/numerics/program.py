@@ -13,11 +13,12 @@ import numpy as np
 
 from fxhomog.numerics.compiled import library, load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel, Part
-from fxhomog.numerics.parallel import total
+from fxhomog.numerics.parallel import place_of_largest, total
 
 SOURCE = Path(__file__).with_suffix(".c")
 
-type Task = Callable[..., float | None]
+type Array = np.ndarray | Part
+type Task = Callable[..., Any]  # it returns a number, or None
 
 
 def load_programs(comm: MPI.Comm) -> None:
@@ -26,7 +27,10 @@ def load_programs(comm: MPI.Comm) -> None:
 
 
 def _chain(kernels: list[Kernel]) -> Task:
-    """The list that `run_chain` walks: each part to put in its place, and then each call."""
+    """The list that `run_chain` walks: each part to put in its place, and then each call.
+
+    It points into the kernels, so the function that is returned keeps them.
+    """
     placed = [(kernel, place, part) for kernel in kernels for place, part in kernel.parts.items()]
     words = [len(placed), len(kernels)]
     for kernel, place, part in placed:
@@ -37,11 +41,11 @@ def _chain(kernels: list[Kernel]) -> Task:
     run = library(SOURCE).run_chain
     run.restype = ctypes.c_double
     if not placed:
-        return lambda *_: run(chain, None, None)
+        return lambda *_, kept=kernels: run(chain, None, None)
     ends = [[part.start + math.prod(part.shape) for _, _, part in placed if part.vector == k] for k in range(2)]
     # These refuse a vector that is too short.
     as_first, as_second = ((ctypes.c_double * max(each, default=0)).from_buffer for each in ends)
-    return lambda first, second: run(chain, as_first(first), as_second(second))
+    return lambda first, second, kept=kernels: run(chain, as_first(first), as_second(second))
 
 
 class Program:
@@ -53,15 +57,12 @@ class Program:
     """
 
     def __init__(self, tasks: Iterable[Task]) -> None:
-        self._tasks = list(tasks)  # they own the memory that the chains point to
         self._calls: list[Task] = []
-        for is_compiled, group in groupby(self._tasks, lambda task: isinstance(task, Kernel)):
+        is_compiled = False
+        for is_compiled, group in groupby(tasks, lambda task: isinstance(task, Kernel)):
             members: list[Any] = list(group)
             self._calls += [_chain(members)] if is_compiled else members
-        self.run: Callable[..., float] = self._calls[0] if self._is_one_chain() else self._run_all  # type: ignore[assignment]
-
-    def _is_one_chain(self) -> bool:
-        return len(self._calls) == 1 and isinstance(self._tasks[0], Kernel)
+        self.run: Callable[..., Any] = self._calls[0] if is_compiled and len(self._calls) == 1 else self._run_all
 
     def _run_all(self, *vectors: np.ndarray) -> float:
         result = 0.0
@@ -70,7 +71,7 @@ class Program:
         return result
 
 
-def copying(source: np.ndarray | Part, target: np.ndarray | Part) -> Kernel:
+def copying(source: Array, target: Array) -> Kernel:
     """The task `target[:] = source`."""
     return Kernel(SOURCE, "copy", count=math.prod(target.shape), source=source, target=target)
 
@@ -85,6 +86,39 @@ def multiplying(factors: np.ndarray, target: np.ndarray) -> Kernel:
     return Kernel(SOURCE, "multiply", count=target.size, factors=factors, target=target)
 
 
+def subtracting(first: np.ndarray, second: np.ndarray, target: np.ndarray) -> Kernel:
+    """The task `target[:] = first - second`."""
+    return Kernel(SOURCE, "subtract", count=target.size, first=first, second=second, target=target)
+
+
+def taking(source: np.ndarray, indices: np.ndarray, target: np.ndarray) -> Kernel:
+    """The task `target[:] = source[indices]`."""
+    return Kernel(SOURCE, "take", count=len(indices), source=source, indices=indices, target=target)
+
+
+def _column(name: str, array: Array, column: int | None) -> dict[str, Any]:
+    return {name: array, f"{name}_width": 1 if column is None else array.shape[-1], f"{name}_column": column or 0}
+
+
+def copying_column(source: Array, source_column: int | None, target: Array, target_column: int | None) -> Kernel:
+    """The task `target[..., target_column] = source[..., source_column]`. None stands for all of an array."""
+    rows = math.prod(target.shape if target_column is None else target.shape[:-1])
+    columns = _column("source", source, source_column) | _column("target", target, target_column)
+    return Kernel(SOURCE, "copy_column", rows=rows, **columns)
+
+
+def weighing_rows(matrix: Array, weights: np.ndarray, target: np.ndarray, column: int | None = None) -> Kernel:
+    """The task `target[..., column] = matrix @ weights`."""
+    sizes = {"rows": len(target), "width": len(weights)}
+    return Kernel(SOURCE, "weigh_rows", **sizes, matrix=matrix, weights=weights, **_column("target", target, column))
+
+
+def adding_weighed(of_rows: np.ndarray, matrix: Array, of_columns: np.ndarray, target: np.ndarray) -> Kernel:
+    """The task `target += of_rows @ matrix @ of_columns`."""
+    sizes = {"rows": len(of_rows), "width": len(of_columns)}
+    return Kernel(SOURCE, "add_weighed", **sizes, of_rows=of_rows, matrix=matrix, of_columns=of_columns, target=target)
+
+
 def between_ranks(comm: MPI.Comm, exchange: Callable[[], object]) -> list[Task]:
     """A task that a single rank does without."""
 
@@ -97,3 +131,21 @@ def between_ranks(comm: MPI.Comm, exchange: Callable[[], object]) -> list[Task]:
 def summing(comm: MPI.Comm, values: np.ndarray) -> list[Task]:
     """The tasks that sum an array over the ranks."""
     return between_ranks(comm, lambda: total(comm, values))
+
+
+def maximising(comm: MPI.Comm, values: np.ndarray) -> list[Task]:
+    """The tasks that give each entry of an array its maximum over the ranks."""
+    return between_ranks(comm, lambda: comm.Allreduce(MPI.IN_PLACE, values, MPI.MAX))
+
+
+def finding_least(
+    comm: MPI.Comm, values: np.ndarray, indices: np.ndarray, points: np.ndarray, found: np.ndarray
+) -> list[Task]:
+    """The tasks that fill `found` with the least of `values[indices]` on all ranks, and with its row of `points`."""
+
+    def compare() -> None:
+        deficit, found[1:] = place_of_largest(comm, -found[:1], found[None, 1:])
+        found[0] = -deficit
+
+    own = {"count": len(indices), "values": values, "indices": indices.astype(np.int64), "points": points}
+    return [Kernel(SOURCE, "find_least", **own, found=found), *between_ranks(comm, compare)]

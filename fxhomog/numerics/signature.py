@@ -67,9 +67,12 @@ def entries(source: Path) -> str:
 
     The functions themselves become static, so each is compiled once, and no other library's name can replace it.
     """
+    text = "\n" + source.read_text()
     lines = []
     for name, parameters in _functions(source).items():
         unpacked = ", ".join(f"given[{k}].{one.member}" for k, one in enumerate(signature(source, name)))
+        line = text.count("\n", 0, text.index(f"\ndouble {name}(") + 1)
+        lines.append(f'#line {line} "{source.name}"')  # where the compiler reports a fault in the signature
         lines.append(f"static __attribute__((noinline)) double {name}({parameters});")
         lines.append(f"double {name}_entry(const Argument *given) {{ return {name}({unpacked}); }}")
     return "\n".join(["", *lines, ""])

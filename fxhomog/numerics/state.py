@@ -7,6 +7,8 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.numerics.kernel import Part
+
 
 @dataclass(frozen=True)
 class Block:
@@ -19,6 +21,16 @@ class Block:
     def of(self, state: np.ndarray) -> np.ndarray:
         """This block of a state, as a view."""
         return state[self.span].reshape(self.shape)
+
+    @property
+    def in_base(self) -> Part:
+        """For a kernel in a program that is run with a time step's base and its state."""
+        return Part(0, self.span.start, self.shape)
+
+    @property
+    def in_state(self) -> Part:
+        """Likewise."""
+        return Part(1, self.span.start, self.shape)
 
 
 class StateLayout:

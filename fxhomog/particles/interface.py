@@ -14,6 +14,7 @@ import numpy as np
 
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
+from fxhomog.numerics.program import Task, copying_column, load_programs
 from fxhomog.numerics.state import Block, StateLayout
 from fxhomog.particles.surface import (
     EXCHANGED,
@@ -44,6 +45,8 @@ class Surroundings:
         self.concentration = np.zeros(nodes)
         self.temperature = np.full(nodes, temperature)
         self.rate = np.zeros(1)
+        self.failures = np.zeros(1)  # the surfaces count here the sites that they cannot solve
+        load_programs(comm)
 
 
 class Interface:
@@ -108,6 +111,7 @@ class Interface:
             stoichiometry=self.stoichiometry,
             results=self.results,
             slopes=self.slopes,
+            failures=at.failures,
             work=np.zeros(int(Kernel(SOURCE, "work_size", header, patches=patches)())),
         )
 
@@ -126,20 +130,26 @@ class Interface:
             error = np.inf if key == SIDE_DROP else STEP_ERROR * state.scale / np.sqrt(self.patch_areas)
             self.state_blocks[key] = layout.add(f"{name} state {key}", initial, keys, error=error)
 
-    def begin(self, base: np.ndarray, predicted: np.ndarray) -> None:
-        """Start a time step. The surroundings hold the predicted temperature."""
-        for k, block in enumerate(self.state_blocks.values()):
-            self._state_bases[..., k] = block.of(base)
-            self.states[..., k] = block.of(predicted)
+    def beginning(self) -> list[Task]:
+        """The tasks that start a time step, given its base and its predicted state.
 
-    def finish(self, state: np.ndarray) -> None:
-        """Put what answers the last reaction into the state."""
+        The surroundings hold the predicted temperature.
+        """
+        tasks: list[Task] = []
         for k, block in enumerate(self.state_blocks.values()):
-            block.of(state)[:] = self.states[..., k]
+            tasks.append(copying_column(block.in_base, None, self._state_bases, k))
+            tasks.append(copying_column(block.in_state, None, self.states, k))
+        return tasks
+
+    def finishing(self) -> list[Task]:
+        """The tasks that put what answers the last reaction into that state."""
+        blocks = enumerate(self.state_blocks.values())
+        return [copying_column(self.states, k, block.in_state, None) for k, block in blocks]
 
     def freeze(self, state: np.ndarray) -> None:
         """Make the next reaction that of a given state, at a rate so high that nothing moves."""
-        Interface.begin(self, state, state)
+        for k, block in enumerate(self.state_blocks.values()):
+            self._state_bases[..., k] = self.states[..., k] = block.of(state)
 
     def mean_states(self, state: np.ndarray) -> dict[str, np.ndarray]:
         """Each of the mechanisms' states that is written, at each site, averaged over its patches."""

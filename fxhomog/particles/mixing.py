@@ -45,7 +45,7 @@ def mixing_kernel(comm: MPI.Comm, chemistry: Chemistry, basis: Basis, **arrays: 
         SOURCE,
         "mixing_heat",
         header,
-        sites=len(arrays["heat"]),
+        sites=len(arrays["charge"]),
         n=modes,
         m=patches,
         zones=len(volumes),

@@ -1,6 +1,6 @@
 """The particles of one population: a reacting surface with diffusion behind it."""
 
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,12 @@ from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import MOST_LANES, Kernel
 from fxhomog.numerics.pointwise import Derivative, Pointwise
+from fxhomog.numerics.program import Program, Task, adding_weighed, copying, copying_column, taking, weighing_rows
 from fxhomog.numerics.state import Block, StateLayout
 from fxhomog.particles.basis import Basis
 from fxhomog.particles.interface import LEAST_MATERIAL, Interface, Surroundings
 from fxhomog.particles.mixing import mixing_kernel
-from fxhomog.particles.surface import Chemistry
+from fxhomog.particles.surface import LOCAL, Chemistry
 from fxhomog.particles.wear import Wear
 from fxhomog.physics.laws import Laws
 
@@ -68,35 +69,28 @@ class Particles(Interface):
         self.capacity = area * size * depth * population.maximum_concentration
         self.local("depth")[:] = size * depth
 
-        self.modes = np.zeros((len(nodes), len(basis.mean)))
-        self._base = np.zeros_like(self.modes)
         self._temperature = np.zeros(len(nodes))
-        shared = {"rate": at.rate, "temperature": self._temperature, "flux": self.flux}
-        shared |= {"base": self._base, "modes": self.modes}
-        self._respond, self._advance = self._diffusion(shared)
-
-        self._mixing_heat = np.zeros(len(nodes))
         self._mixing_block: Block | None = None
-        if chemistry.has_mixing_heat:
-            charge = FARADAY * population.maximum_concentration * size * depth
-            self._mix = mixing_kernel(
-                at.comm,
-                chemistry,
-                basis,
-                **shared,
-                charge=charge,
-                stoichiometry=self.stoichiometry,
-                heat=self._mixing_heat,
-            )
 
-    def _diffusion(self, shared: dict[str, Any]) -> tuple[Kernel, Kernel]:
+    @cached_property
+    def _worn_base(self) -> np.ndarray:
+        return np.zeros(self.block.shape)
+
+    @property
+    def _shared(self) -> dict[str, Any]:
+        """The arguments that the diffusion and the heat of mixing both have."""
+        shared = {"rate": self.at.rate, "temperature": self._temperature, "flux": self.flux}
+        return shared | {"base": self._worn_base if self.wear else self.block.in_base, "modes": self.block.in_state}
+
+    @cached_property
+    def _diffusion(self) -> tuple[Kernel, Kernel]:
         """The kernels for before the kinetics, and for after them."""
         basis, sites = self.basis, len(self.nodes)
         patches, modes = basis.surface.shape
         law = diffusivity_law(self.chemistry)
         header = Generated(law)
         load_on_all_ranks(self.at.comm, SOURCE, header)
-        arguments = shared | {
+        arguments = self._shared | {
             "sites": sites,
             "n": modes,
             "m": patches,
@@ -140,46 +134,68 @@ class Particles(Interface):
             self.wear = Wear(layout, name, keys, start)
         if self.chemistry.has_mixing_heat:
             # It is part of the state so that a time step can take its predicted value.
-            self._mixing_block = layout.add(f"{name} mixing heat", self._mixing_heat, keys)
+            self._mixing_block = layout.add(f"{name} mixing heat", np.zeros(len(keys)), keys)
 
-    def take(self, state: np.ndarray) -> None:
-        """Give the surface's equations what they take from a predicted state."""
+    def _taking(self) -> list[Task]:
+        """They give the surface's equations what those take from a predicted state."""
+        tasks: list[Task] = []
         if self.chemistry.mechanisms:
-            self.local("mean_stoichiometry")[:] = self.mean(state)
-        if self.wear:
-            self.local("material_left")[:] = left = np.maximum(self.material_left(state), LEAST_MATERIAL)
-            self.area[:] = self.fresh_area * left
+            column = LOCAL.index("mean_stoichiometry")
+            tasks.append(weighing_rows(self.block.in_state, self.basis.mean, self.locals, column))
         if self._mixing_block:
-            self.local("mixing_heat")[:] = self._mixing_block.of(state)
+            tasks.append(copying_column(self._mixing_block.in_state, None, self.locals, LOCAL.index("mixing_heat")))
+        return [*tasks, self._take_material] if self.wear else tasks
 
-    def begin(self, base: np.ndarray, predicted: np.ndarray) -> None:
-        super().begin(base, predicted)
-        self._base[:] = self.block.of(base)
-        self.take(predicted)
-        if self.wear:
-            left, mean = self.local("material_left"), self.local("mean_stoichiometry")
-            shift = self.wear.base_of_mean(base, self.material_left(base), left, mean) - self.mean(base)
-            self._base += np.outer(shift, self.basis.mean)
-        self.modes[:] = self.block.of(predicted)
-        self.flux[:] = self.flux_block.of(predicted)
-        self.at.temperature.take(self.nodes, out=self._temperature)
-        self._respond()
+    @cached_property
+    def _take(self) -> Program:
+        return Program(self._taking())
 
-    def finish(self, state: np.ndarray) -> None:
-        super().finish(state)
-        self._advance()
-        self.block.of(state)[:] = self.modes
-        self.surface_block.of(state)[:] = self.stoichiometry
-        self.flux_block.of(state)[:] = self.flux
-        if self.wear:
-            self.wear.finish(state, self.local("material_left"), self.material_left(state), self.mean(state))
+    def _take_material(self, base: np.ndarray, state: np.ndarray) -> None:
+        self.local("material_left")[:] = left = np.maximum(self.material_left(state), LEAST_MATERIAL)
+        np.multiply(self.fresh_area, left, out=self.area)
+
+    def _begin_wear(self, base: np.ndarray, state: np.ndarray) -> None:
+        assert self.wear
+        left, mean = self.local("material_left"), self.local("mean_stoichiometry")
+        modes = self.block.of(base)
+        shift = self.wear.base_of_mean(base, self.material_left(base), left, mean) - modes @ self.basis.mean
+        np.add(modes, shift[:, None] * self.basis.mean, out=self._worn_base)
+
+    def _finish_wear(self, base: np.ndarray, state: np.ndarray) -> None:
+        assert self.wear
+        self.wear.finish(state, self.local("material_left"), self.material_left(state), self.mean(state))
+
+    def beginning(self) -> list[Task]:
+        return [
+            *super().beginning(),
+            *self._taking(),
+            *([self._begin_wear] if self.wear else []),
+            copying(self.flux_block.in_state, self.flux),
+            taking(self.at.temperature, self.nodes, self._temperature),
+            self._diffusion[0],
+        ]
+
+    def finishing(self) -> list[Task]:
+        tasks: list[Task] = [
+            *super().finishing(),
+            self._diffusion[1],
+            copying(self.stoichiometry, self.surface_block.in_state),
+            copying(self.flux, self.flux_block.in_state),
+        ]
         if self._mixing_block:
-            self._mix()
-            self._mixing_block.of(state)[:] = self._mixing_heat
+            charge = FARADAY * self.population.maximum_concentration * self.local("depth")
+            own = {"charge": charge, "stoichiometry": self.stoichiometry, "heat": self._mixing_block.in_state}
+            tasks.append(mixing_kernel(self.at.comm, self.chemistry, self.basis, **self._shared, **own))
+        return [*tasks, self._finish_wear] if self.wear else tasks
+
+    def counting(self, weights: np.ndarray, moles: np.ndarray) -> Task:
+        """It adds `weights @ intercalated(state)` to `moles`."""
+        block, mean = (self.wear.held, np.ones(1)) if self.wear else (self.block, self.basis.mean)
+        return adding_weighed(weights * self.capacity, block.in_state, mean, moles)
 
     def freeze(self, state: np.ndarray) -> None:
         super().freeze(state)
-        self.take(state)
+        self._take.run(state, state)
         self.unloaded[:] = self.surface(state).clip(INSIDE, 1 - INSIDE)
         self.flux[:] = self.flux_block.of(state)
         self.response.fill(0)

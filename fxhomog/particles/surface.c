@@ -139,7 +139,7 @@ INLINE void report(long m, const Patch *patch, const double *areas, const double
         }
 }
 
-/* `flux` and `states` hold the first guess, and then the solution. Returns how many particles could not be solved. */
+/* `flux` and `states` hold the first guess, and then the solution. `failures` counts the particles that have none. */
 double react(long sites, long patches, long nodes, const double *data, const int node[sites], const double rate[1],
              const double patch_areas[patches], const double potential_difference[nodes],
              const double potential_difference_base[nodes], const double concentration[nodes],
@@ -147,7 +147,7 @@ double react(long sites, long patches, long nodes, const double *data, const int
              const double response[sites][patches][patches], const double state_scales[STATES],
              const double state_bases[sites][patches][STATES], double states[sites][patches][STATES],
              double flux[sites][patches], double stoichiometry[sites][patches], double results[sites][RESULTS],
-             double slopes[sites][EXCHANGED][SURROUNDINGS], double *work) {
+             double slopes[sites][EXCHANGED][SURROUNDINGS], double failures[1], double *work) {
     /* A sphere's one patch is known to the compiler: no loops over patches remain, and its work stays in registers. */
     const long m = IS_ONE_PATCH ? 1 : patches;
     Patch one_patch[1];
@@ -157,7 +157,6 @@ double react(long sites, long patches, long nodes, const double *data, const int
     double *by_flux = IS_ONE_PATCH ? one_by_flux : step + m;
     Patch *patch = IS_ONE_PATCH ? one_patch : (Patch *)(by_flux + m * SURROUNDINGS);
 
-    long failed = 0;
     for (long site = 0; site < sites; site++) {
         const long n = node[site];
         const surface_in at = {
@@ -170,10 +169,10 @@ double react(long sites, long patches, long nodes, const double *data, const int
         } else {
             memset(flux[site], 0, m * sizeof(double));
             memcpy(states[site], bases, m * STATES * sizeof(double));
-            failed++;
+            failures[0]++;
         }
     }
-    return failed;
+    return 0;
 }
 
 /* How many doubles `work` needs. */

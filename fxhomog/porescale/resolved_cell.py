@@ -24,6 +24,7 @@ from fxhomog.geometry.unit_cells import mesh_unit_cell
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import SIDES, Material
 from fxhomog.numerics.parallel import on_root
+from fxhomog.numerics.program import Task
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.interface import Interface
 from fxhomog.particles.population import INSIDE
@@ -125,25 +126,29 @@ class PoreScale(Cell):
             u[self.solid[side], STOICHIOMETRY.index] = interface.population.start
         return u
 
-    def load(self, state: np.ndarray) -> None:
+    def loading(self) -> list[Task]:
+        return [self._fix_temperature, *super().loading()]
+
+    def _fix_temperature(self, base: np.ndarray, state: np.ndarray) -> None:
         # Without cell-level heat the temperature's field is fixed, at what the thermal model has set.
         if not self.cooling:
             self.block.of(state)[:, TEMPERATURE.index] = self.at.temperature[: self.domain.nodes.owned]
-        super().load(state)
 
     def begin(self, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> None:
         super().begin(time, rate, base, state)
         predicted, before = (u[:, STOICHIOMETRY.index] for u in (self.work.u.owned, self.work.base))
         predicted.clip(LEAST_ROOM * np.abs(before), 1 - LEAST_ROOM * np.abs(1 - before), out=predicted)
 
-    def assemble(self) -> float:
+    def assembling(self) -> list[Task]:
+        return [self._load_surfaces, *super().assembling()]
+
+    def _load_surfaces(self) -> None:
         stoichiometry = self.work.u.owned[:, STOICHIOMETRY.index]
         stoichiometry.clip(INSIDE, 1 - INSIDE, out=stoichiometry)
         for interface in self.interfaces:
             interface.unloaded[:, 0] = stoichiometry[interface.nodes]
         for side, depth in self.weights.depths.items() if isinstance(self.weights, VoxelWeights) else ():
             self._set_response(side, depth)
-        return super().assemble()
 
     def _set_response(self, side: str, depth: np.ndarray) -> None:
         """The fall of the stoichiometry from a node to the surface above it, for each A/m² that leaves."""

@@ -121,7 +121,7 @@ def _cell_description(
 def _facts(cell: Cell, shapes: Sequence[Shape | None], battery_nodes: int) -> dict[str, Any]:
     """What the summary says of the cell as it was built."""
     on_sites = sum(interface.flux.size * len(interface.state_blocks) for interface in cell.interfaces)
-    unknowns = cell.free.sum() + sum(particles.modes.size for particles in cell.particles) + on_sites
+    unknowns = cell.free.sum() + sum(np.prod(particles.block.shape) for particles in cell.particles) + on_sites
     facts: dict[str, Any] = {
         "layers": {m.name: _describe(m, shape) for m, shape in zip(cell.materials, shapes, strict=True)},
         "regions": [material.name for material in cell.materials],

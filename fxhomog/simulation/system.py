@@ -1,8 +1,10 @@
 """A case as one system in time: the cell, its thermal model, and the quantities of the time series."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,11 +20,14 @@ from fxhomog.cell.workspace import HEAT_SOURCES
 from fxhomog.constants import FARADAY
 from fxhomog.design.module import BuiltCells
 from fxhomog.geometry.domain import Domain
-from fxhomog.numerics.parallel import place_of_largest, total
+from fxhomog.numerics.parallel import total
+from fxhomog.numerics.program import Program, finding_least, summing, weighing_rows
 from fxhomog.numerics.state import StateLayout
 from fxhomog.simulation.columns import CAPACITY, COLUMNS, ENERGY, GENERATED, LOST, PER_AREA, PLACES, SMOOTH
 from fxhomog.simulation.module_series import ModuleSeries
 
+HEAT_COLUMNS = tuple(f"heat_{source}_W" for source in HEAT_SOURCES)
+EXTENSIONS = HEAT_SOURCES.index("extensions")
 LEAST_ENERGY = 1e-3  # J; the energy's error is relative to this at least
 
 
@@ -100,7 +105,7 @@ class Model:
         self.layout = layout
         self.facts = facts
         self.has_extensions = has_extensions
-        self._plating_points = cell.domain.points[cell.plating_sites]
+        self._measured = np.zeros(len(HEAT_SOURCES) + 5)
         states = (
             (side, name) for side, members in cell.sides.items() for one in members for name in one.written_states
         )
@@ -116,6 +121,7 @@ class Model:
         self._per_area = {} if cell.poles.is_full_cell else PER_AREA
         more += self._per_area
         self._names = (*SMOOTH, *more, *(self.ageing.hidden if self.ageing else ()))
+        self._in_order = itemgetter(*self._names)
         self.module = ModuleSeries(cell, built, self.ageing, layout.initial) if built else None
         of_cells = self.module.columns if self.module else ()
         self.names = (*self._names, *of_cells, *PLACES)  # of the values in `series`, and then in `places`
@@ -156,9 +162,14 @@ class Model:
     def warm_start(self, predicted: np.ndarray, solved: np.ndarray) -> np.ndarray:
         """A predicted state with the first guesses of Newton's method from a solved one, to solve it again."""
         state = predicted.copy()
-        for block in (self.cell.block, self.cell.circuit_block):
-            state[block.span] = solved[block.span]
+        state[self._guessed] = solved[self._guessed]
         return state
+
+    @cached_property
+    def _guessed(self) -> np.ndarray:
+        cell = self.cell
+        blocks = (cell.block, cell.circuit_block, *(particles.flux_block for particles in cell.particles))
+        return np.r_[*(block.span for block in blocks)]
 
     def set_ambient(self, temperature: float | None) -> None:
         """A step's own ambient temperature, or None for the case's."""
@@ -204,13 +215,7 @@ class Model:
 
     def statistics(self) -> dict[str, Any]:
         """The work of the solvers so far."""
-        newton = self.cell.newton
-        return {
-            "linear": newton.linear.NAME,
-            "newton_iterations": newton.iterations,
-            "krylov_iterations": newton.linear.iterations,
-            "factorisations": newton.linear.factorisations,
-        }
+        return self.cell.newton.statistics()
 
     def _mean_states(self, state: np.ndarray) -> dict[str, float]:
         """Over the surface that has each."""
@@ -223,25 +228,38 @@ class Model:
         means = zip(self._states, total(cell.comm, sums), strict=True)
         return {f"{side}_{name}": amount / area for (side, name), (amount, area) in means}
 
+    @cached_property
+    def _measure(self) -> Program:
+        """It fills `_measured` with each source's watts, the counted moles, and the plating margin with its place."""
+        cell = self.cell
+        sums, margin = np.split(self._measured, [len(HEAT_SOURCES) + 1])
+        points = cell.domain.points[cell.plating_sites]
+        return Program(
+            [
+                weighing_rows(cell.work.heat, cell.share, sums[:-1]),
+                *cell.counting(sums[-1:]),
+                *summing(cell.comm, sums),
+                *finding_least(cell.comm, cell.at.potential_difference, cell.plating_sites, points, margin),
+            ]
+        )
+
     def solve(self, time: float, rate: float, base: np.ndarray, state: np.ndarray) -> bool:
         """One implicit step of everything."""
         cell, thermal = self.cell, self.thermal
         thermal.begin(cell, state)
         if not cell.solve(time, rate, base, state):
             return False
-        *watts, lithium = total(cell.comm, np.append(cell.work.heat @ cell.share, cell.counted_lithium(state))).tolist()
-        sources = dict(zip(HEAT_SOURCES, watts, strict=True))
-        exchanged = thermal.finish(cell, sum(sources.values()), time, rate, base, state)
-        sources["foils"] = exchanged.foils
-        sources["extensions"] += exchanged.extensions
+        self._measure.run(base, state)
+        *watts, lithium, margin, x, y, z = self._measured.tolist()
+        in_cell = sum(watts)
+        exchanged = thermal.finish(cell, in_cell, time, rate, base, state)
+        watts[EXTENSIONS] += exchanged.extensions
         # The busbars store no heat and pass none to the cells, so all of theirs is lost at once.
-        sources["busbars"] = self.module.busbar_heat() if self.module else 0.0
-        lost = exchanged.lost + sources["busbars"]
-        heat = sum(sources.values())
+        in_busbars = self.module.busbar_heat() if self.module else 0.0
+        lost = exchanged.lost + in_busbars
+        heat = in_cell + exchanged.foils + exchanged.extensions + in_busbars
         temperatures = thermal.temperatures(state)
-        deficit = -cell.at.potential_difference[cell.plating_sites]
-        worst, plating_place = place_of_largest(cell.comm, deficit, self._plating_points)
-        circuit, before = state[cell.circuit_block.span].tolist(), base[self.series].tolist()
+        circuit, before = cell.circuit.unknowns.tolist(), base[self.series].tolist()
         values = {
             "voltage_V": circuit[terminals.VOLTAGE],
             "current_A": circuit[terminals.CURRENT],
@@ -255,22 +273,26 @@ class Model:
             "heat_lost_W": lost,
             "heat_generated_J": before[GENERATED] + heat / rate,
             "heat_lost_J": before[LOST] + lost / rate,
-            "plating_margin_V": -worst,
-            **{f"heat_{source}_W": watts for source, watts in sources.items()},
-            **(self._mean_states(state) if self._states else {}),
-            **(self.ageing.values(state) if self.ageing else {}),
+            "plating_margin_V": margin,
+            "heat_foils_W": exchanged.foils,
+            "heat_busbars_W": in_busbars,
         }
+        values.update(zip(HEAT_COLUMNS, watts, strict=True))
+        if self._states:
+            values |= self._mean_states(state)
+        if self.ageing:
+            values |= self.ageing.values(state)
         for gauge in self._gauges:
             values |= gauge.values(state)
         for column, whole in self._per_area.items():
             values[column] = values[whole] / (10 * cell.description.area)
-        series = state[self.series]
-        series[: len(self._names)] = [values[name] for name in self._names]
+        series = self._in_order(values)
         if self.module:
-            series[len(self._names) :] = self.module.values(state, thermal)
-        state[self.places] = (*plating_place, *temperatures.hot_spot)
-        state[self._time] = time
-        return bool(np.isfinite(state[self.series]).all())
+            series += tuple(self.module.values(state, thermal))
+        state[self.series.start : self.places.stop] = (*series, x, y, z, *temperatures.hot_spot)
+        if cell.further:
+            state[self._time] = time
+        return math.isfinite(sum(series))
 
     def balances(self, state: np.ndarray) -> dict[str, Any]:
         """How well lithium and energy have been conserved since the start. Collective."""

@@ -102,7 +102,6 @@ class TwinDriver(Driver):
         guess = leader.state + distance
         state = model.warm_start(leader.predicted + distance, guess)
         model.thermal.follow(guess)
-        twin.follower.leader_s_unknowns = leader.state[model.cell.circuit_block.span]
         arguments = (time + twin.delay, rate, leader.base + base, state)
         if self._governor and twin.governor:
             is_solved = twin.governor.follow(self._governor, leader.state, *arguments)

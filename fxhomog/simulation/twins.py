@@ -4,18 +4,18 @@ Its distance from the run, over that change, is the derivative. A twin assembles
 distance with the factors that the run's time step has left, which is the staggered method of forward sensitivities.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from fxhomog.cell.electrochemistry import Cell
-from fxhomog.cell.newton import Residual
-from fxhomog.cell.terminals import CURRENT, Control
+from fxhomog.cell.newton import SOURCE, Residual
+from fxhomog.cell.terminals import Control
 from fxhomog.design.description import Design
 from fxhomog.errors import bad_input
-from fxhomog.numerics.parallel import largest
+from fxhomog.numerics.kernel import Kernel
+from fxhomog.numerics.program import Program, maximising, subtracting
 from fxhomog.simulation.governor import Governor
 from fxhomog.simulation.health import Health
 from fxhomog.simulation.numbers import Number
@@ -34,36 +34,45 @@ class Follower:
 
     def __init__(self, leader: Cell, twin: Cell, origin: tuple[str, str]) -> None:
         self._leader = leader
-        self._work = twin.work
+        self._twin = twin
         self._origin = origin
-        salt = leader.description.electrolyte.concentration
-        self._volts = np.array([1 / (one.per_volt * (salt if one.is_positive else 1)) for one in leader.fields])
-        self.leader_s_unknowns = np.zeros(0)
+        self._sizes = np.zeros(2)  # in volts, of the last correction and of the distance
         self.is_doubtful = False
 
-    def _size(self, fields: np.ndarray, circuit: np.ndarray) -> float:
-        own = max(np.abs(fields * self._volts).max(initial=0), np.abs(circuit[:CURRENT]).max())
-        return largest(self._leader.comm, own)
+    @cached_property
+    def _correct(self) -> Program:
+        leader, twin = self._leader, self._twin
+        excess, update = np.zeros((2, *twin.free.shape))
+        border_excess, border = np.zeros((2, twin.circuit.size))
+        salt = leader.description.electrolyte.concentration
+        volts = np.array([1 / (one.per_volt * (salt if one.is_positive else 1)) for one in leader.fields])
+        sizes = {"nodes": len(update), "width": len(volts), "count": len(border)}
+        fields = {"u": twin.work.u.owned, "update": update, "leader_u": leader.work.u.owned, "volts": volts}
+        circuit = {"unknowns": twin.circuit.unknowns, "border": border, "leader_unknowns": leader.circuit.unknowns}
+        return Program(
+            [
+                subtracting(twin.work.residual.owned, leader.work.residual.owned, excess),
+                subtracting(twin.circuit.residual, leader.circuit.residual, border_excess),
+                *leader.newton.linear.solving(excess, border_excess, update, border, np.array([REDUCTION])),
+                Kernel(SOURCE, "follow_update", **sizes, **fields, **circuit, sizes=self._sizes),
+                *maximising(leader.comm, self._sizes),
+            ]
+        )
 
-    def solve(self, residual: Residual, jacobian: Callable[[], Any], unknowns: np.ndarray, rate: float) -> bool:
+    def solve(self, residual: Residual, rate: float) -> bool:
         """As `Newton.solve`."""
-        leader, u = self._leader, self._work.u.owned
-        is_settled = False
         for _ in range(MOST_CORRECTIONS):
-            circuit, imbalance = residual(unknowns)
-            if is_settled or not imbalance < np.inf:
-                return is_settled and imbalance < np.inf
-            excess = (self._work.residual.owned - leader.work.residual.owned).ravel()
-            update, border = leader.newton.linear.solve(excess, circuit - leader.newton.circuit_residual, REDUCTION)
-            update = update.reshape(u.shape)
-            u -= update
-            unknowns -= border
-            distance = self._size(u - leader.work.u.owned, unknowns - self.leader_s_unknowns)
+            if not residual() < np.inf:
+                return False
+            self._correct.run()
+            size, distance = self._sizes.tolist()
             if distance > FAR:
                 raise bad_input(*self._origin, "changes the cell by a jump, so the results have no derivative by it")
-            is_settled = self._size(update, border) <= SETTLED * distance + ROUND_OFF
-        self.is_doubtful = True
-        return residual(unknowns)[1] < np.inf
+            if size <= SETTLED * distance + ROUND_OFF:
+                break
+        else:
+            self.is_doubtful = True
+        return residual() < np.inf
 
 
 @dataclass
