@@ -75,7 +75,9 @@ def test_a_page_s_links_lead_somewhere_and_its_toml_is_valid(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
     for content in map(tomllib.loads, blocks(page, "toml")):
-        if '"file":' in json.dumps(content):  # the user's own, which the schema alone can check
+        if "tests" in content:
+            jsonschema.validate(content, json.loads((ROOT / "docs" / "fit.schema.json").read_text()))
+        elif '"file":' in json.dumps(content):  # the user's own, which the schema alone can check
             jsonschema.validate(
                 content if "unit_cell" in content else case() | content,
                 json.loads(

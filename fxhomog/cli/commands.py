@@ -107,9 +107,12 @@ def init(arguments: Namespace) -> None:
 
 def schema(arguments: Namespace) -> None:
     from fxhomog.inputs.case import Case
+    from fxhomog.inputs.fit import FitFile
+    from fxhomog.inputs.schema import Table
     from fxhomog.inputs.unit_cell import UnitCell
 
-    content = (Case if arguments.kind == "case" else UnitCell).model_json_schema()
+    kinds: dict[str, type[Table]] = {"case": Case, "unit-cell": UnitCell, "fit": FitFile}
+    content = kinds[arguments.kind].model_json_schema()
     say(json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **content}, indent=1))
 
 

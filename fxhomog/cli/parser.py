@@ -155,7 +155,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     init.add_argument("kind", choices=list(STARTERS))
     init.add_argument("file", type=Path, nargs="?", metavar="FILE.toml", help="default: KIND.toml")
     command("schema", "print the JSON Schema of a file, for editors").add_argument(
-        "kind", choices=("case", "unit-cell")
+        "kind", choices=("case", "unit-cell", "fit")
     )
     command("info", "report the software stack, and check that mpirun matches it")
     return parser.parse_args(argv)

@@ -64,6 +64,7 @@ class Comparison(ABC):
         self.warnings: list[str] = []
         self.first_rows: list[FirstRow] = []
         self.for_differences: dict[str, Any] = {}
+        self.for_rough_derivatives: dict[str, Any] = {}
         if table.soc is not None or table.voltage:
             self.own |= {"initial.soc": table.soc, "initial.voltage": table.voltage}
         if table.temperature:

@@ -14,6 +14,7 @@ from fxhomog.fitting.uncertainty import Uncertainty, uncertainty, white_noise
 from fxhomog.fitting.unknowns import settings
 
 NEAR_BOUND = 2e-3  # in the coordinates
+LAST_STEP = 0.05  # the furthest that a bound may be, if the search is still on its way there
 UNDETERMINED = 1.0  # a standard error in the coordinates: a factor of e, or a quarter of the range
 APART = 3.0  # standard errors between two starts' ends, from which they are different minima
 SAME_POINT = 0.02  # in the coordinates
@@ -63,7 +64,7 @@ class Findings:
     def _on_bounds(self) -> dict[str, str]:
         """The search only nears a bound, so one also counts that the next step would pass."""
         lowest, highest = self._problem.bounds
-        steps = self._own_steps()
+        steps = self._own_steps().clip(-LAST_STEP, LAST_STEP)
         sides = {
             "lowest": self._point + np.minimum(steps, 0) < lowest + NEAR_BOUND,
             "highest": self._point + np.maximum(steps, 0) > highest - NEAR_BOUND,

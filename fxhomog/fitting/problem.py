@@ -1,7 +1,7 @@
 """The least-squares problem: the residuals of the tests and the priors at a point, and their Jacobian."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mpi4py import MPI
@@ -42,6 +42,7 @@ class Problem:
     unknowns: Sequence[Unknown]
     tests: Sequence[Comparison]
     team: Team
+    _known: dict[tuple[Comparison, tuple[float, ...]], Outcome] = field(default_factory=dict)
 
     @property
     def fitted(self) -> list[Comparison]:
@@ -53,10 +54,15 @@ class Problem:
         return np.array([one.bounds for one in self.unknowns]).T
 
     def outcomes(self, point: np.ndarray, tests: Sequence[Comparison]) -> list[Outcome]:
+        """No test is run twice at one point."""
+
         def run(comm: MPI.Comm, test: Comparison) -> Outcome:
             return attempt(comm, test, settings(self.unknowns, point))
 
-        return self.team.map(run, tests)
+        new = [test for test in tests if (test, tuple(point)) not in self._known]
+        for test, outcome in zip(new, self.team.map(run, new), strict=True):
+            self._known[test, tuple(point)] = outcome
+        return [self._known[test, tuple(point)] for test in tests]
 
     def priors(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Their residuals, and the Jacobian of those."""
@@ -77,7 +83,7 @@ class Problem:
         return np.concatenate([*parts, self.priors(point)[0]])
 
     def _by_sensitivities(
-        self, comm: MPI.Comm, test: Comparison, point: np.ndarray, places: Sequence[int]
+        self, comm: MPI.Comm, test: Comparison, point: np.ndarray, places: Sequence[int], is_rough: bool
     ) -> dict[int, np.ndarray]:
         """The derivatives by those of these coordinates that can be had in this way."""
         sizes = {}
@@ -87,14 +93,13 @@ class Problem:
             if one.law and not value:
                 return {}
             sizes[one.key] = one.slope(value) / (value if one.law else 1)  # theirs is a factor on the scaled law
+        case = test.case(settings(self.unknowns, point), test.for_rough_derivatives if is_rough else None)
         try:
-            found = test.derivatives(
-                comm, test.case(settings(self.unknowns, point)), {k: abs(v) for k, v in sizes.items()}
-            )
+            found = test.derivatives(comm, case, {key: abs(size) for key, size in sizes.items()})
         except (InputError, SolveError):
             if len(places) == 1:
                 return {}
-            singles = [self._by_sensitivities(comm, test, point, [place]) for place in places]
+            singles = [self._by_sensitivities(comm, test, point, [place], is_rough) for place in places]
             return {place: column for single in singles for place, column in single.items()}
         columns = {place: size * found[key] for place, (key, size) in zip(places, sizes.items(), strict=True)}
         return {place: column for place, column in columns.items() if np.isfinite(column).all()}
@@ -118,12 +123,12 @@ class Problem:
                     break
         return columns
 
-    def jacobian(self, point: np.ndarray) -> tuple[np.ndarray, set[str]]:
+    def jacobian(self, point: np.ndarray, is_rough: bool = False) -> tuple[np.ndarray, set[str]]:
         """Also the keys by which a test has no derivative. With more groups than tests, they share the keys too."""
 
         def differentiate(comm: MPI.Comm, task: tuple[Comparison, tuple[int, ...]]) -> dict[int, np.ndarray]:
             test, places = task
-            columns = self._by_sensitivities(comm, test, point, places)
+            columns = self._by_sensitivities(comm, test, point, places, is_rough)
             if rest := [place for place in places if place not in columns]:
                 columns |= self._by_differences(comm, test, point, rest)
             return columns

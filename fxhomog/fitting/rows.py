@@ -8,6 +8,7 @@ import numpy as np
 JUMP = 0.05  # of the largest load; a larger change between two rows begins a new stretch
 AT_REST = 0.01  # of the largest load
 MOST_JUMPS = 200  # a drive cycle has more, and is cut only around its long stretches
+LONG = 20  # times the usual stretch
 MODEL_ROWS = 4000  # in a test; a model's values at the measured times are interpolated between them
 MOST_MODEL_ROWS = 200_000
 FINER = 8  # model rows to a measured one, in a drive cycle whose clock is not regular
@@ -83,7 +84,8 @@ def rows_of(time: np.ndarray, load: np.ndarray, settling: float) -> Rows:
     changes = np.flatnonzero(np.abs(np.diff(load)) > JUMP * peak)
     is_drive_cycle = len(changes) > MOST_JUMPS
     if is_drive_cycle:
-        is_long = np.diff(time[changes], prepend=0, append=time[-1]) > time[-1] / MOST_JUMPS
+        lengths = np.diff(time[changes], prepend=0, append=time[-1])
+        is_long = lengths > max(time[-1] / MOST_JUMPS, LONG * np.median(lengths))
         changes = changes[is_long[:-1] | is_long[1:]]
     is_comparable = np.ones(len(time), dtype=bool)
     for row in changes[time[changes + 1] - time[changes] <= settling] if not is_drive_cycle else ():

@@ -17,6 +17,8 @@ SMALLEST_STEP = 1e-4  # in the coordinates; below it, the time steps' noise deci
 SCATTER = 1.0  # of further starts' coordinates, on a side that has no bound
 INSIDE = 0.1  # of the range at each end, where no further start lies
 TRIALS_PER_ITERATION = 20
+DECIMALS = 12  # of a coordinate, so that a point is itself again after it has been shifted and back
+MARGIN = 10  # times the tolerance, either way: above it the search is far from its end, and below it is there
 
 
 @dataclass
@@ -56,13 +58,17 @@ class Descent:
         self._settings = settings
         self._note = note
         self._has_begun = False
+        self._gain = 1.0  # the share of the cost that the last step removed
         self.jacobian: tuple[np.ndarray, set[str]] | None = None
         # SciPy's first trust region is as large as its first point, so that is put at a distance of 1.
         self._origin = np.array(start.point) - 1 / np.sqrt(len(start.point))
 
+    def _point(self, shifted: np.ndarray) -> np.ndarray:
+        return np.round(shifted + self._origin, DECIMALS)
+
     def _residuals(self, shifted: np.ndarray) -> np.ndarray:
         start, problem = self._start, self._problem
-        point = shifted + self._origin
+        point = self._point(shifted)
         outcomes = problem.outcomes(point, problem.fitted)
         residuals = problem.residuals(point, outcomes)
         cost = float(residuals @ residuals) / 2
@@ -76,16 +82,33 @@ class Descent:
                 start.status = FAILED
                 raise _Enough
         elif is_first or start.cost is None or cost < start.cost:
+            self._gain = 1 - cost / start.cost if start.cost and not is_first else 1.0
             start.point, start.cost = point.tolist(), cost
             start.iterations += not is_first
             self.jacobian = None
             self._note(start)
         return residuals
 
+    def _promise(self, point: np.ndarray, jacobian: np.ndarray) -> float:
+        """The share of the cost that a full step would remove, if the model were linear."""
+        problem = self._problem
+        residuals = problem.residuals(point, problem.outcomes(point, problem.fitted))
+        removable = jacobian @ np.linalg.lstsq(jacobian, residuals, rcond=None)[0]
+        return float(removable @ removable / (residuals @ residuals or 1.0))
+
     def _jacobian(self, shifted: np.ndarray) -> np.ndarray:
-        self.jacobian = self._problem.jacobian(shifted + self._origin)
-        if self._start.iterations >= self._settings.iterations:
-            self._start.status = OUT_OF_ITERATIONS
+        """Long time steps serve while the cost falls fast."""
+        point, tolerance = self._point(shifted), self._settings.tolerance
+        is_last = self._start.iterations >= self._settings.iterations
+        if self._gain > MARGIN * tolerance and not is_last:
+            rough, _ = self._problem.jacobian(point, is_rough=True)
+            if self._promise(point, rough) > tolerance:
+                return rough
+        self.jacobian = self._problem.jacobian(point)
+        # SciPy would find that little is left only after one more trial, and its Jacobian.
+        is_done = self._promise(point, self.jacobian[0]) <= tolerance / MARGIN
+        if is_done or is_last:
+            self._start.status = CONVERGED if is_done else OUT_OF_ITERATIONS
             raise _Enough
         return self.jacobian[0]
 

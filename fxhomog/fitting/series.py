@@ -25,16 +25,20 @@ from fxhomog.simulation.ends import LASTED
 from fxhomog.simulation.sensitivities import SensitivityRun
 
 MARGIN = 0.3  # V for each cell: this far beyond the measured voltages and the cut-offs, the model is empty or full
+SLACK = 0.02  # V for each cell
 RUN_OFF = 2.0  # V for each cell over a stretch's length, by which the voltage is taken to go on from there
 FEWEST_ROWS = 3
 STEADY_AMBIENT = 1.0  # K; a chamber that stays within this is taken as constant
 AMBIENT_ROWS = 200
 OTHER_TEMPERATURE = 2.0  # K between the case and the first row, from which a warning comes
+OTHER_VOLTAGE = 0.02  # V for each cell, likewise
 VOLTAGE_STEP, TEMPERATURE_STEP = -2e-3, 0.3  # in the first row, to see what its noise does
 FINER_IN_TIME = 30  # times the solver's tolerance, so that a difference stands out of the time steps' noise
+ROUGH_TOLERANCE = 1e-3  # V, for derivatives that only have to show the way
 NUDGE = 1e-6  # of a number, along its derivatives
 SILENT = Progress(False, is_root=False)
-OF_THE_PROTOCOL = (": step ", ": protocol", ": design.capacity")  # warnings about steps that the user never wrote
+# Of warnings. The steps' ends are ours, and a test has no C-rates.
+BESIDE_THE_POINT = (" is skipped: ", "far past its cut-off", ": design.capacity: ")
 
 type Columns = Mapping[str, np.ndarray]
 
@@ -62,8 +66,10 @@ class SeriesComparison(Comparison):
         self._take_first_voltage(job, fit.parameters.keys())
         self._take_first_temperature(job, fit.parameters.keys())
         self._limits = self._voltage_limits(job)
-        self.own |= {"protocol": self._protocol(), "output.period": self._rows.period}
+        protocol = [self._step(first, last) for first, last in self._rows.stretches]
+        self.own |= {"protocol": protocol, "output.period": self._rows.period}
         self.for_differences = {"solver.tolerance": max(job.case.solver.tolerance / FINER_IN_TIME, 1e-8)}
+        self.for_rough_derivatives = {"solver.tolerance": max(job.case.solver.tolerance, ROUGH_TOLERANCE)}
 
     def depends_on(self, key: str) -> bool:
         return super().depends_on(key) and not key.startswith("impedance.")
@@ -86,6 +92,8 @@ class SeriesComparison(Comparison):
 
     def _add_temperatures(self, job: Job, noise: float) -> None:
         thermal, measured = job.case.thermal, self._file.temperatures
+        if self.table.temperature_noise and not measured:
+            self.warnings.append("temperature_noise is ignored, because it has no temperature")
         if not noise or not measured:
             return
         if thermal.model == "isothermal":
@@ -165,14 +173,19 @@ class SeriesComparison(Comparison):
             voltages += [job.series * cutoff for cutoff in job.cutoffs]
         lowest = min(voltages) - MARGIN * job.series
         if not job.scale.is_signed:
-            lowest = max(lowest, MARGIN * job.series / 10)
+            lowest = max(lowest, 2 * SLACK * job.series)
         return float(lowest), float(max(voltages) + MARGIN * job.series)
 
-    def _protocol(self) -> list[dict[str, Any]]:
-        rows = self._rows
-        until = [f"< {self._limits[0]:.6f} V", f"> {self._limits[1]:.6f} V"]
-        spans = [slice(first, last + 1) for first, last in rows.stretches]
-        return [{self._file.control: rows.load[span], "time": rows.time[span], "until": until} for span in spans]
+    def _step(self, first: int, last: int) -> dict[str, Any]:
+        """A limit that the load does not drive towards lies further out, since a double layer starts a rest on it."""
+        span = slice(first, last + 1)
+        load = self._rows.load[span]
+        driving = load[self._rows.is_loaded[span]]
+        further = SLACK * self._series
+        lowest = self._limits[0] - further * (not (driving > 0).any())
+        highest = self._limits[1] + further * (not (driving < 0).any())
+        until = [f"< {lowest:.6f} V", f"> {highest:.6f} V"]
+        return {self._file.control: load, "time": self._rows.time[span], "until": until}
 
     # Predicting.
 
@@ -215,12 +228,20 @@ class SeriesComparison(Comparison):
                 found.append(f"the model reaches {entry['voltage_V']:.3g} V at {reached:.6g} s, {early}")
         return found
 
+    def _doubts_of_state(self, result: Result) -> list[str]:
+        start, first = result.summary["design"]["initial_voltage_V"], self._file.voltage[0] / self._series
+        if start is None or self._rows.is_loaded[0] or not abs(start - first) > OTHER_VOLTAGE:
+            return []
+        cause = f"its first row is at rest at {first:.3f} V, but the model starts from {start:.3f} V"
+        return [f"{self.path}: {cause}; leave initial.soc and initial.voltage out to follow the file"]
+
     def predict(self, comm: MPI.Comm, case: Cell) -> Prediction:
         with together(comm):
             job = case.source.job()
         result = BatchRun(comm, job, SILENT).run()
         early_ends = self._early_ends(result)
-        warnings = [text for text in result.summary["warnings"] if not any(part in text for part in OF_THE_PROTOCOL)]
+        warnings = [text for text in result.summary["warnings"] if not any(part in text for part in BESIDE_THE_POINT)]
+        warnings += self._doubts_of_state(result)
         return Prediction(self._values(result.series), warnings, early_ends)
 
     def derivatives(self, comm: MPI.Comm, case: Cell, sizes: Mapping[str, float]) -> dict[str, np.ndarray]:

@@ -24,6 +24,7 @@ from fxhomog.output.toml import as_toml
 
 type Export = Callable[..., None]  # `fxhomog.export_bpx`
 
+NUMBER = re.compile(r"-?\d[\d.,]*(?:e[-+]?\d+)?")
 OURS = {
     ".": "|".join(map(re.escape, (SUMMARY, CASE, BPX, REPORT))),
     CURVES: r"test_\d+\.csv",
@@ -80,11 +81,12 @@ def saved_starts(folder: Path, identity: Mapping[str, str], name: str) -> dict[i
 
 
 def model_warnings(cell: Cell, predictions: Mapping[Comparison, Prediction]) -> list[str]:
-    """One for each key of the case, with the tests that have it unless all do."""
+    """Those that differ only in their numbers stand once, with the tests that have them unless all do."""
     by_key: dict[tuple[str, ...], tuple[str, list[str]]] = {}
     for test, prediction in predictions.items():
         for message in prediction.warnings:
-            by_key.setdefault(tuple(re.split(r"[-\d.e]*\d", message)), (cell.told(message), []))[1].append(test.name)
+            wording = (message,) if message.startswith(str(test.path)) else tuple(NUMBER.split(message))
+            by_key.setdefault(wording, (cell.told(message), []))[1].append(test.name)
     return [
         message if len(names) >= len(predictions) else f"{message} (in {', '.join(names)})"
         for message, names in by_key.values()

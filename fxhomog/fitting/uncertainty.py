@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import lfilter
+from scipy.linalg import solve_banded
 
 NO_EFFECT = 1e-5  # the length of a Jacobian's column, in units of the noise, below which it is round-off
 SINGULAR = 1e-9  # an eigenvalue of the normal matrix, with ones on its diagonal
@@ -18,36 +17,51 @@ PASSES = 8
 QUARTILE = 0.6745  # of the normal distribution, in standard deviations
 
 
+def _autocorrelation(values: np.ndarray) -> np.ndarray:
+    """At the lags from 0 to their number."""
+    products = np.correlate(values, values, "full")[len(values) - 1 :]
+    return np.append(products / max(products[0], 1e-30), 0)
+
+
 @dataclass(frozen=True)
 class Noise:
-    """A signal's errors: white, and a `correlated` share that falls by `decay` with each row, at the local `sizes`."""
+    """A signal's residuals: their local `sizes`, their correlation with the next row, and that at a later `lag`."""
 
     sizes: np.ndarray
-    correlated: float
-    decay: float
+    with_next: float = 0.0
+    with_later: float = 0.0
+    lag: int = 0
 
     @classmethod
     def of(cls, residuals: np.ndarray) -> "Noise":
         """The mean stays in, since an offset is the most correlated error of all."""
         count = len(residuals)
-        squares = uniform_filter1d(residuals**2, max(count // WINDOWS, FEWEST_IN_WINDOW), mode="reflect")
+        reach = max(count // WINDOWS, FEWEST_IN_WINDOW) // 2
+        squares = np.convolve(np.pad(residuals**2, reach, "symmetric"), np.ones(2 * reach + 1), "valid") / (
+            2 * reach + 1
+        )
         sizes = np.sqrt(np.maximum(squares, 1e-30))
-        even = residuals / sizes
-        products = np.correlate(even, even, "full")[count - 1 :]
-        correlation = products[1:] / max(products[0], 1e-30)
-        if correlation[0] < 2 / np.sqrt(count):
-            return cls(sizes, 0.0, 0.0)
-        # The model keeps the first correlation, and the sum of those up to the first that is not positive.
-        total = correlation[: np.argmax(np.append(correlation, 0) <= 0)].sum()
-        decay = max(1 - correlation[0] / total, correlation[0])
-        return cls(sizes, correlation[0] / decay, decay)
+        # One sharp peak would hide a slow error from the first, and evening the sizes out shortens a long swing.
+        correlation = np.maximum(_autocorrelation(residuals), _autocorrelation(residuals / sizes))
+        if correlation[1] < 2 / np.sqrt(count):
+            return cls(sizes)
+        lag = 2 + int(np.argmax(correlation[2:] < correlation[1] / 2))
+        return cls(sizes, correlation[1], max(correlation[lag], correlation[1] / 10), lag)
 
-    def seen_by(self, jacobian: np.ndarray) -> np.ndarray:
-        """JᵀΣJ, for the errors' covariance Σ."""
-        scaled = self.sizes[:, None] * jacobian
+    def seen_by(self, jacobian: np.ndarray, absorbed: float) -> np.ndarray:
+        """JᵀΣJ, for errors that are white but for a part whose correlation falls exponentially.
+
+        The share of them that the fit has `absorbed` is smooth, so it adds to their size and to their correlations.
+        """
+        scaled = self.sizes[:, None] * jacobian / np.sqrt(1 - absorbed)
         own = scaled.T @ scaled
-        with_earlier = scaled.T @ lfilter([0, self.decay], [1, -self.decay], scaled, axis=0)
-        return own + self.correlated * (with_earlier + with_earlier.T)
+        if not self.lag:
+            return own
+        with_next, with_later = (absorbed + (1 - absorbed) * seen for seen in (self.with_next, self.with_later))
+        decay = (with_later / with_next) ** (1 / (self.lag - 1))
+        recurrence = np.outer([1, -decay], np.ones(len(scaled)))  # sums each row with the decayed ones before it
+        with_earlier = scaled.T @ solve_banded((1, 0), recurrence, scaled) - own
+        return own + min(with_next / decay, 1) * (with_earlier + with_earlier.T)
 
 
 def white_noise(errors: np.ndarray) -> float:
@@ -68,15 +82,16 @@ class Uncertainty:
 def _scatter(signals: Sequence[tuple[np.ndarray, np.ndarray]], inverse: np.ndarray) -> np.ndarray:
     """The gradient's covariance. The fit has absorbed part of each signal's errors, and that is given back."""
     noises = [Noise.of(residuals) for _, residuals in signals]
-    seen = np.array([noise.seen_by(jacobian) for noise, (jacobian, _) in zip(noises, signals, strict=True)])
     normals = np.array([jacobian.T @ jacobian for jacobian, _ in signals])
     observed = np.array([noise.sizes @ noise.sizes for noise in noises])
-    factors = np.ones(len(signals))
+    absorbed = np.zeros(len(signals))
     for _ in range(PASSES):
-        covariance = inverse @ np.tensordot(factors, seen, 1) @ inverse
-        absorbed = 2 * np.tensordot(seen, inverse) - np.tensordot(normals, covariance) / factors
-        factors = 1 / (1 - np.clip(absorbed / observed, 0, MOST_ABSORBED))
-    return np.tensordot(factors, seen, 1)
+        each = zip(noises, signals, absorbed, strict=True)
+        seen = np.array([noise.seen_by(jacobian, share) for noise, (jacobian, _), share in each])
+        covariance = inverse @ seen.sum(axis=0) @ inverse
+        hidden = 2 * np.tensordot(seen, inverse) - np.tensordot(normals, covariance)
+        absorbed = np.clip(hidden * (1 - absorbed) / observed, 0, MOST_ABSORBED)
+    return seen.sum(axis=0)
 
 
 def _groups(eigenvalues: np.ndarray, directions: np.ndarray, errors: np.ndarray) -> list[list[int]]:
