@@ -62,7 +62,7 @@ def test_the_published_schema_is_current_and_accepts_every_example(capsys, kind)
     validator = jsonschema.Draft202012Validator(schema)
     for folder in ("fxhomog", "meshes", "demos", "tests", "benchmarks"):
         for content in (tomllib.loads(path.read_text()) for path in (ROOT / folder).rglob("*.toml")):
-            if ("unit_cell" in content) == (kind == "unit-cell"):
+            if "tests" not in content and ("unit_cell" in content) == (kind == "unit-cell"):
                 validator.validate(content)
                 assert not validator.is_valid(content | {"mesh": {"elemnts": 3}})
 

@@ -56,6 +56,7 @@ WALL = {"thickness": 4e-4, "thermal_conductivity": 1.0, "volumetric_heat_capacit
 
 # A value for each key, by the end of its dotted name. The longest end wins.
 VALUES = {
+    "constants": {"k": 2.0},
     "design.area": 0.08,
     "fill": 0.9,
     "design.layers": 9,

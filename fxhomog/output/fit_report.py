@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fxhomog.numerics.atomic import write_atomically
 from fxhomog.output.fit import Fit
-from fxhomog.output.report import STYLE, _figure, _table
+from fxhomog.output.report import STYLE, html_figure, html_table
 
 START_COLUMNS = ("number", "status", "cost", "iterations", "trials", "failed_trials")
 CAUTION = (
@@ -25,16 +25,16 @@ def write_fit_report(path: Path, fit: Fit, pictures: Sequence[Path]) -> None:
         f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{STYLE}</style>',
         f"<h1>{title}</h1>",
         "<h2>Numbers</h2>",
-        _table(numbers[1:], numbers[0]),
+        html_table(numbers[1:], numbers[0]),
         f"<p>{CAUTION}</p>",
         "<h2>Tests</h2>",
-        _table(tests[1:], tests[0]),
+        html_table(tests[1:], tests[0]),
         "<h2>Warnings</h2>",
         f"<ul>{warnings}</ul>" if warnings else "<p>None.</p>",
         "<h2>Starts</h2>",
-        _table(starts, [column.replace("_", " ") for column in START_COLUMNS]),
+        html_table(starts, [column.replace("_", " ") for column in START_COLUMNS]),
         "<h2>Pictures</h2>",
-        *map(_figure, pictures),
+        *map(html_figure, pictures),
         "</html>\n",
     ]
     write_atomically(path, "\n".join(parts).encode(errors="replace"))

@@ -27,13 +27,13 @@ def _text(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else escape(str(value))
 
 
-def _table(rows: Sequence[Sequence[Any]], header: Sequence[str] = ()) -> str:
+def html_table(rows: Sequence[Sequence[Any]], header: Sequence[str] = ()) -> str:
     head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
     lines = [head, *("".join(f"<td>{_text(cell)}</td>" for cell in row) for row in rows)]
     return f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
 
 
-def _figure(path: Path) -> str:
+def html_figure(path: Path) -> str:
     data, wide = base64.b64encode(path.read_bytes()).decode(), path.stem in WIDE
     name = escape(path.stem.replace("_", " "))
     image = f'<img alt="{name}" src="data:image/{path.suffix[1:]};base64,{data}">'
@@ -64,9 +64,9 @@ def write_report(path: Path, content: Mapping[str, Any], pictures: Sequence[Path
     rows = [(key.replace("_", " "), content[key]) for key in keys if content.get(key) is not None]
     parts = [f"<h1>{heading}</h1>"]
     if design := content.get("design"):
-        parts += ["<h2>The cell, at equilibrium</h2>", _table(headlines(design)), "<h2>The run</h2>"]
+        parts += ["<h2>The cell, at equilibrium</h2>", html_table(headlines(design)), "<h2>The run</h2>"]
     rows += [(key.replace("_", " "), value) for key, value in content.get("ageing", {}).items()]
-    parts.append(_table([*rows, *extra.items()]))
+    parts.append(html_table([*rows, *extra.items()]))
     remarks = [
         *filter(None, [(content.get("failure") or {}).get("message")]),
         *content.get("warnings", ()),
@@ -87,9 +87,9 @@ def write_report(path: Path, content: Mapping[str, Any], pictures: Sequence[Path
         }
         parts += [
             "<h2>Protocol</h2>",
-            _table([[step[key] for key in columns] for step in _first_and_last(steps)], list(columns.values())),
+            html_table([[step[key] for key in columns] for step in _first_and_last(steps)], list(columns.values())),
         ]
-    parts += ["<h2>Pictures</h2>", *map(_figure, pictures)]
+    parts += ["<h2>Pictures</h2>", *map(html_figure, pictures)]
     for key in (
         "error_bars",
         "input",
