@@ -1,6 +1,8 @@
 """What ageing has done to a cell: at each node, in each zone and in all."""
 
 from collections import defaultdict
+from itertools import compress
+from operator import truediv
 
 from mpi4py import MPI
 
@@ -28,7 +30,7 @@ def _moles(particles: Particles, state: np.ndarray) -> dict[str, np.ndarray]:
             per_area["sei_Ah"] = mechanism.lithium()
         if isinstance(mechanism, Plating):
             per_area |= {"plated_Ah": mechanism.plated, "dead_lithium_Ah": mechanism.dead}
-    return {name: particles.fresh_area * (values @ particles.patch_areas) for name, values in per_area.items()}
+    return {name: particles.fresh_area * values.dot(particles.patch_areas) for name, values in per_area.items()}
 
 
 class Ageing:
@@ -40,7 +42,8 @@ class Ageing:
     def __init__(self, cell: Cell, initial: np.ndarray) -> None:
         self._cell = cell
         self._sides = [cell.materials[particles.region].side for particles in cell.particles]
-        self._capacities = total(cell.comm, np.array([cell.share[p.nodes] @ p.capacity for p in cell.particles]))
+        capacities = np.array([cell.share[p.nodes] @ p.capacity for p in cell.particles])
+        self._capacities = total(cell.comm, capacities).tolist()
         self._wears = any(particles.wear for particles in cell.particles)
         self._sinks = list(dict.fromkeys(name for particles in cell.particles for name in _moles(particles, initial)))
         self._worn_sides = [side for side in SIDES if self._wears and side in self._sides]
@@ -48,28 +51,31 @@ class Ageing:
         self.columns = (*self._sinks, *losses, "lost_lithium_Ah", *(["pores_left_min"] if cell.pores else []))
         self.hidden = tuple(f"material left {number}" for number in range(len(cell.particles)))
         self._first_beside = [particles.lithium_beside(initial) for particles in cell.particles]
+        self._weights = [
+            (cell.share[one.nodes], cell.share[one.nodes] * one.capacity, first)
+            for one, first in zip(cell.particles, self._first_beside, strict=True)
+        ]
 
     def values(self, state: np.ndarray) -> dict[str, float]:
         """Of all those series. Collective."""
         cell = self._cell
         moles = dict.fromkeys([*self._sinks, "lost_lithium_Ah"], 0.0)
         left = []
-        for particles, first_beside in zip(cell.particles, self._first_beside, strict=True):
-            share = cell.share[particles.nodes]
+        for particles, (share, capacity, first_beside) in zip(cell.particles, self._weights, strict=True):
             for name, values in _moles(particles, state).items():
-                moles[name] += share @ values
-            moles["lost_lithium_Ah"] += share @ (particles.lithium_beside(state) - first_beside)
-            left.append(share @ (particles.capacity * particles.material_left(state)))
+                moles[name] += share.dot(values)
+            moles["lost_lithium_Ah"] += share.dot(particles.lithium_beside(state) - first_beside)
+            left.append(capacity.dot(particles.material_left(state)))
         moles["lost_lithium_Ah"] -= moles.get("plated_Ah", 0.0)  # that may yet come back
-        sums = total(cell.comm, np.array([*moles.values(), *left]))
-        found = dict(zip(moles, (AH_PER_MOLE / cell.circuit.series * sums).tolist(), strict=False))
+        sums = total(cell.comm, np.array([*moles.values(), *left])).tolist()
+        found = {name: AH_PER_MOLE / cell.circuit.series * value for name, value in zip(moles, sums, strict=False)}
         remaining = sums[len(moles) :]
-        found |= dict(zip(self.hidden, (remaining / self._capacities).tolist(), strict=True))
+        found.update(zip(self.hidden, map(truediv, remaining, self._capacities), strict=True))
         for side in self._worn_sides:
-            here = np.equal(self._sides, side)
-            found[f"active_loss_{side}"] = 1 - remaining[here].sum() / self._capacities[here].sum()
+            here = [one == side for one in self._sides]
+            found[f"active_loss_{side}"] = 1 - sum(compress(remaining, here)) / sum(compress(self._capacities, here))
         if cell.pores:
-            found["pores_left_min"] = cell.pores.narrowest(state)[0]
+            found["pores_left_min"] = cell.pores.least_left(state)
         return found
 
     def lost_by_cell(self, state: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from fxhomog.cell.transport import Transport
 from fxhomog.cell.weights import Weights
 from fxhomog.inputs.parameters import Material
-from fxhomog.numerics.parallel import place_of_largest
+from fxhomog.numerics.parallel import largest, place_of_largest
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.interface import Interface
 from fxhomog.physics.clogging import Clogging, PowerLaw
@@ -74,6 +74,11 @@ class Pores:
             filled = sum(interface.filled_pores(state) for interface in layer.interfaces)
             found[layer.region] = 1 - filled / self._weights.pore_volume[layer.region][layer.nodes]
         return found
+
+    def least_left(self, state: np.ndarray) -> float:
+        """Of those shares. Collective."""
+        least = min([left.min(initial=np.inf) for left in self.left(state).values()])
+        return -largest(self._weights.domain.comm, -float(least))
 
     def narrowest(self, state: np.ndarray) -> tuple[float, np.ndarray]:
         """The least of those shares, and where it is. Collective."""

@@ -21,7 +21,8 @@ KEPT = MAX_ORDER + 2  # states
 REQUEST = struct.Struct(f"{3 + 2 * KEPT}d")  # what the kernels are told: the step, the rows and their times
 UNKNOWN = [math.nan] * KEPT
 FIRST_STEP = 1e-3  # s
-FEW = 16  # times, up to which Python's own numbers interpolate faster than arrays
+FEW = 64  # times, up to which a kernel interpolates faster than NumPy
+ROOM = 4096  # for the numbers that it gives
 INSTANT = 1e-7  # s: a step so short that only the algebraic unknowns move
 
 # solve(time, rate, base, state) turns a predicted state into one whose time derivative is rate * (state - base),
@@ -50,6 +51,18 @@ def lagrange(times: Sequence[float], time: Any) -> list[Any]:
     return weights
 
 
+def _best_order(errors: dict[int, float], order: int, may_rise: bool) -> tuple[int, float]:
+    """The one that allows the longest step, with that step over the last. The present order has a small lead."""
+    best = (order, 0.0)
+    most = 0.0
+    for k, error in errors.items():
+        growth = (0.4 / max(error, 1e-12)) ** (1 / (k + 1))
+        merit = 1.05 * growth if k == order else growth
+        if merit > most and (may_rise or k <= order):
+            best, most = (k, growth), merit
+    return best
+
+
 class Bdf:
     """Keeps the last few states, takes error-controlled steps, and interpolates within the last one."""
 
@@ -71,18 +84,22 @@ class Bdf:
         self._base = np.zeros_like(layout.initial)
         self._squares = np.zeros(3)
         self._factors = np.zeros(3)
-        self._predict = self._kernel("predict", base=self._base)
+        self._predict = self._kernel("predict", state=self._trial, base=self._base)
+        self._wanted = np.zeros(3 + FEW)
+        self._found = np.zeros(ROOM)
+        self._interpolate = self._kernel("interpolate", wanted=self._wanted, found=self._found)
 
     def _kernel(self, function: str, **more: np.ndarray) -> Kernel:
         step, rows, times = np.split(self._request, [3, 3 + KEPT])
         past = {"kept": KEPT, "length": len(self._trial), "states": self.states, "rows": rows, "times": times}
-        return Kernel(SOURCE, function, **past, step=step, state=self._trial, **more)
+        return Kernel(SOURCE, function, **past, step=step, **more)
 
     @cached_property
     def _misses(self) -> tuple[Kernel, ...]:
         """Across a kink, and where all is smooth."""
         both = (self.layout.differential_weights, self.layout.weights)
-        return tuple(self._kernel("misses", weights=w, squares=self._squares, factors=self._factors) for w in both)
+        arrays = {"state": self._trial, "squares": self._squares, "factors": self._factors}
+        return tuple(self._kernel("misses", weights=weights, **arrays) for weights in both)
 
     def _ask(self, time: float, lowest: int, highest: int) -> None:
         REQUEST.pack_into(self._request, 0, time, lowest, highest, *self.rows, *self.times, *UNKNOWN[len(self.times) :])
@@ -108,19 +125,26 @@ class Bdf:
         self.reset(self.time, state)
         return True
 
-    def _combine(self, weights: Sequence[Sequence[float]], part: slice = slice(None)) -> np.ndarray:
-        matrix = [[0.0] * len(self.rows) for _ in weights]
-        for target, source in zip(matrix, weights, strict=True):
-            for row, weight in zip(self.rows, source, strict=False):
-                target[row] = weight
-        return np.array(matrix) @ self.states[:, part]
+    def _combine(self, count: int, times: Sequence[float] | np.ndarray, part: slice | np.ndarray) -> np.ndarray:
+        """By the polynomial through the newest `count` states."""
+        known = self.times[:count]
+        weights = np.zeros((len(times), KEPT))
+        for row, weight in zip(self.rows, lagrange(known, np.asarray(times)), strict=False):
+            weights[:, row] = weight
+        return np.einsum("ij,jk->ik", weights, self.states[:, part])  # BLAS would leave its threads spinning
 
-    def at(self, times: Sequence[float] | np.ndarray, part: slice = slice(None)) -> np.ndarray:
+    def at(self, times: Sequence[float] | np.ndarray, part: slice | np.ndarray = slice(None)) -> np.ndarray:
         """Part of the state at times within the last step."""
-        known = self.times[: self.degree + 1]
-        if len(times) > FEW:
-            return np.array(lagrange(known, np.asarray(times))).T @ self.states[:, part][self.rows[: len(known)]]
-        return self._combine([lagrange(known, float(time)) for time in times], part)
+        count = len(times)
+        if isinstance(part, slice) and count <= FEW:
+            first, stop, stride = part.indices(len(self._trial))
+            width = stop - first
+            if stride == 1 and 0 < count * width <= ROOM:
+                self._wanted[: 3 + count] = (first, width, count, *times)
+                self._ask(0.0, self.degree, self.degree)
+                self._interpolate()
+                return self._found[: count * width].reshape(count, width).copy()
+        return self._combine(self.degree + 1, times, part)
 
     def attempt(self, solve: Solve, time: float, order: int) -> np.ndarray | None:
         """The state at `time` by the formula of this order, or None if it cannot be solved for. The next reuses it."""
@@ -143,7 +167,7 @@ class Bdf:
         self._ask(time, orders.start, orders.stop - 1)
         self._misses[bool(smooth)]()
         if layout.across_kinks and not (smooth or kink == np.inf):
-            misses = self._combine([lagrange(self.times[: k + 1], time) for k in orders]) - self._trial
+            misses = [self._combine(k + 1, [time], slice(None))[0] - self._trial for k in orders]
             squares[: len(orders)] += [sum(error(miss) for error in layout.across_kinks) for miss in misses]
         found = total(layout.comm, squares).tolist()
         squares.fill(0)
@@ -186,18 +210,15 @@ class Bdf:
             # The first step's estimate is its whole change, which a jump in the forcing can keep above any tolerance.
             if len(self.times) == 1 and step < INSTANT / 5:
                 errors[order] = min(errors[order], 0.4)
-            growth = {k: (0.4 / max(error, 1e-12)) ** (1 / (k + 1)) for k, error in errors.items()}
             passed = errors[order] <= 1
-            self.order = max(
-                (k for k in orders if passed or k <= order), key=lambda k: growth[k] * (1 + (k == order) / 20)
-            )
+            self.order, growth = _best_order(errors, order, passed)
             self.steady = self.steady + 1 if self.order == order else 0
             if passed:
-                self.step = step * min(growth[self.order], 3.0 if self.order <= 2 else 2.0)
+                self.step = step * min(growth, 3.0 if self.order <= 2 else 2.0)
                 self.step = min(self.step, finest) if steps_over else max(self.step, min(step, finest))
                 self.push(time, state, order)
                 return True
-            self.step = step * min(max(growth[self.order], 0.1), 0.7)
+            self.step = step * min(max(growth, 0.1), 0.7)
             if step > 1.5 * finest:
                 self.step = max(self.step, finest)
             self.rejected += 1

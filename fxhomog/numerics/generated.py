@@ -75,20 +75,48 @@ def _function(function: Pointwise) -> str:
             initialisers.append(f".{key} = {_braces(np.array(places).reshape(output.shape))}")
             patterns.append(f"static const char {name}_has_{key}{extents} = {_braces(function.pattern(key) * 1)};")
     inputs = [f"const double *{key};" if is_array else f"double {key};" for key, is_array in function.inputs.items()]
+    evaluation = [
+        f"const double c[] = {{{', '.join(function.sources.values())}}};",
+        f"double A[{len(entries)}] = {{0}};",
+        f"{name}_body(A, c);",
+        f"const {name}_out out = {{{', '.join(initialisers)}}};",
+    ]
     lines = [
         f"typedef struct {{ {' '.join(inputs)} }} {name}_in;",
         f"typedef struct {{ {' '.join(members)} }} {name}_out;",
         *patterns,
         _body(function, entries),
         f"INLINE {name}_out {name}(const double *restrict data, const {name}_in in) {{",
-        *function.look_ups,
-        f"const double c[] = {{{', '.join(function.sources.values())}}};",
-        f"double A[{len(entries)}] = {{0}};",
-        f"{name}_body(A, c);",
-        f"return ({name}_out){{{', '.join(initialisers)}}};",
+        *(f"const Value {value} = lookup({table}, {x}, {T});" for value, table, x, T in function.look_ups),
+        *evaluation,
+        "return out;",
         "}",
     ]
-    return "\n".join(lines)
+    return "\n".join(lines + _in_lanes(function, evaluation))
+
+
+def _in_lanes(function: Pointwise, evaluation: list[str]) -> list[str]:
+    """`NAME_lanes` is the function for all lanes at once. Only one that takes and gives single numbers has it."""
+    name, inputs, outputs = function.name, function.inputs, function.outputs
+    at_inputs = all(at == "0" or at.startswith("in.") for _, _, *arguments in function.look_ups for at in arguments)
+    if any(inputs.values()) or any(output.shape for output in outputs.values()) or not at_inputs:
+        return []
+    return [
+        f"typedef struct {{ Lanes {', '.join(inputs)}; }} {name}_lanes_in;",
+        f"typedef struct {{ Lanes {', '.join(outputs)}; }} {name}_lanes_out;",
+        f"INLINE {name}_lanes_out {name}_lanes(const double *restrict data, const {name}_lanes_in in) {{",
+        f"const {name}_lanes_in all = in;",
+        *(f"const Values {v}s = lookup_lanes({at}, ALL({x}), ALL({T}));" for v, at, x, T in function.look_ups),
+        f"{name}_lanes_out found = {{0}};",
+        "EACH(lane, LANES) {",
+        f"const {name}_in in = {{{', '.join(f'all.{key}[lane]' for key in inputs)}}};",
+        *(f"const Value {v} = {{{v}s.f[lane], {v}s.dx[lane], {v}s.dT[lane]}};" for v, *_ in function.look_ups),
+        *evaluation,
+        *(f"found.{key}[lane] = out.{key};" for key in outputs),
+        "}",
+        "return found;",
+        "}",
+    ]
 
 
 def _outline(function: Pointwise) -> list[Any]:

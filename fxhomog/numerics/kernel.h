@@ -22,12 +22,14 @@ enum { LANES = 4 };
 #endif
 typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double)), may_alias));
 
+#define ALL(value) ((value) - (Lanes){0}) /* in every lane */
+
 /* The site in a lane. Lanes past the end repeat the last site. */
 INLINE long in_lane(long first, int lane, long sites) { return first + lane < sites ? first + lane : sites - 1; }
 
 /* Column `column` of the rows from `first` on. */
 INLINE Lanes gathered(long sites, long width, const double *rows, long first, long column) {
-    Lanes found;
+    Lanes found = {0};
     EACH(lane, LANES) found[lane] = rows[in_lane(first, lane, sites) * width + column];
     return found;
 }

@@ -76,7 +76,7 @@ class Pointwise:
         self.inputs: dict[str, bool] = {}  # whether each is an array
         self.outputs: dict[str, Output] = {}
         self.sources: dict[Expression, str] = {}  # the C for each symbol's value
-        self.look_ups: list[str] = []
+        self.look_ups: list[tuple[str, str, str, str]] = []  # the C for a name, its table, x and T
         self.slopes: dict[Expression, list[tuple[Expression, Expression]]] = {}
         self._numbers: list[float] = []
         self._tables: dict[int, np.ndarray] = {}  # by the place in `data` that says where each begins
@@ -123,8 +123,8 @@ class Pointwise:
         self._numbers.append(np.nan)
         self._tables[place] = table
         arguments = {"dx": x, "dT": temperature}
-        at = ", ".join("0" if symbol is None else self.sources[symbol] for symbol in arguments.values())
-        self.look_ups.append(f"const Value {name} = lookup(data + (long)data[{place}], {at});")
+        at_x, at_temperature = ("0" if symbol is None else self.sources[symbol] for symbol in arguments.values())
+        self.look_ups.append((name, f"data + (long)data[{place}]", at_x, at_temperature))
         value = self._symbol(f"{name}.f")
         used = {slope: symbol for slope, symbol in arguments.items() if symbol is not None}
         self.follows(value, [(symbol, self._symbol(f"{name}.{slope}")) for slope, symbol in used.items()])

@@ -2,12 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from fxhomog.numerics.pointwise import Pointwise
 
 type Reader = Callable[[Any], Any]  # gives a parameter or a table
+
+_shared: WeakValueDictionary[int, np.ndarray] = WeakValueDictionary()
+
+
+def shared(data: np.ndarray) -> np.ndarray:
+    """An equal array that is in use already, or else this one, which must not change any more.
+
+    Sizes of one material, and a run's twins, then read the same tables, which stay in the processor's cache.
+    """
+    known = _shared.setdefault(hash((len(data), data[:64].tobytes(), data[::61].tobytes())), data)
+    return known if np.array_equal(known, data) else data
 
 
 def sameness(owners: Sequence[object]) -> tuple[int, ...]:

@@ -85,9 +85,19 @@ INLINE void solve_lanes(long n, const Lanes *restrict factors, Lanes *restrict x
 }
 
 INLINE Lanes weighted(long n, const double *weights, const Lanes *x) {
-    Lanes sum = {0};
-    for (long i = 0; i < n; i++) sum += weights[i] * x[i];
-    return sum;
+    Lanes sums[4] = {0}; /* which need not wait for each other */
+    long i = 0;
+    for (; i + 4 <= n; i += 4) EACH(k, 4) sums[k] += weights[i + k] * x[i + k];
+    for (; i < n; i++) sums[0] += weights[i] * x[i];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+/* Turns stoichiometries into diffusivities, times a factor. Apart, the compiler sees that Arrhenius's is one for all. */
+static __attribute__((noinline)) void in_each_zone(long zones, const double *restrict data, Lanes T, Lanes factor,
+                                                   Lanes *restrict values) {
+    long q = 0;
+    do values[q] = factor * diffusivity_lanes(data, (diffusivity_lanes_in){.stoichiometry = values[q], .temperature = T}).value;
+    while (++q < zones);
 }
 
 /* With a diffusivity in each zone, every particle has a dense matrix, and LANES of them are solved at once.
@@ -105,15 +115,10 @@ double diffuse_in_zones(long finish, long sites, long n, long m, long zones, lon
     for (long first = 0; first < sites; first += LANES) {
         const Lanes smaller = 1 / gathered(sites, 1, size, first, 0);
         for (long i = 0; i < n; i++) x[i] = gathered(sites, n, modes[0], first, i);
+        const Lanes T = gathered(sites, 1, temperature, first, 0);
         for (long q = 0; q < zones; q++) D[q] = weighted(n, zone_means[q], x);
-        for (int lane = 0; lane < LANES; lane++) {
-            const double T = temperature[in_lane(first, lane, sites)];
-            double in_zone[zones];
-            for (long q = 0; q < zones; q++) in_zone[q] = D[q][lane];
-            for (long q = 0; q < zones; q++) in_zone[q] = diffusivity_at(data, in_zone[q], T);
-            for (long q = 0; q < zones; q++) D[q][lane] = in_zone[q];
-        }
-        for (long k = 0; k < entries; k++) matrix[k] = weighted(zones, zone_stiffness[k], D) * smaller * smaller;
+        in_each_zone(zones, data, T, smaller * smaller, D);
+        for (long k = 0; k < entries; k++) matrix[k] = weighted(zones, zone_stiffness[k], D);
         for (long i = 0; i < n; i++) matrix[row_start(i) + i] += rate[0];
         factor_lanes(n, matrix, x);
 

@@ -4,9 +4,7 @@ Given Φ_s − Φ_e, c_e and T at the nodes, it returns the current density, its
 cell's matrix never sees its unknowns.
 """
 
-import math
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -16,6 +14,7 @@ from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.program import Task, copying_column, load_programs
 from fxhomog.numerics.state import Block, StateLayout
+from fxhomog.particles.amounts import Amounts, owners
 from fxhomog.particles.surface import (
     EXCHANGED,
     LOCAL,
@@ -29,7 +28,6 @@ from fxhomog.particles.surface import (
 from fxhomog.physics.mechanism import Mechanism
 
 SOURCE = Path(__file__).with_name("surface.c")
-LEAST_MATERIAL = 1e-4  # a prediction may overshoot below zero
 
 
 class Surroundings:
@@ -77,6 +75,9 @@ class Interface:
         self.slopes = np.zeros((sites, len(EXCHANGED), len(SURROUNDINGS)))
         self.state_blocks: dict[str, Block] = {}
         self._copies = [mechanism.with_symbols({}) for mechanism in chemistry.mechanisms]
+        self._methods = owners(self._copies)
+        self._span = slice(0, 0)  # of the mechanisms' states, in the model's
+        self._known: tuple[bytes, Amounts] | None = None
         self.written_states = [name for name, state in chemistry.states.items() if state.is_written]
         self.states = np.zeros((sites, patches, len(chemistry.states)))
         self._state_bases = self.states.copy()
@@ -125,10 +126,12 @@ class Interface:
 
     def register(self, layout: StateLayout, name: str, keys: np.ndarray) -> None:
         """Add the mechanisms' states to the model's. `keys` name the sites. Collective."""
+        start = len(layout.initial)
         for key, state in self.chemistry.states.items():
             initial = np.full(self.flux.shape, float(state.initial))
             error = np.inf if key == SIDE_DROP else STEP_ERROR * state.scale / np.sqrt(self.patch_areas)
             self.state_blocks[key] = layout.add(f"{name} state {key}", initial, keys, error=error)
+        self._span = slice(start, len(layout.initial))
 
     def beginning(self) -> list[Task]:
         """The tasks that start a time step, given its base and its predicted state.
@@ -163,44 +166,44 @@ class Interface:
         """The current density of all reactions at each site, after one that was frozen at this state."""
         return self.result("current")
 
+    def read_parameters(self) -> bool:
+        """Take up the mechanisms' present parameters. Returns whether any has changed."""
+        for copy, mechanism in zip(self._copies, self.chemistry.mechanisms, strict=True):
+            vars(copy).update(vars(mechanism))
+        self._known = None
+        return self.equations.read_parameters()
+
+    def amounts(self, state: np.ndarray) -> Amounts:
+        """Of the mechanisms, until it is asked for another state. A time step asks for each state several times."""
+        content = state[self._span].tobytes()
+        if self._known is None or content != self._known[0]:
+            arrays = np.frombuffer(content).reshape(len(self.state_blocks), *self.flux.shape)
+            values = dict(zip(self.state_blocks, arrays, strict=True))
+            for copy in self._copies:
+                vars(copy).update(values)
+            self._known = (content, Amounts(self._methods, self.patch_areas, len(self.nodes)))
+        return self._known[1]
+
     def mechanisms_at(self, state: np.ndarray) -> list[Mechanism]:
         """Copies whose states are arrays, with a value for each site and patch. The next call reuses them."""
-        values = {name: block.of(state) for name, block in self.state_blocks.items()}
-        for copy, mechanism in zip(self._copies, self.chemistry.mechanisms, strict=True):
-            vars(copy).update(vars(mechanism) | values)
+        self.amounts(state)
         return self._copies
 
-    def _mean(self, on_patches: Any) -> np.ndarray:
-        if isinstance(on_patches, np.ndarray):
-            return on_patches @ self.patch_areas
-        return np.full(len(self.nodes), float(on_patches))
-
-    def _left(self, mechanisms: list[Mechanism]) -> np.ndarray:
-        return self._mean(
-            math.prod(one.remaining_material() for one in mechanisms if one.has_own("remaining_material"))
-        )
-
     def material_left(self, state: np.ndarray) -> np.ndarray:
-        """The share of the fresh material at each site."""
-        return self._left(self.mechanisms_at(state))
-
-    def _of_mechanisms(self, method: str, state: np.ndarray) -> np.ndarray:
-        mechanisms = self.mechanisms_at(state)
-        left = np.maximum(self._left(mechanisms), LEAST_MATERIAL)[:, None]
-        return self._mean(sum(getattr(one, method)(left) for one in mechanisms if one.has_own(method)))
+        """The share of the fresh material at each site. It must not be changed."""
+        return self.amounts(state).left
 
     def film_thickness(self, state: np.ndarray) -> np.ndarray:
-        """At each site."""
-        return self._of_mechanisms("film_on", state)
+        """At each site. It must not be changed."""
+        return self.amounts(state).film
 
     def filled_pores(self, state: np.ndarray) -> np.ndarray:
         """The volume that the mechanisms' products take at each site."""
-        return self.fresh_area * self._of_mechanisms("filled_pores", state)
+        return self.fresh_area * self.amounts(state).filled_pores
 
     def lithium_beside(self, state: np.ndarray) -> np.ndarray:
         """The moles at each site that are not in the active material."""
-        mechanisms = self.mechanisms_at(state)
-        return self.fresh_area * self._mean(sum(one.lithium() for one in mechanisms if one.has_own("lithium")))
+        return self.fresh_area * self.amounts(state).lithium
 
     def lithium(self, state: np.ndarray) -> np.ndarray:
         """All the moles at each site."""

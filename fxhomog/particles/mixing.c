@@ -7,26 +7,24 @@ double mixing_heat(long sites, long n, long m, long zones, const double *restric
                    double heat[restrict sites]) {
     for (long site = 0; site < sites; site++) {
         mixing_in at = {.charge = charge[site], .temperature = temperature[site]};
-        double sum = 0, level[zones], filling[zones];
+        double sum = 0;
         for (long p = 0; p < m; p++) {
             at.stoichiometry = stoichiometry[site][p], at.flux = flux[site][p];
             sum += patch_areas[p] * mixing(data, at).on_patch;
         }
         /* `in_zones` has each mode's mean in each zone, and the zones are a whole number of lanes. */
+        Lanes sums = {0};
         for (long q = 0; q < zones; q += LANES) {
             Lanes now = {0}, change = {0};
             for (long i = 0; i < n; i++) {
                 now += *(const Lanes *)&in_zones[i][q] * modes[site][i];
                 change += *(const Lanes *)&in_zones[i][q] * (modes[site][i] - base[site][i]);
             }
-            *(Lanes *)&level[q] = now;
-            *(Lanes *)&filling[q] = rate[0] * change;
+            const mixing_lanes_in all = {.charge = ALL(at.charge), .temperature = ALL(at.temperature),
+                                         .stoichiometry = now, .filling = rate[0] * change};
+            sums += *(const Lanes *)&zone_volumes[q] * mixing_lanes(data, all).in_zone;
         }
-        for (long q = 0; q < zones; q++) {
-            at.stoichiometry = level[q], at.filling = filling[q];
-            level[q] = mixing(data, at).in_zone;
-        }
-        for (long q = 0; q < zones; q++) sum += zone_volumes[q] * level[q];
+        EACH(lane, LANES) sum += sums[lane];
         heat[site] = sum;
     }
     return 0;

@@ -7,10 +7,12 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.inputs.law import Law
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import MOST_LANES, Kernel
-from fxhomog.numerics.pointwise import Pointwise
+from fxhomog.numerics.memo import Memo
+from fxhomog.numerics.template import Template, sameness, shared
 from fxhomog.particles.basis import Basis
 from fxhomog.particles.surface import Chemistry, equilibrium_potential
 from fxhomog.physics import intercalation, mixing
@@ -19,8 +21,11 @@ from fxhomog.physics.laws import Laws
 SOURCE = Path(__file__).with_suffix(".c")
 
 
-def _terms(chemistry: Chemistry) -> Pointwise:
-    function = Pointwise("mixing")
+_recent_code = Memo[tuple[Generated, Template]](4)
+
+
+def _code(chemistry: Chemistry, owners: list[Law]) -> tuple[Generated, Template]:
+    function = Template("mixing", owners)
     s = function.scalar("stoichiometry")
     laws = Laws(function, function.scalar("temperature"), chemistry.reference_temperature)
     potential, _ = equilibrium_potential(laws, chemistry.population, s)
@@ -30,17 +35,19 @@ def _terms(chemistry: Chemistry) -> Pointwise:
     function.output(
         "in_zone", mixing.free_energy_released(function.scalar("charge"), function.scalar("filling"), potential)
     )
-    return function
+    return Generated(function), function
 
 
 def mixing_kernel(comm: MPI.Comm, chemistry: Chemistry, basis: Basis, **arrays: Any) -> Kernel:
     """After a time step, it fills `heat` with the W/m² at each site. `mixing.c` names the other arrays."""
-    terms = _terms(chemistry)
-    header = Generated(terms)
+    laws = [chemistry.population.ocp, chemistry.population.entropic_change]
+    key = (chemistry.reference_temperature, sameness(laws))
+    header, function = _recent_code.get(key, lambda: _code(chemistry, laws))
     load_on_all_ranks(comm, SOURCE, header)
     patches, modes = basis.surface.shape
-    spare = (0, -len(basis.zone_volumes) % MOST_LANES)
-    volumes = np.pad(basis.zone_volumes, spare)
+    zones = len(basis.zone_volumes)
+    padded = np.arange(zones + -zones % MOST_LANES)  # the spare ones repeat the last, with no volume
+    volumes = basis.zone_volumes.take(padded, mode="clip") * (padded < zones)
     return Kernel(
         SOURCE,
         "mixing_heat",
@@ -49,9 +56,9 @@ def mixing_kernel(comm: MPI.Comm, chemistry: Chemistry, basis: Basis, **arrays: 
         n=modes,
         m=patches,
         zones=len(volumes),
-        data=terms.data,
+        data=shared(function.data_for(laws)),
         patch_areas=basis.patch_areas,
-        in_zones=np.ascontiguousarray(np.pad(basis.zone_means.T, ((0, 0), spare), "edge")),
+        in_zones=np.ascontiguousarray(basis.zone_means.take(padded, axis=0, mode="clip").T),
         zone_volumes=volumes,
         **arrays,
     )

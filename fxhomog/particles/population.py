@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from fxhomog.constants import FARADAY
+from fxhomog.inputs.law import Law
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import MOST_LANES, Kernel
-from fxhomog.numerics.pointwise import Derivative, Pointwise
+from fxhomog.numerics.memo import Memo
+from fxhomog.numerics.pointwise import Derivative
 from fxhomog.numerics.program import Program, Task, adding_weighed, copying, copying_column, taking, weighing_rows
 from fxhomog.numerics.state import Block, StateLayout
+from fxhomog.numerics.template import Template, shared
 from fxhomog.particles.basis import Basis
-from fxhomog.particles.interface import LEAST_MATERIAL, Interface, Surroundings
+from fxhomog.particles.interface import Interface, Surroundings
 from fxhomog.particles.mixing import mixing_kernel
 from fxhomog.particles.surface import LOCAL, Chemistry
 from fxhomog.particles.wear import Wear
@@ -27,15 +30,24 @@ SURFACE_ERROR = 3e-4
 INSIDE = 1e-9  # an interpolated stoichiometry is kept this far from 0 and 1
 
 
-def diffusivity_law(chemistry: Chemistry) -> Pointwise:
-    """The generated function `diffusivity`, with its slope by the stoichiometry."""
-    function = Pointwise("diffusivity")
-    laws = Laws(function, function.scalar("temperature"), chemistry.reference_temperature)
+_recent_code = Memo[tuple[Generated, Template]](4)
+
+
+def _diffusivity_code(law: Law, reference_temperature: float) -> tuple[Generated, Template]:
+    function = Template("diffusivity", [law])
+    laws = Laws(function, function.scalar("temperature"), reference_temperature)
     stoichiometry = function.scalar("stoichiometry")
-    value = laws.activated(chemistry.population.diffusivity, stoichiometry)
+    value = laws.activated(law, stoichiometry)
     function.output("value", value)
     function.output("slope", Derivative(value, stoichiometry))
-    return function
+    return Generated(function), function
+
+
+def diffusivity_law(chemistry: Chemistry) -> tuple[Generated, np.ndarray]:
+    """The header of the generated function `diffusivity`, with its slope by the stoichiometry, and its data."""
+    law, reference = chemistry.population.diffusivity, chemistry.reference_temperature
+    header, function = _recent_code.get((reference,), lambda: _diffusivity_code(law, reference))
+    return header, shared(function.data_for([law]))
 
 
 class Particles(Interface):
@@ -79,22 +91,21 @@ class Particles(Interface):
     @property
     def _shared(self) -> dict[str, Any]:
         """The arguments that the diffusion and the heat of mixing both have."""
-        shared = {"rate": self.at.rate, "temperature": self._temperature, "flux": self.flux}
-        return shared | {"base": self._worn_base if self.wear else self.block.in_base, "modes": self.block.in_state}
+        given = {"rate": self.at.rate, "temperature": self._temperature, "flux": self.flux}
+        return given | {"base": self._worn_base if self.wear else self.block.in_base, "modes": self.block.in_state}
 
     @cached_property
     def _diffusion(self) -> tuple[Kernel, Kernel]:
         """The kernels for before the kinetics, and for after them."""
         basis, sites = self.basis, len(self.nodes)
         patches, modes = basis.surface.shape
-        law = diffusivity_law(self.chemistry)
-        header = Generated(law)
+        header, data = diffusivity_law(self.chemistry)
         load_on_all_ranks(self.at.comm, SOURCE, header)
         arguments = self._shared | {
             "sites": sites,
             "n": modes,
             "m": patches,
-            "data": law.data,
+            "data": data,
             "size": self.size,
             "surface": np.ascontiguousarray(basis.surface),
             "load": np.ascontiguousarray(self.drain * basis.patch_areas[:, None] * basis.surface),
@@ -151,7 +162,7 @@ class Particles(Interface):
         return Program(self._taking())
 
     def _take_material(self, base: np.ndarray, state: np.ndarray) -> None:
-        self.local("material_left")[:] = left = np.maximum(self.material_left(state), LEAST_MATERIAL)
+        self.local("material_left")[:] = left = self.amounts(state).safely_left
         np.multiply(self.fresh_area, left, out=self.area)
 
     def _begin_wear(self, base: np.ndarray, state: np.ndarray) -> None:
@@ -238,7 +249,7 @@ class Particles(Interface):
 
     def make_up_for(self, state: np.ndarray, lithium: np.ndarray) -> np.ndarray:
         """After the slow blocks have changed, bring each site back to these moles. Returns the stoichiometry's rise."""
-        left = np.maximum(self.material_left(state), LEAST_MATERIAL)
+        left = self.amounts(state).safely_left
         held = (lithium - self.lithium_beside(state)) / self.capacity
         rise = held / left - self.mean(state)
         self.block.of(state)[:] += np.outer(rise, self.basis.mean)

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from fxhomog.numerics.compiled import load_on_all_ranks
-from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.particles.basis import Basis
 from fxhomog.particles.population import Particles, diffusivity_law
@@ -40,8 +39,7 @@ class Response:
 
     def __init__(self, particles: Particles, state: np.ndarray) -> None:
         self._particles = particles
-        self._law = diffusivity_law(particles.chemistry)
-        self._header = Generated(self._law)
+        self._header, self._data = diffusivity_law(particles.chemistry)
         load_on_all_ranks(particles.at.comm, SOURCE, self._header)
         basis = particles.basis
         varies = "x" in particles.population.diffusivity.used
@@ -68,7 +66,7 @@ class Response:
         """And its slope."""
         values, slopes = np.zeros((2, *stoichiometry.shape))
         at = {"stoichiometry": stoichiometry, "temperature": np.broadcast_to(temperature, values.shape).copy()}
-        arguments = {"count": values.size, "data": self._law.data, "values": values, "slopes": slopes}
+        arguments = {"count": values.size, "data": self._data, "values": values, "slopes": slopes}
         Kernel(SOURCE, "diffusivities", self._header, **at, **arguments)()
         return values, slopes
 

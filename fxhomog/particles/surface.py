@@ -17,7 +17,7 @@ from fxhomog.inputs.parameters import Population
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.memo import Memo
 from fxhomog.numerics.pointwise import Derivative, Expression, jacobian
-from fxhomog.numerics.template import Template, sameness
+from fxhomog.numerics.template import Template, sameness, shared
 from fxhomog.particles.structure import laws_in, structure
 from fxhomog.physics import intercalation
 from fxhomog.physics.formula import asinh, formula
@@ -270,6 +270,8 @@ class SurfaceEquations:
         self.data = code.function.data_for(laws)
         self._parameters = [(chemistry.parts[number], name, place) for number, name, place in code.parameters]
         self.read_parameters()
+        if not self._parameters:
+            self.data = shared(self.data)
 
     def read_parameters(self) -> bool:
         """Take up the mechanisms' present parameters. Returns whether any has changed."""

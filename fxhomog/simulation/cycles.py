@@ -15,6 +15,7 @@ COLUMNS = (
     *("cycle", "start_s", "duration_s", *FLOWS, "coulombic_efficiency", "energy_efficiency"),
     *("temperature_max_K", "plating_margin_min_V", "start_soc", "end_soc"),
 )
+COUNTED = (("Ah", CAPACITY, "discharge_Ah", "charge_Ah"), ("Wh", ENERGY, "discharge_Wh", "charge_Wh"))
 LEAST_SHARE = 1e-6  # of the larger flow; a smaller one is round-off, and gives no efficiency
 
 
@@ -79,15 +80,23 @@ def add_to_cycle(position: Position, times: Sequence[float], values: np.ndarray,
             start | extremes | dict.fromkeys(FLOWS, 0.0) | {"Ah": first[CAPACITY], "Wh": first[ENERGY]}
         )
     totals = position.cycles[-1]
-    for row in values.tolist():
-        for unit, counter in (("Ah", row[CAPACITY]), ("Wh", row[ENERGY])):
-            passed = counter - totals[unit]
-            sign = direction or (1 if passed > 0 else -1)
-            totals[("discharge_" if sign > 0 else "charge_") + unit] += sign * passed
-            totals[unit] = counter
-        totals["temperature_max_K"] = max(totals["temperature_max_K"], row[HOTTEST])
-        totals["plating_margin_min_V"] = min(totals["plating_margin_min_V"], row[MARGIN])
-        totals["end_soc"] = row[SOC]
+    rows = values.tolist()
+    for unit, column, discharged, charged in COUNTED:
+        last = totals[unit]
+        for row in rows:
+            passed = row[column] - last
+            last = row[column]
+            if (direction or passed) > 0:
+                totals[discharged] += passed
+            else:
+                totals[charged] -= passed
+        totals[unit] = last
+    for row in rows:
+        if row[HOTTEST] > totals["temperature_max_K"]:
+            totals["temperature_max_K"] = row[HOTTEST]
+        if row[MARGIN] < totals["plating_margin_min_V"]:
+            totals["plating_margin_min_V"] = row[MARGIN]
+    totals["end_soc"] = rows[-1][SOC]
     totals["duration_s"] = times[-1] - totals["start_s"]
 
 

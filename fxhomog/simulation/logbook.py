@@ -26,7 +26,7 @@ class Logbook:
         self.field_period = field_period
         self.direction = 0  # of a trace that goes only one way
         places = {name: place for place, name in enumerate((*COUNTERS, *model.names))}
-        self._order = [places[column] for column in model.columns]
+        self._order = np.array([places[column] for column in model.columns])
 
     def _rows(self, step_times: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Between two steps, the step is the one that has ended."""
@@ -39,7 +39,7 @@ class Logbook:
         rows[:, 3] = position.cycle
         rows[:, len(COUNTERS) : first_place] = values
         rows[:, first_place:] = self._stepper.state[self._model.places]
-        return rows[:, self._order]
+        return rows.take(self._order, axis=1)
 
     def present_row(self) -> np.ndarray:
         """The value of each column now."""
@@ -74,7 +74,9 @@ class Logbook:
     def _turning_time(self, until: float) -> list[float]:
         """When the current changed its sign in the last time step, if it did. There the charge is at an extreme."""
         stepper = self._stepper
-        late, early = (stepper.states[row, self._model.series.start + CURRENT] for row in stepper.rows[:2])
+        index = self._model.series.start + CURRENT
+        late = stepper.states.item(stepper.rows[0], index)
+        early = stepper.states.item(stepper.rows[1], index)
         if early * late >= 0:
             return []
         return [min(until, stepper.times[1] + (stepper.time - stepper.times[1]) * early / (early - late))]
@@ -84,14 +86,20 @@ class Logbook:
         position, stepper = self._position, self._stepper
         margin = -SAME_ROW if is_last else ROUND_OFF
         count = max(int((until - position.start_time) / period + margin) + 1, position.rows)
-        step_times = period * np.arange(position.rows, count)
-        times = np.concatenate([position.start_time + step_times, self._turning_time(until), [until]])
-        values = stepper.at(times, self._model.series)
-        if count > position.rows:
-            self._recorder.rows(self._rows(step_times, values[: len(step_times)]))
+        step_times = [period * row for row in range(position.rows, count)]
+        turning = self._turning_time(until)
+        times = [*(position.start_time + time for time in step_times), *turning, until]
+        if len(times) == 1 and until == stepper.time:
+            values = stepper.state[None, self._model.series]
+        else:
+            values = stepper.at(times, self._model.series)
+        if step_times:
+            self._recorder.rows(self._rows(np.array(step_times), values[: len(step_times)]))
             position.rows = count
-        order = times.argsort(kind="stable")
-        add_to_cycle(position, times[order].tolist(), values[order], self.direction)
+        if turning or (step_times and times[-2] > until):
+            order = np.argsort(times, kind="stable")
+            times, values = sorted(times), values[order]
+        add_to_cycle(position, times, values, self.direction)
         if self.field_period:
             written = int(stepper.times[1] / self.field_period + ROUND_OFF)
             due = int(until / self.field_period + ROUND_OFF)

@@ -41,7 +41,7 @@ class Recorder:
             earlier = comm.bcast(on_root(comm, lambda: self._earlier_rows(folder)))
         self.columns = list(earlier)  # a resumed run keeps those that it began with
         places = {name: place for place, name in enumerate(columns)}
-        self._kept = [places[name] for name in earlier]
+        self._kept = np.array([places[name] for name in earlier])
         self._rows = [np.column_stack(list(earlier.values()))]
         self.is_empty = not len(self._rows[0])
 
@@ -74,7 +74,7 @@ class Recorder:
 
     def rows(self, rows: np.ndarray) -> None:
         """Add rows to the time series."""
-        rows = rows[:, self._kept]
+        rows = rows.take(self._kept, axis=1)
         self.is_empty = False
         if self.folder:
             with together(self.comm):

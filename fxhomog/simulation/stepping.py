@@ -112,15 +112,14 @@ class Stepping:
                 if first is None or crossing < time:
                     time = crossing
                     first = end
-        self._note_current(time - stepper.times[1])
+        self._note_current(values.item(CURRENT), time - stepper.times[1])
         return time, first
 
-    def _note_current(self, seconds: float) -> None:
+    def _note_current(self, current: float, seconds: float) -> None:
         """Keep the direction of the last time step's current, and which limit ruled it."""
         position = self.position
-        current = self.values[CURRENT]
         if abs(current) > TRICKLE * self.job.parameters.capacity:
-            position.direction = int(np.sign(current))
+            position.direction = 1 if current > 0 else -1
         if kind := self._ruling():
             position.ruled[kind] = position.ruled.get(kind, 0.0) + seconds
 
@@ -159,6 +158,9 @@ class Stepping:
         # A checkpoint may have counted the pieces of a trace that was not smoothed.
         first, last = (times.searchsorted(self.stepper.time, side) - 1 for side in ("left", "right"))
         position.piece = int(np.clip(position.piece, first, last))
+        times = times.tolist()
+        finish = float(finish)
+        followed = None
         while True:
             while self.stepper.time >= times[position.piece + 1]:
                 position.piece += 1
@@ -167,7 +169,9 @@ class Stepping:
                     self._restart()
                     if jumped := first_reached(watched, self.values):
                         return jumped
-            self._follow(step, pieces)
+            if position.piece != followed:
+                followed = position.piece
+                self._follow(step, pieces)
             # A governor's current may settle within microseconds of its start, which changes no state.
             kink = times[position.piece] + (INSTANT if self._governor else 0.0)
             stop = self._next_stop(min(times[position.piece + 1], finish), kink, period)

@@ -183,7 +183,7 @@ class Model:
         """Take up the present values of the extensions' parameters. Returns whether any has changed."""
         if not self.has_extensions:
             return False
-        changes = [interface.equations.read_parameters() for interface in self.cell.interfaces]
+        changes = [interface.read_parameters() for interface in self.cell.interfaces]
         changes += [forms.read_parameters() for forms in self.forms.values()]
         return any(changes)
 
