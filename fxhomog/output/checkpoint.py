@@ -10,6 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 
 from fxhomog.constants import CHECKPOINT_VERSION
@@ -94,20 +96,27 @@ def _restore_block(saved: Any, number: int, block: Block, stepper: Bdf, gaps: li
     return len(mine)
 
 
+def _nearest_first(files: list[str], comm: MPI.Comm) -> list[str]:
+    """Ranks are numbered across the mesh in the same way however many they are, so a rank's rows are in few files."""
+    own = (comm.rank + 0.5) * len(files) / comm.size - 0.5
+    return [files[number] for number in np.argsort(np.abs(np.arange(len(files)) - own), kind="stable")]
+
+
 def _restore(folder: Path, index: dict[str, Any], stepper: Bdf, gaps: dict[str, list[int]]) -> None:
     blocks = stepper.layout.blocks
     missing = {name: block.shape[0] for name, block in blocks.items()}
     stepper.rows = sorted(stepper.rows)  # so that a state's row is its age
     for name in STEPPER:
         setattr(stepper, name, index["stepper"][name])
-    for file in index["files"]:
+    for file in _nearest_first(index["files"], stepper.layout.comm):
         with np.load(folder / CHECKPOINT / Path(file).name, allow_pickle=False) as saved:
             for name, block in blocks.items():
                 number = index["blocks"].index(name)
                 if missing[name]:  # a block that every rank has is in every file
                     missing[name] -= _restore_block(saved, number, block, stepper, gaps.get(name, []))
-    if any(missing.values()):
-        raise ValueError("it has another mesh")
+        if not any(missing.values()):
+            return
+    raise ValueError("it has another mesh")
 
 
 def _damaged(folder: Path, error: Exception) -> InputError:
@@ -137,7 +146,7 @@ def latest(
 
 
 def restore(folder: Path, index: dict[str, Any], stepper: Bdf, gaps: dict[str, list[int]]) -> None:
-    """Fill the stepper's history. Each rank looks through the files for the rows that it now owns.
+    """Fill the stepper's history. Each rank reads files until it has the rows that it now owns.
 
     `gaps` has, for a block that has grown since, the stored columns before which one of zeros is put.
     """
