@@ -31,7 +31,7 @@ class Readings:
         """Just after this state has been solved for. Collective."""
         temperature = self._field(state)
         sums = np.array([weights @ temperature[nodes] for nodes, weights in self._probes])
-        values = total(self._cooling.comm, sums).tolist()
+        values = total(self._cooling.comm, sums).tolist() if self._probes else []
         for key, stream in self._cooling.streams.items():
             watts = stream.heat(temperature)
             rise = watts / stream.capacity_rate

@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.battery.zones import ZoneMap
-from fxhomog.numerics.parallel import largest
+from fxhomog.numerics.parallel import largest, total
 
 # An overpotential falls by about this share for each kelvin: half of it has an activation energy of 30 kJ/mol.
 PER_KELVIN = 0.02
@@ -35,7 +35,7 @@ class ZoneError:
         squares = (PER_KELVIN * overpotential) ** 2 * self._zones.squared_deviations(temperature)
         if drop is not None:
             squares += self._zones.squared_deviations(drop)
-        mean = self._comm.allreduce(self._zones.element_volume @ squares) / self._zones.volumes.sum()
+        mean = total(self._comm, np.array([self._zones.element_volume @ squares])).item() / self._zones.volumes.sum()
         self._now = (mean**0.5, largest(self._comm, squares.max(initial=0)) ** 0.5)
         self._is_exceeded |= self._now[0] > (self._tolerance or NOTABLE)
 

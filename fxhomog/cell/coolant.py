@@ -1,13 +1,18 @@
 """A coolant that warms as it passes the nodes of a wall. It stores no heat, so it follows them at once."""
 
+from pathlib import Path
+
 from mpi4py import MPI
 
 import numpy as np
 
 from fxhomog.inputs.law import Law
+from fxhomog.numerics.compiled import load_on_all_ranks
+from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import total
 from fxhomog.physics.balances import effectiveness, heat_loss
 
+SOURCE = Path(__file__).with_suffix(".c")
 PLACES = 2048  # along a path, that are told apart
 OFF_CENTRE = 0.123  # of one of them, so that round-off parts no nodes of a regular mesh
 
@@ -38,6 +43,11 @@ class Stream:
         self.conductance = conductance * (self._taken / transfer_units)[self._stretch]
         self.sink = np.zeros(len(self.nodes))
         self.entering = 0.0
+        self._gains = np.zeros(self.stretches)
+        self._on_path = np.zeros(self.stretches + 1)
+        load_on_all_ranks(comm, SOURCE)
+        arrays = {"taken": self._taken, "gains": self._gains, "entering": self._on_path}
+        self._follow_path = Kernel(SOURCE, "follow_path", stretches=self.stretches, **arrays)
 
     @property
     def stretches(self) -> int:
@@ -46,11 +56,10 @@ class Stream:
     def passing(self, temperature: np.ndarray, inlet: float) -> np.ndarray:
         """The coolant's temperature for each of its `nodes`, given that of all the owned nodes. Collective."""
         weighted = np.bincount(self._stretch, self.conductance * temperature[self.nodes], self.stretches)
-        gains = total(self._comm, weighted / self.capacity_rate)
-        found = [inlet]
-        for taken, gain in zip(self._taken.tolist(), gains.tolist(), strict=True):
-            found.append((1 - taken) * found[-1] + gain)
-        return np.array(found)[self._stretch]
+        self._gains[:] = total(self._comm, weighted / self.capacity_rate)
+        self._on_path[0] = inlet
+        self._follow_path()
+        return self._on_path[self._stretch]
 
     def follow(self, temperature: np.ndarray, time: float) -> None:
         """Set `sink` for these temperatures of the wall. Collective."""
@@ -59,4 +68,5 @@ class Stream:
 
     def heat(self, temperature: np.ndarray) -> float:
         """The watts that the whole wall gives it. Collective."""
-        return self._comm.allreduce(float(heat_loss(temperature[self.nodes], self.conductance, self.sink, 0).sum()))
+        watts = heat_loss(temperature[self.nodes], self.conductance, self.sink, 0)
+        return total(self._comm, watts.sum(keepdims=True)).item()

@@ -26,9 +26,9 @@ def together(comm: MPI.Comm) -> Iterator[None]:
         if comm.size == 1:
             raise
         error = SolveError(f"rank {comm.rank} failed: {type(caught).__name__}: {caught}")
-    errors = [error] if comm.size == 1 else comm.allgather(error)
-    first = next((e for e in errors if e is not None), None)
-    if first is not None:
+    if largest(comm, error is not None):  # a gather grows with the ranks, so it waits for an error
+        errors = [error] if comm.size == 1 else comm.allgather(error)
+        first = next(e for e in errors if e is not None)
         raise error or first
 
 
