@@ -137,3 +137,19 @@ def test_the_command_ranks_and_draws_them_on_two_ranks_as_on_one(tmp_path):
     assert is_a_picture(tmp_path / "out" / "pictures" / "ranking.png")
     stored, alone = fxhomog.load_sensitivities(tmp_path / "out"), fxhomog.sensitivities(content, keys)
     assert stored.series[keys[0]]["voltage_V"] == pytest.approx(alone.series[keys[0]]["voltage_V"], 1e-4)
+
+
+@pytest.mark.parametrize("key", ["positive.maximum_concentration", "negative.maximum_stoichiometry"])
+def test_a_small_change_of_a_balanced_cell_moves_its_limits_as_a_larger_one_does(key):
+    content = case("Rest for 1 s", initial={"soc": 0.5}, mesh=TINY)
+    found = fxhomog.sensitivities(content, [key])
+    more, less = (fxhomog.check(content, overrides={key: factor * found.values[key]}) for factor in (1.002, 0.998))
+    difference = (more["design"]["energy_Wh"] - less["design"]["energy_Wh"]) / (0.004 * found.values[key])
+    assert found.derivative(key, "design.energy_Wh") == pytest.approx(difference, 0.01)
+
+
+def test_a_number_that_is_zero_is_ranked_by_its_size_and_a_weak_key_says_so():
+    content = case("Discharge at 10 A for 1 s", mesh=TINY)
+    found = fxhomog.sensitivities(content, {"terminals.resistance": 0.01, "negative.porosity": 0})
+    assert found.ranking("final voltage_V")[0] == ("terminals.resistance", pytest.approx(-1e-3, 1e-4))
+    assert "negative.porosity: leaves the transport" in str(found.result.summary["warnings"])

@@ -135,7 +135,9 @@ def solve_balance(
     excesses = (np.add(stated.negative, stated.positive) - lithium) / stated.capacity
     miss = np.abs(pair.voltage(np.array(stated.negative), np.array(stated.positive)) - voltages).max()
     rounding = _rounding(reference) if np.abs(excesses).max() <= ROUNDED_LIMITS and miss < NEAR_VOLTAGE else None
-    if rounding is None:
+    if job.is_smooth:
+        rounding, is_stated = None, False
+    elif rounding is None:
         is_stated = abs(excesses[0]) <= ROUNDED_LIMITS and abs(excesses[1]) <= 1e-9
     else:
         is_stated = np.abs(excesses - [rounding, 0]).max() < SAME_SHARE

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fxhomog.output.sensitivities import PER_CENT, PICKS, Sensitivities
+from fxhomog.output.sensitivities import PICKS, Sensitivities
 
 # A result's unit by the end of its name, and the factor to that in which a small effect is shown.
 SMALL_UNITS = {"_V": ("mV", 1e3), "_Ah": ("mA h", 1e3), "_Wh": ("mW h", 1e3), "_A": ("mA", 1e3), "_K": ("K", 1.0)}
@@ -56,16 +56,18 @@ def draw_ranking(found: Sensitivities, results: Sequence[str], path: Path) -> Pa
         keys, effects = zip(*found.ranking(of)[:bars], strict=True)
         colours = EITHER if _is_mean(found, of) else [RAISES if effect > 0 else LOWERS for effect in effects]
         axes.bar_label(
-            axes.barh(list(map(as_text, keys)), factor * np.array(effects), color=colours), fmt="%.2g", padding=3
+            axes.barh(list(map(as_text, keys)), factor * np.array(effects), color=colours), fmt="%.3g", padding=3
         )
         axes.invert_yaxis()
-        axes.margins(x=0.2)
+        axes.use_sticky_edges = False
+        axes.margins(x=0.3, y=0.02)
+        axes.locator_params(axis="x", nbins=4)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set(title=as_text(_title(found, of)), xlabel=f"change for 1% more{f' [{unit}]' if unit else ''}")
     if has_curves:
         axes, (unit, factor) = figure.add_subplot(grid[-1, :]), _unit(column)
         for key, _ in found.ranking(results[0])[:MOST_CURVES]:
-            effect = factor * PER_CENT * found.values[key] * found.series[key][column]
+            effect = factor * found.one_per_cent(key) * found.series[key][column]
             is_inside = np.append(np.diff(found.result["step"]) == 0, False)  # a step's end moves in time instead
             axes.plot(found.result["time_s"] / 60, np.where(is_inside, effect, np.nan), label=as_text(key))
         axes.set(xlabel="time [min]", ylabel=f"{column}, for 1% more{f' [{unit}]' if unit else ''}")

@@ -25,11 +25,13 @@ PICKS: dict[str, Callable[[np.ndarray], Any]] = {"final": lambda _: -1, "max": n
 class Sensitivities:
     """`series[key][column]` is a column's derivative by a key's number, and `summary[key]` that of the summary.
 
-    `values` has the numbers. Those in `factors` multiply a law or a tensor, and are 1.
+    `values` has the numbers. Those in `factors` multiply a law or a tensor, and are 1. `sizes` stand in for those
+    that are 0.
     """
 
     result: Result
     values: dict[str, float]
+    sizes: dict[str, float]
     factors: list[str]
     series: dict[str, dict[str, np.ndarray]]
     summary: dict[str, dict[str, Any]]
@@ -60,12 +62,16 @@ class Sensitivities:
                 value = value[part]
             return float(value)
         except (KeyError, IndexError, TypeError):
-            known = nearest(of, self.series[key])
+            known = "entries are counted from 1" if "[0]" in of else nearest(of, self.series[key])
             raise bad_input("", of, f"is no column, and no number of the summary; {known}") from None
+
+    def one_per_cent(self, key: str) -> float:
+        """Of its number, or of its size if that is 0."""
+        return PER_CENT * (self.values[key] or self.sizes[key])
 
     def ranking(self, of: str = "voltage_V") -> list[tuple[str, float]]:
         """Each key, with how far 1% more of its number moves that result. The largest effect comes first."""
-        effects = [(key, PER_CENT * value * self.derivative(key, of)) for key, value in self.values.items()]
+        effects = [(key, self.one_per_cent(key) * self.derivative(key, of)) for key in self.values]
         return sorted(effects, key=lambda effect: -abs(effect[1]))
 
     def usual_results(self) -> list[str]:
@@ -87,7 +93,13 @@ def write_sensitivities(found: Sensitivities, folder: Path) -> None:
     entries = []
     for number, (key, value) in enumerate(found.values.items(), 1):
         write_table(folder / _file_of(number), found.series[key])
-        entry = {"key": key, "value": value, "is_factor": key in found.factors, "series": _file_of(number)}
+        entry = {
+            "key": key,
+            "value": value,
+            "size": found.sizes[key],
+            "is_factor": key in found.factors,
+            "series": _file_of(number),
+        }
         entries.append(entry | {"summary": found.summary[key]})
     files.write_json(folder / files.SENSITIVITIES, {"format_version": FORMAT_VERSION, "parameters": entries})
 
@@ -99,6 +111,7 @@ def load_sensitivities(folder: str | Path) -> Sensitivities:
     return Sensitivities(
         result=load_result(folder),
         values={entry["key"]: entry["value"] for entry in entries},
+        sizes={entry["key"]: entry["size"] for entry in entries},
         factors=[entry["key"] for entry in entries if entry["is_factor"]],
         series={entry["key"]: read_series(folder / _file_of(number)) for number, entry in enumerate(entries, 1)},
         summary={entry["key"]: entry["summary"] for entry in entries},

@@ -86,8 +86,9 @@ def _panel(axes: Axes, sweep: Sweep, along: str, name: str) -> None:
 def _voltages(axes: Axes, sweep: Sweep, along: str) -> None:
     """From dark to light as the abscissa rises."""
     values = sweep.table[along]
-    order = sorted(set(values)) if sweep[along].dtype == float else list(dict.fromkeys(values))
     drawn = [(value, one["curves"]) for value, one in zip(values, sweep.outcomes, strict=True) if one["curves"]]
+    order = list(dict.fromkeys(value for value, _ in drawn))
+    order = sorted(order) if sweep[along].dtype == float else order
     unit, seconds = time_unit(max(curves["time_s"][-1] for _, curves in drawn))
     for value, curves in drawn[:: -(-len(drawn) // MOST_CURVES)]:
         colour = colormaps["viridis"](0.9 * order.index(value) / max(len(order) - 1, 1))

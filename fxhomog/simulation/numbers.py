@@ -54,8 +54,8 @@ class Number:
         return value if self.scaled is None else (value * self.scaled).tolist()
 
 
-def _in_case(job: Job, key: str) -> Any:
-    """None if the case leaves it out."""
+def in_case(job: Job, key: str) -> Any:
+    """The value under a dotted key, or None if the case leaves it out."""
     value: Any = job.case
     for part in parts_of(key):
         if isinstance(value, tuple) and len(value) == 1 and isinstance(part, str):  # one table stands for a list
@@ -78,7 +78,7 @@ def _in_case(job: Job, key: str) -> Any:
 def unit_cell_of(job: Job, key: str) -> UnitCell | None:
     """The microstructure that the key lies within, if any."""
     layer, within, _ = key.partition(MICROSTRUCTURE)
-    cell = _in_case(job, f"{layer}.microstructure") if within else None
+    cell = in_case(job, f"{layer}.microstructure") if within else None
     if isinstance(cell, Stored):
         raise job.error(key, "is in stored properties, which have no cell problem; give the unit cell itself")
     return cell
@@ -125,6 +125,8 @@ def _of_layer(design: Design, material: Material, parts: list[Part]) -> Any:
         kinds, parts = [kind for kind in kinds if kind.name == parts[1]], parts[2:]
     if key == "active_fraction" and kinds and not material.grading.active_fraction:
         return sum(kind.volume_fraction / (1 - kind.lost) for kind in material.populations)
+    if key == "surface_area_per_volume" and kinds and not (material.grading.active_fraction or material.grading.radius):
+        return sum(kind.surface_area / (1 - kind.lost) for kind in material.populations)
     if len(kinds) != 1:
         return None
     if parts == ["particle_radius"] and not material.grading.radius:
@@ -170,7 +172,7 @@ def number_at(design: Design, key: str) -> Number:
     if parts_of(key)[0] in NOT_OF_THE_CELL:
         raise job.error(key, "is no number of the cell or its surroundings")
     _check_smooth(job, key)
-    value = _in_case(job, key)
+    value = in_case(job, key)
     if key == "design.lithium" and isinstance(value, str) and not job.parameters.lost_lithium:
         value = design.rating.lithium
     if value is None:

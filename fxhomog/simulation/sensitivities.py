@@ -26,7 +26,7 @@ from fxhomog.simulation.build import build
 from fxhomog.simulation.columns import COUNTERS, PLACES
 from fxhomog.simulation.driver import Driver
 from fxhomog.simulation.health import Health
-from fxhomog.simulation.numbers import Number, main_numbers, number_at
+from fxhomog.simulation.numbers import Number, in_case, main_numbers, number_at
 from fxhomog.simulation.requests import CaseSource
 from fxhomog.simulation.system import Model
 from fxhomog.simulation.twin_designs import Designer
@@ -35,6 +35,7 @@ from fxhomog.simulation.twins import Follower, Twin
 
 # Of a number. The steep end of a discharge bends a derivative by about 100 times this, and round-off by 1e-11 over it.
 CHANGE = 1e-5
+TRACE = 1e-12  # of its size: a number of 0 gets this, so that the model has the part that it belongs to
 FURTHEST = 30 * CHANGE  # of a mesh's extent; a node that moves further has jumped
 
 
@@ -59,6 +60,10 @@ def _difference(own: Any, leader: Any, change: float) -> Any:
         entries = [_difference(*pair, change) for pair in zip(own, leader, strict=True)]
         return entries if any(entry is not None for entry in entries) else None
     return (own - leader) / change if isinstance(leader, float) and isinstance(own, float) else None
+
+
+def _is_zero(value: Any) -> bool:
+    return isinstance(value, float) and value == 0
 
 
 def _meshes(model: Model) -> list[Domain]:
@@ -96,10 +101,12 @@ class SensitivityRun(BatchRun):
         folder: Path | None,
         force: bool,
     ) -> None:
-        self._case_source = source
         self._sizes = sizes
         with together(comm):
-            job = replace(source.job(), is_smooth=True)
+            job = source.job()
+            self._zeros = [key for key, size in sizes.items() if size and _is_zero(in_case(job, key))]
+            self._case_source = source.changed({key: TRACE * sizes[key] for key in self._zeros})
+            job = replace(self._case_source.job() if self._zeros else job, is_smooth=True)
         if job.case.life.skip_cycles or job.case.life.reference_every:
             raise job.error("life", "sensitivities need every cycle to be run, and take no reference tests")
         super().__init__(comm, job, progress, extensions=extensions, folder=folder, force=force)
@@ -141,6 +148,9 @@ class SensitivityRun(BatchRun):
                 design, model = self._changed(number, change)
             except InputError:
                 raise error from None
+        for message in design.job.warnings:  # such as that the key, once given, does less than one would think
+            if f": {number.key}: " in message and all(f": {number.key}: " not in own for own in self._job.warnings):
+                self._job.warnings.append(message)
         follower = Follower(self._model.cell, model.cell, (self._job.source, number.key))
         model.cell.newton = follower  # type: ignore[assignment]
         length = len(model.layout.initial)
@@ -178,7 +188,8 @@ class SensitivityRun(BatchRun):
         result = self.run()
         found = Sensitivities(
             result=result,
-            values={twin.number.key: twin.number.value for twin in self._twins},
+            values={twin.number.key: twin.number.value for twin in self._twins} | dict.fromkeys(self._zeros, 0.0),
+            sizes={twin.number.key: abs(twin.change) / CHANGE for twin in self._twins},
             factors=[twin.number.key for twin in self._twins if twin.number.is_factor],
             series={twin.number.key: self._of_series(twin) for twin in self._twins},
             summary={twin.number.key: self._of_summary(twin, result) for twin in self._twins},
