@@ -18,7 +18,7 @@ from support import ROOT, case, command, finish, kill, one_error, start, write
 from fxhomog import SolveError
 from fxhomog.numerics.compiled import Sizes, library
 from fxhomog.numerics.kernel import Kernel
-from fxhomog.numerics.multigrid import LineCycle
+from fxhomog.numerics.lines import LineCycle
 
 # Prints "1 1" on each rank, from a form and from a kernel. A SolveError is printed in its place.
 SCRIPT = """
@@ -237,4 +237,4 @@ def test_the_line_smoother_is_symmetric_gauss_seidel_by_columns_at_any_width(wid
     cycle.renew()
     x = np.linalg.solve(dense * (column[:, None] >= column), b)
     x += np.linalg.solve(dense * (column[:, None] <= column), b - dense @ x)
-    assert cycle(b) == pytest.approx(x, abs=1e-13)
+    assert cycle(b) == pytest.approx(x, abs=3e-7 * np.abs(x).max())  # its blocks are in single precision

@@ -17,7 +17,8 @@ from fxhomog.geometry.domain import Domain
 from fxhomog.inputs.shapes import Solid
 from fxhomog.numerics.coarsening import in_plane
 from fxhomog.numerics.jit import compile_form
-from fxhomog.numerics.multigrid import Applied, Cycle, LineCycle, PetscCycle, Shell
+from fxhomog.numerics.lines import LineCycle
+from fxhomog.numerics.multigrid import Applied, Cycle, PetscCycle, Shell
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import largest
 from fxhomog.physics.fields import TEMPERATURE

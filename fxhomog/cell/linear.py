@@ -13,7 +13,8 @@ from fxhomog.geometry.domain import Domain
 from fxhomog.numerics import coarsening
 from fxhomog.numerics.bordered import DirectSolver
 from fxhomog.numerics.krylov import IterativeSolver
-from fxhomog.numerics.multigrid import Cycle, LineCycle, PartCycle, PetscCycle, row_numbers
+from fxhomog.numerics.lines import LineCycle
+from fxhomog.numerics.multigrid import Cycle, PartCycle, PetscCycle, row_numbers
 from fxhomog.numerics.options import forget_use, was_used
 from fxhomog.numerics.pairs import for_both_parts
 from fxhomog.physics.fields import STOICHIOMETRY, Field

@@ -34,7 +34,7 @@ class Elimination:
 
     def __init__(self, inverse: Callable[[np.ndarray], np.ndarray], border: Border) -> None:
         self.inverse, self.border = inverse, border
-        self.columns = [inverse(column) for column in border.columns]
+        self.columns = [inverse(column).copy() for column in border.columns]
         self.schur = np.linalg.inv(border.corner - border.rows_times_columns(self.columns))
 
     def solve(self, rhs: np.ndarray, border_rhs: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,127 +1,214 @@
-/* Gauss-Seidel by lines: each column of `length` nodes is a block-tridiagonal system, and is solved exactly.
+/* Gauss-Seidel by lines: each line of `length` nodes is a block-tridiagonal system, and is solved exactly.
  * WIDTH, the number of fields at a node, comes from the header that this file is compiled with.
  *
- * `factors` has three blocks for each node: the one below the diagonal, the inverse of the pivot, and that inverse
- * times the block above. A node's couplings to other columns are transposed blocks. Those to earlier columns begin
- * at starts[2 n], and to later ones at starts[2 n + 1]. */
+ * A sweep waits for memory, so blocks are stored in single precision, column by column. They are factored in double
+ * precision, and so are all vectors and sums, which keeps a cycle linear.
+ *
+ * A line is coupled to others by bands. A band joins each node n of the line to the node n + offset, with a zero block
+ * where the matrix has none. starts[EARLIER] and starts[LATER] give each line's bands. Other ranks' lines, the ghosts,
+ * follow this rank's own, and x has a margin of one line at each end for the bands to overshoot into. */
 #include "dense.h"
 
-typedef double Block[WIDTH][WIDTH];
-enum { BELOW, PIVOT, ABOVE };
+enum { EARLIER, LATER };
+enum { BELOW, PIVOT, ABOVE }; /* the inverse of the pivot, and that times the blocks beside it */
+enum { PADDED = WIDTH <= 2 ? WIDTH : WIDTH <= 4 ? 4 : WIDTH <= 8 ? 8 : 16 };
 
-static void factor_line(long length, Block blocks[][3]) {
-    for (long n = 0; n < length; n++) {
-        double (*pivot)[WIDTH] = blocks[n][PIVOT];
-        Block lu;
-        for (long f = 0; f < WIDTH; f++)
-            if (pivot[f][f] == 0) pivot[f][f] = 1; /* an unknown that this level lacks */
-        for (long f = 0; f < WIDTH; f++)
-            for (long g = 0; g < WIDTH; g++) {
-                lu[f][g] = pivot[f][g];
-                for (long h = 0; n && h < WIDTH; h++) lu[f][g] -= blocks[n][BELOW][f][h] * blocks[n - 1][ABOVE][h][g];
-                pivot[f][g] = f == g;
-            }
-        factor(WIDTH, (double *)lu);
-        substitute(WIDTH, (double *)lu, WIDTH, (double *)pivot);
-        substitute(WIDTH, (double *)lu, WIDTH, (double *)blocks[n][ABOVE]);
-    }
+typedef float Block[WIDTH][WIDTH];
+/* The lanes past WIDTH hold whatever follows in memory, and are never used. Arrays of blocks have one to spare. */
+typedef float Column __attribute__((vector_size(PADDED * sizeof(float)), aligned(sizeof(float)), may_alias));
+typedef double Node __attribute__((vector_size(PADDED * sizeof(double))));
+
+INLINE Node column(const Block block, int g) {
+    const Column stored = *(const Column *)block[g];
+    Node found;
+    EACH(f, PADDED) found[f] = stored[f];
+    return found;
 }
 
-/* Sorts this rank's rows of a CSR matrix, whose own unknowns begin at `first`, and factors the columns. Couplings to
- * other ranks stay in the CSR arrays, which are overwritten. Returns the number of couplings that the matrix has,
- * and with no `weights` only counts them. */
-double split(long nodes, long length, long first, long entries, long couplings, int indptr[nodes * WIDTH + 1],
-             int indices[entries], double values[entries], int slot[nodes], double factors[nodes][3][WIDTH][WIDTH],
-             int starts[2 * nodes + 1], OPTIONAL int neighbours[couplings],
-             OPTIONAL double weights[couplings][WIDTH][WIDTH]) {
-    long count = 0, remote = 0, begin = 0;
-    for (long n = 0; n < nodes; n++) slot[n] = -1;
-    for (long n = 0; n < nodes; n++) {
-        const long bottom = n - n % length, own = count;
-        memset(factors[n], 0, sizeof factors[n]);
-        for (int later = 0; later < 2; later++) {
-            starts[2 * n + later] = count;
-            for (long f = 0, e = begin; f < WIDTH; f++) {
-                for (const long end = indptr[n * WIDTH + f + 1]; e < end; e++) {
-                    const int j = indices[e] - first, m = j / WIDTH, g = j % WIDTH;
-                    if (j < 0 || m >= nodes) {
-                        if (later && weights) indices[remote] = indices[e], values[remote++] = values[e];
-                    } else if (m >= bottom && m < bottom + length) {
-                        if (m >= n - 1 && m <= n + 1) factors[n][PIVOT + m - n][f][g] = values[e];
-                    } else if ((m > n) == later) {
-                        if (slot[m] < own) slot[m] = count++;
-                        if (slot[m] < couplings) neighbours[slot[m]] = m, weights[slot[m]][g][f] = values[e];
-                    }
+INLINE Node times(const Block block, Node x) {
+    Node even = column(block, 0) * x[0], odd = {0};
+    EACH(g, WIDTH) if (g > 0) *(g % 2 ? &odd : &even) += column(block, g) * x[g];
+    return even + odd;
+}
+
+INLINE Node loaded(const double *values) {
+    Node found = {0};
+    EACH(f, WIDTH) found[f] = values[f];
+    return found;
+}
+
+INLINE void store(double *values, Node node) { EACH(f, WIDTH) values[f] = node[f]; }
+
+/* Among a line's blocks. With one field the processor works along a band, and else across a node's fields. */
+INLINE long place(long length, long bands, long band, long n) { return WIDTH == 1 ? band * length + n : n * bands + band; }
+
+/* The local node of a global unknown. `ghosts` are the sorted numbers of other ranks' lines. */
+static inline long local_node(long unknown, long first, long lines, long length, long others, const int *ghosts) {
+    const long node = unknown / WIDTH;
+    if (node >= first && node < first + lines * length) return node - first;
+    long low = 0;
+    for (long high = others - 1; low < high;) {
+        const long middle = (low + high) / 2;
+        if (ghosts[middle] < node / length) low = middle + 1;
+        else high = middle;
+    }
+    return (lines + low) * length + node % length;
+}
+
+/* Finds the bands of this rank's rows of a CSR matrix, whose own nodes begin at `first`. Returns how many there are. */
+double find_bands(long lines, long length, long first, long others, long reach, const int ghosts[others],
+                  const int indptr[lines * length * WIDTH + 1], const int *indices, int slots[2 * reach],
+                  int starts[2][lines + 1], int *offsets) {
+    long count = 0;
+    for (long k = 0; k < 2 * reach; k++) slots[k] = -1;
+    for (int side = EARLIER; side <= LATER; side++) {
+        for (long line = 0; line < lines; line++) {
+            const long bottom = line * length;
+            starts[side][line] = count;
+            for (long n = bottom; n < bottom + length; n++)
+                for (long e = indptr[n * WIDTH]; e < indptr[(n + 1) * WIDTH]; e++) {
+                    const long m = local_node(indices[e], first, lines, length, others, ghosts);
+                    const int is_on_side = side == LATER ? m >= bottom + length : m < bottom;
+                    if (!is_on_side || slots[reach + m - n] >= starts[side][line]) continue;
+                    slots[reach + m - n] = count;
+                    offsets[count++] = m - n;
                 }
-                if (later && weights) indptr[n * WIDTH + f + 1] = remote;
-                if (later && f + 1 == WIDTH) begin = e;
-            }
         }
-        if (weights && n + 1 == bottom + length) factor_line(length, factors + bottom);
+        starts[side][lines] = count;
     }
-    return starts[2 * nodes] = count;
+    return count;
 }
 
-/* target = source - (couplings from starts[from] to starts[to]) x, for each node of a line. */
-INLINE void subtract(long length, const int *starts, int from, int to, const int *neighbours, const Block *weights,
-                     const double *x, const double *source, double *target) {
-    for (long n = 0; n < length; n++) {
-        double sum[WIDTH] = {0};
-        for (long e = starts[2 * n + from]; e < starts[2 * n + to]; e++) {
-            const double *there = x + (long)neighbours[e] * WIDTH;
-            for (long f = 0; f < WIDTH; f++) {
-                double product = 0;
-                for (long g = 0; g < WIDTH; g++) product += weights[e][g][f] * there[g];
-                sum[f] += product;
-            }
+/* One step of the block LU along a line. `above` is the last node's factor, and becomes this one's. */
+static void factor_node(double blocks[3][WIDTH][WIDTH], double above[WIDTH][WIDTH], Block factors[3]) {
+    double lu[WIDTH][WIDTH], (*pivot)[WIDTH] = blocks[PIVOT];
+    EACH(f, WIDTH) if (pivot[f][f] == 0) pivot[f][f] = 1; /* an unknown that this level lacks */
+    for (long f = 0; f < WIDTH; f++)
+        for (long g = 0; g < WIDTH; g++) {
+            lu[f][g] = pivot[f][g];
+            for (long h = 0; h < WIDTH; h++) lu[f][g] -= blocks[BELOW][f][h] * above[h][g];
+            pivot[f][g] = f == g;
         }
-        for (long f = 0; f < WIDTH; f++) target[n * WIDTH + f] = (source ? source[n * WIDTH + f] : 0) - sum[f];
+    factor(WIDTH, (double *)lu);
+    for (int k = 0; k < 3; k++) {
+        substitute(WIDTH, (double *)lu, WIDTH, (double *)blocks[k]);
+        for (long f = 0; f < WIDTH; f++)
+            for (long g = 0; g < WIDTH; g++) factors[k][g][f] = blocks[k][f][g];
+    }
+    memcpy(above, blocks[ABOVE], sizeof lu);
+}
+
+/* Takes up the matrix's values, and factors the lines. Returns how many entries lie outside the bands. */
+double split(long lines, long length, long first, long others, long reach, long bands, const int ghosts[others],
+             const int indptr[lines * length * WIDTH + 1], const int *indices, const double *values,
+             int slots[2 * reach], const int starts[2][lines + 1], const int offsets[bands],
+             float weights[bands * length + 1][WIDTH][WIDTH], float factors[lines * length + 1][3][WIDTH][WIDTH]) {
+    long strays = 0;
+    for (long line = 0; line < lines; line++) {
+        const long bottom = line * length;
+        double above[WIDTH][WIDTH] = {0};
+        for (int side = EARLIER; side <= LATER; side++)
+            for (long band = starts[side][line]; band < starts[side][line + 1]; band++) slots[reach + offsets[band]] = band;
+        for (long n = bottom; n < bottom + length; n++) {
+            double blocks[3][WIDTH][WIDTH] = {0};
+            for (long f = 0; f < WIDTH; f++)
+                for (long e = indptr[n * WIDTH + f]; e < indptr[n * WIDTH + f + 1]; e++) {
+                    const long m = local_node(indices[e], first, lines, length, others, ghosts), g = indices[e] % WIDTH;
+                    if (m >= bottom && m < bottom + length) {
+                        if (m >= n - 1 && m <= n + 1) blocks[PIVOT + m - n][f][g] = values[e];
+                        continue;
+                    }
+                    const int *own = starts[m > n] + line;
+                    const long count = own[1] - own[0], band = slots[reach + m - n] - own[0];
+                    if (band < 0 || band >= count) strays++;
+                    else weights[own[0] * length + place(length, count, band, n - bottom)][g][f] = values[e];
+                }
+            factor_node(blocks, above, factors[n]);
+        }
+    }
+    return strays;
+}
+
+/* r -= (the bands from starts[0] to starts[1]) x, where x and r begin at the line. */
+INLINE void subtract(long length, const int *starts, const int *offsets, const Block *weights, const double *restrict x,
+                     double *restrict r) {
+    const long bands = starts[1] - starts[0];
+    offsets += starts[0];
+    weights += starts[0] * length;
+    if (WIDTH == 1) {
+        for (long band = 0; band < bands; band++)
+            for (long n = 0; n < length; n++) r[n] -= weights[band * length + n][0][0] * x[n + offsets[band]];
+        return;
+    }
+    for (long n = 0; n < length; n++) {
+        Node sums[WIDTH] = {loaded(r + n * WIDTH)};
+        for (long band = 0; band < bands; band++, weights++) {
+            __builtin_prefetch((const char *)weights + 1024);
+            EACH(g, WIDTH) sums[g] -= column(*weights, g) * x[(n + offsets[band]) * WIDTH + g];
+        }
+        EACH(g, WIDTH) if (g > 0) sums[0] += sums[g];
+        store(r + n * WIDTH, sums[0]);
     }
 }
 
-INLINE void solve_line(long length, const Block blocks[restrict][3], const double *restrict b, double *restrict x) {
-    double last[WIDTH] = {0}, next[WIDTH];
-    for (long n = 0; n < length; n++) {
-        for (long f = 0; f < WIDTH; f++) {
-            next[f] = b[n * WIDTH + f];
-            for (long g = 0; g < WIDTH; g++) next[f] -= blocks[n][BELOW][f][g] * last[g];
-        }
-        for (long f = 0; f < WIDTH; f++) {
-            last[f] = 0;
-            for (long g = 0; g < WIDTH; g++) last[f] += blocks[n][PIVOT][f][g] * next[g];
-            x[n * WIDTH + f] = last[f];
-        }
-    }
+/* `next` are the factors of the line that follows, which are fetched while this one waits for its own results. */
+INLINE void solve_line(long length, const Block factors[][3], const Block next[][3], const double *restrict r,
+                       double *restrict x) {
+    Node last = {0}, found[length];
+    for (long n = 0; n < length; n++)
+        found[n] = last = times(factors[n][PIVOT], loaded(r + n * WIDTH)) - times(factors[n][BELOW], last);
+    store(x + (length - 1) * WIDTH, last);
     for (long n = length - 2; n >= 0; n--) {
-        for (long f = 0; f < WIDTH; f++) {
-            next[f] = x[n * WIDTH + f];
-            for (long g = 0; g < WIDTH; g++) next[f] -= blocks[n][ABOVE][f][g] * last[g];
-        }
-        for (long f = 0; f < WIDTH; f++) x[n * WIDTH + f] = last[f] = next[f];
+        EACH(k, 3) __builtin_prefetch(next[length - 2 - n][k]);
+        last = found[n] - times(factors[n][ABOVE], last);
+        store(x + n * WIDTH, last);
     }
 }
 
-/* From x = 0, with b the right-hand side. r becomes the residual. */
-double sweep_forwards(long nodes, long length, long couplings, const double factors[nodes][3][WIDTH][WIDTH],
-                      const int starts[2 * nodes + 1], const int neighbours[couplings],
-                      const double weights[couplings][WIDTH][WIDTH], const double b[nodes * WIDTH],
-                      double x[nodes * WIDTH], double r[nodes * WIDTH]) {
-    for (long n = 0; n < nodes; n += length) {
-        subtract(length, starts + 2 * n, 0, 1, neighbours, weights, x, b + n * WIDTH, r + n * WIDTH);
-        solve_line(length, factors + n, r + n * WIDTH, x + n * WIDTH);
+/* A sweep over the lines. Forwards it starts from x = 0, and backwards from the x given. */
+double sweep(long lines, long length, long others, long bands, long is_backwards, const int starts[2][lines + 1],
+             const int offsets[bands], const float weights[bands * length + 1][WIDTH][WIDTH],
+             const float factors[lines * length + 1][3][WIDTH][WIDTH], const double b[lines][length * WIDTH],
+             double x[lines + others + 2][length * WIDTH]) {
+    double r[length * WIDTH];
+    const long step = is_backwards ? -1 : 1;
+    if (!is_backwards) memset(x, 0, (lines + others + 2) * sizeof r);
+    for (long line = is_backwards ? lines - 1 : 0; line >= 0 && line < lines; line += step) {
+        for (long k = 0; k < length * WIDTH; k++) r[k] = b[line][k];
+        for (int side = EARLIER; side <= is_backwards; side++)
+            subtract(length, starts[side] + line, offsets, weights, x[line + 1], r);
+        solve_line(length, factors + line * length, factors + (line + step) * length, r, x[line + 1]);
     }
-    subtract(nodes, starts, 1, 2, neighbours, weights, x, NULL, r);
     return 0;
 }
 
-/* From the x given, with r the right-hand side, which is overwritten. */
-double sweep_backwards(long nodes, long length, long couplings, const double factors[nodes][3][WIDTH][WIDTH],
-                       const int starts[2 * nodes + 1], const int neighbours[couplings],
-                       const double weights[couplings][WIDTH][WIDTH], double x[nodes * WIDTH],
-                       double r[nodes * WIDTH]) {
-    for (long n = nodes - length; n >= 0; n -= length) {
-        subtract(length, starts + 2 * n, 0, 2, neighbours, weights, x, r + n * WIDTH, r + n * WIDTH);
-        solve_line(length, factors + n, r + n * WIDTH, x + n * WIDTH);
+/* The residual that a sweep forwards has left. */
+double residual(long lines, long length, long others, long bands, const int starts[2][lines + 1],
+                const int offsets[bands], const float weights[bands * length + 1][WIDTH][WIDTH],
+                const double x[lines + others + 2][length * WIDTH], double r[lines][length * WIDTH]) {
+    for (long line = 0; line < lines; line++) {
+        for (long k = 0; k < length * WIDTH; k++) r[line][k] = 0;
+        subtract(length, starts[LATER] + line, offsets, weights, x[line + 1], r[line]);
     }
+    return 0;
+}
+
+/* An interpolation gives each unknown of a line its shares of the same unknown in a few coarse lines, its parents. */
+double restrict_to(long lines, long size, long coarse_lines, long count, const int starts[lines + 1],
+                   const int parents[count], const float shares[count][size], const double fine[restrict lines][size],
+                   double coarse[restrict coarse_lines][size]) {
+    memset(coarse, 0, coarse_lines * sizeof *coarse);
+    for (long line = 0; line < lines; line++)
+        for (long e = starts[line]; e < starts[line + 1]; e++)
+            for (long k = 0; k < size; k++) coarse[parents[e]][k] += shares[e][k] * fine[line][k];
+    return 0;
+}
+
+double add_interpolated(long lines, long size, long coarse_lines, long count, const int starts[lines + 1],
+                        const int parents[count], const float shares[count][size], double fine[restrict lines][size],
+                        const double coarse[restrict coarse_lines][size]) {
+    for (long line = 0; line < lines; line++)
+        for (long e = starts[line]; e < starts[line + 1]; e++)
+            for (long k = 0; k < size; k++) fine[line][k] += shares[e][k] * coarse[parents[e]][k];
     return 0;
 }

@@ -2,18 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 from petsc4py import PETSc
 
-from fxhomog.numerics.compiled import Sizes, load_on_all_ranks
-from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import largest
-
-SOURCE = Path(__file__).with_name("lines.c")
 
 
 class Cycle(Protocol):
@@ -21,7 +16,7 @@ class Cycle(Protocol):
         """Take up the matrix's present values."""
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        """Apply the approximate inverse."""
+        """Apply the approximate inverse. The next call may overwrite the result."""
 
 
 def _vectors(matrix: Any, count: int) -> tuple[np.ndarray, list[Any]]:
@@ -82,113 +77,6 @@ class PetscCycle(Applied):
         self._matrix.copy(self._frozen, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         if self._finest:
             self._finest.renew()
-
-
-class _Level:
-    """One level's matrix, split for Gauss-Seidel by lines. Between ranks the sweep is Jacobi's."""
-
-    def __init__(self, matrix: Any, length: int, width: int) -> None:
-        self.matrix = matrix
-        self.arrays, (self.b, self.x, self.r) = _vectors(matrix, 3)
-        self.remote: Any = None
-        self._header = Sizes(WIDTH=width)
-        if matrix.local_size[0] % (length * width):
-            raise ValueError(f"{matrix.local_size[0]} rows are not whole columns of {length} nodes with {width} fields")
-        nodes = matrix.local_size[0] // width
-        self._slots = np.zeros(nodes, dtype=np.int32)
-        self._lines: dict[str, Any] = {
-            "nodes": nodes,
-            "length": length,
-            "factors": np.zeros((nodes, 3, width, width)),
-            "starts": np.zeros(2 * nodes + 1, dtype=np.int32),
-            "couplings": 0,
-            "neighbours": None,
-            "weights": None,
-        }
-        couplings = self._split(*self._csr())
-        self._lines["couplings"] = couplings
-        self._lines["neighbours"] = np.zeros(couplings, dtype=np.int32)
-        self._lines["weights"] = np.zeros((couplings, width, width))
-        b, x, r = self.arrays
-        self.forwards = Kernel(SOURCE, "sweep_forwards", self._header, **self._lines, b=b, x=x, r=r)
-        self.backwards = Kernel(SOURCE, "sweep_backwards", self._header, **self._lines, x=x, r=r)
-
-    def _csr(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        indptr, indices, values = self.matrix.getValuesCSR()
-        return indptr.astype(np.int32, copy=False), indices.astype(np.int32, copy=False), values
-
-    def _split(self, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray) -> int:
-        split = Kernel(
-            SOURCE,
-            "split",
-            self._header,
-            **self._lines,
-            first=self.matrix.owner_range[0],
-            entries=len(values),
-            indptr=indptr,
-            indices=indices,
-            values=values,
-            slot=self._slots,
-        )
-        return int(split())
-
-    def renew(self) -> None:
-        matrix = self.matrix
-        indptr, indices, values = self._csr()
-        if self._split(indptr, indices, values) != self._lines["couplings"]:
-            raise ValueError("the matrix's pattern has changed since its line smoother was made")
-        if matrix.comm.size > 1:
-            if self.remote is not None:
-                self.remote.destroy()
-            csr = (indptr.astype(PETSc.IntType), indices[: indptr[-1]].astype(PETSc.IntType), -values[: indptr[-1]])
-            self.remote = PETSc.Mat().createAIJ(matrix.sizes, csr=csr, comm=matrix.comm)
-
-
-class LineCycle:
-    """A V-cycle for nodes that stand in columns of `length`, with `width` fields, on interpolations within the plane.
-
-    Solving the columns exactly makes it sound however thin or conductive the layers are. ILU is not: the fill that
-    it drops makes it nearly singular on a thin conducting sheet.
-    """
-
-    def __init__(self, matrix: Any, interpolations: list[Any], length: int, width: int) -> None:
-        load_on_all_ranks(matrix.comm.tompi4py(), SOURCE, Sizes(WIDTH=width))
-        self._matrix = matrix
-        self._interpolations = interpolations
-        self._shape = (length, width)
-        self._levels: list[_Level] = []
-
-    def renew(self) -> None:
-        self._levels = self._levels or [_Level(self._matrix, *self._shape)]
-        for depth, interpolation in enumerate(self._interpolations):
-            fine = self._levels[depth].matrix
-            if depth + 1 == len(self._levels):
-                self._levels.append(_Level(fine.ptap(interpolation), *self._shape))
-            else:
-                fine.ptap(interpolation, result=self._levels[depth + 1].matrix)
-        for level in self._levels:
-            level.renew()
-
-    def _cycle(self, depth: int) -> None:
-        level = self._levels[depth]
-        level.forwards()
-        if depth < len(self._interpolations):
-            interpolation, coarse = self._interpolations[depth], self._levels[depth + 1]
-            if level.remote is not None:
-                level.remote.multAdd(level.x, level.r, level.r)
-            interpolation.multTranspose(level.r, coarse.b)
-            self._cycle(depth + 1)
-            interpolation.multAdd(coarse.x, level.x, level.x)
-        if level.remote is None:
-            level.b.copy(level.r)
-        else:
-            level.remote.multAdd(level.x, level.b, level.r)
-        level.backwards()
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        self._levels[0].arrays[0] = values
-        self._cycle(0)
-        return self._levels[0].arrays[1].copy()
 
 
 def row_numbers(matrix: Any, rows: np.ndarray) -> Any:
