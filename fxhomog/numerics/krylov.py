@@ -1,15 +1,27 @@
 """The iterative solver for the bordered systems of `bordered.py`."""
 
+import weakref
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from fxhomog.numerics.bordered import Border, Elimination
-from fxhomog.numerics.multigrid import Applied, Cycle, Shell
+from fxhomog.numerics.multigrid import Applied, Cycle, vectors
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import largest
+
+
+@dataclass
+class _Operator:
+    """What PETSc calls. A strong reference from it would keep the solver from ever being collected."""
+
+    apply: weakref.WeakMethod
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        self.apply()(x.array_r, y.array_w)  # type: ignore[misc]
 
 
 class IterativeSolver:
@@ -26,14 +38,13 @@ class IterativeSolver:
 
     def __init__(self, matrix: Any, cycle: Cycle, scales: np.ndarray, options: Mapping[str, object]) -> None:
         self.iterations = self.factorisations = 0
-        self._cycle, self._scales, self._product = cycle, scales, Applied(matrix, matrix.mult)
-        self._operator, self._preconditioner = Shell(self._product), Shell(self._cycle)
+        self._cycle, self._scales, self._inverse_scales = cycle, scales, 1 / scales
+        (self._x, self._product), self._vectors = vectors(matrix, 2)
         self._ksp = PETSc.KSP().create(matrix.comm)
-        shell = PETSc.Mat().createPython(matrix.sizes, self._operator, comm=matrix.comm)
+        shell = PETSc.Mat().createPython(matrix.sizes, _Operator(weakref.WeakMethod(self._apply)), comm=matrix.comm)
         shell.setUp()
         self._ksp.setOperators(shell)
-        self._ksp.pc.setType("python")
-        self._ksp.pc.setPythonContext(self._preconditioner)
+        self._ksp.pc.setType("none")
         defaults = {"ksp_type": "gmres", "ksp_atol": 1e-14, "ksp_max_it": 150}
         configure(self._ksp, defaults | {key: value for key, value in options.items() if key.startswith("ksp_")})
         self._krylov = Applied(matrix, self._ksp.solve)
@@ -43,8 +54,7 @@ class IterativeSolver:
 
     def _renew(self) -> None:
         self._cycle.renew()
-        elimination, scales = Elimination(self._cycle, self._border), self._scales
-        self._preconditioner.function = lambda rhs: elimination.solve(rhs, 0.0)[0] / scales
+        self._elimination = Elimination(self._cycle, self._border)
         self._pace, self._excess, self._renewed = np.inf, 0, self._stiffness
         self.factorisations += 1
 
@@ -54,13 +64,19 @@ class IterativeSolver:
         self._stiffness = np.abs(np.concatenate([[rate], np.abs(border.corner).sum(axis=1), self._diagonal.array_r]))
         if largest(self._matrix.comm.tompi4py(), bool((self._renewed > self.SOFTENING * self._stiffness).any())):
             self._excess = np.inf
-        corner, product, scales = np.linalg.inv(border.corner), self._product, self._scales
+        self._border, self._corner = border, np.linalg.inv(border.corner)
 
-        def reduced(x: np.ndarray) -> np.ndarray:
-            x = x * scales
-            return product(x) - border.times(border.columns, corner @ border.rows_times(x))
+    def _precondition(self, values: np.ndarray, result: np.ndarray | None = None) -> np.ndarray:
+        return np.multiply(self._elimination.solve(values, 0.0)[0], self._inverse_scales, out=result)
 
-        self._border, self._corner, self._operator.function = border, corner, reduced
+    def _apply(self, x: np.ndarray, result: np.ndarray) -> None:
+        """The operator with its preconditioner, so that an iteration comes back to Python once."""
+        border = self._border
+        np.multiply(x, self._scales, out=self._x)
+        self._vectors[0].stateIncrease()
+        self._matrix.mult(*self._vectors)
+        self._product -= border.times(border.columns, self._corner @ border.rows_times(self._x))
+        self._precondition(self._product, result)
 
     def solve(self, rhs: np.ndarray, border_rhs: np.ndarray, reduction: float) -> tuple[np.ndarray, np.ndarray]:
         """The solution and its border, with the error times `reduction`. They are not finite if the iteration fails."""
@@ -72,7 +88,7 @@ class IterativeSolver:
             if fresh := self._excess > self.PRICE:
                 self._renew()
             ksp.max_it = int(min(limit, self._pace * decades + self.PRICE))
-            solution = self._krylov(rhs) * self._scales
+            solution = self._krylov(self._precondition(rhs)) * self._scales
             ksp.max_it = limit
             self.iterations += ksp.its
             if ksp.reason > 0:

@@ -1,6 +1,5 @@
 """Multigrid that solves lines of nodes exactly, with the kernels and the layout of lines.c."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,9 @@ from petsc4py import PETSc
 from fxhomog.numerics.compiled import Sizes, load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import largest
+from fxhomog.numerics.program import Program, Task, load_programs
 
 SOURCE = Path(__file__).with_suffix(".c")
-
-type Step = Callable[[], object]
 
 
 def _csr(matrix: Any) -> dict[str, np.ndarray]:
@@ -37,6 +35,7 @@ class Level:
         self.header = Sizes(WIDTH=width)
         self.size = size = length * width
         load_on_all_ranks(matrix.comm.tompi4py(), SOURCE, self.header)
+        load_programs(matrix.comm.tompi4py())
         if matrix.local_size[0] % size:
             raise ValueError(f"{matrix.local_size[0]} rows are not whole columns of {length} nodes with {width} fields")
         self.lines = lines = matrix.local_size[0] // size
@@ -74,7 +73,7 @@ class Level:
         foreign = np.concatenate([some[(some < start) | (some >= stop)] for some in unknowns])
         return np.unique(foreign // self.size).astype(np.int32)
 
-    def _exchange(self, array: np.ndarray, how: Any, direction: Any) -> list[Step]:
+    def _exchange(self, array: np.ndarray, how: Any, direction: Any) -> list[Task]:
         """One step, or none if no rank has ghosts."""
         comm = self.matrix.comm
         if not largest(comm.tompi4py(), len(self._ghosts)):
@@ -97,7 +96,7 @@ class Level:
         """Take up the matrix's present values."""
         self._split(_csr(self.matrix))
 
-    def around(self, correction: list[Step]) -> list[Step]:
+    def around(self, correction: list[Task]) -> list[Task]:
         """The steps that find x from b, with a sweep before and after a `correction` of x for the residual r."""
         if not correction:
             return [self.forwards, *self.share_x, self.backwards]
@@ -123,8 +122,8 @@ class _Transfer:
         shared |= {"starts": starts, "parents": parents.astype(np.int32), "shares": shares}
         restrict = Kernel(SOURCE, "restrict_to", fine.header, **shared, fine=fine.r, coarse=coarse.b_and_ghosts)
         add = Kernel(SOURCE, "add_interpolated", fine.header, **shared, fine=fine.x, coarse=coarse.x_and_ghosts)
-        self.down: list[Step] = [restrict, *coarse.collect_b]
-        self.up: list[Step] = [*coarse.share_x, add]
+        self.down: list[Task] = [restrict, *coarse.collect_b]
+        self.up: list[Task] = [*coarse.share_x, add]
 
     def renew(self) -> None:
         self._fine.matrix.ptap(self._interpolation, result=self.coarse.matrix)
@@ -150,9 +149,10 @@ class LineCycle:
         for interpolation in self._interpolations:
             transfers.append(_Transfer(levels[-1], interpolation, *self._shape))
             levels.append(transfers[-1].coarse)
-        self._steps = levels.pop().around([])
+        steps = levels.pop().around([])
         for level, transfer in zip(reversed(levels), reversed(transfers), strict=True):
-            self._steps = level.around([*transfer.down, *self._steps, *transfer.up])
+            steps = level.around([*transfer.down, *steps, *transfer.up])
+        self._program = Program(steps)
         self._parts = [self._finest, *transfers]
 
     def renew(self) -> None:
@@ -164,6 +164,5 @@ class LineCycle:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         self._finest.b.ravel()[:] = values
-        for step in self._steps:
-            step()
+        self._program.run()
         return self._finest.x.ravel()

@@ -19,7 +19,8 @@ class Cycle(Protocol):
         """Apply the approximate inverse. The next call may overwrite the result."""
 
 
-def _vectors(matrix: Any, count: int) -> tuple[np.ndarray, list[Any]]:
+def vectors(matrix: Any, count: int) -> tuple[np.ndarray, list[Any]]:
+    """Arrays, and PETSc's vectors on the same memory."""
     arrays = np.zeros((count, matrix.local_size[0]))
     return arrays, [PETSc.Vec().createWithArray(array, matrix.sizes[0], comm=matrix.comm) for array in arrays]
 
@@ -28,7 +29,7 @@ class Applied:
     """A PETSc operation on vectors, as a function of arrays."""
 
     def __init__(self, matrix: Any, operation: Callable[[Any, Any], None]) -> None:
-        (self._arrays, self._vectors), self._operation = _vectors(matrix, 2), operation
+        (self._arrays, self._vectors), self._operation = vectors(matrix, 2), operation
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         self._arrays[0] = values
