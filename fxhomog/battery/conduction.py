@@ -130,7 +130,9 @@ class Conduction:
     def _multigrid(self) -> Cycle:
         if columns := self.domain.columns:
             free = np.ones((self.domain.nodes.owned // columns.length, columns.length), dtype=bool)
-            return LineCycle(self._matrix, in_plane(self.domain.comm, columns, free), columns.length, 1)
+            return LineCycle(
+                self._matrix, in_plane(self.domain.comm, columns, free), columns.length, 1, is_symmetric=True
+            )
         options = {"pc_type": "gamg", "pc_gamg_threshold": 0.05, "mg_levels_pc_type": "sor"}
         return PetscCycle(self._matrix, None, options)
 

@@ -92,11 +92,12 @@ class Assembler:
         `kinds` are some of "storage", "flows" and "surfaces", or else it takes them all.
         """
         work = self.work
-        return [
-            *clearing(self.sparsity.blocks, work.column, work.row, work.conductances),
-            *(task for kind in kinds or self._jacobians for task in self._jacobians[kind]),
-            multiplying(self.free, work.column),
-        ]
+        cleared = clearing(self.sparsity.blocks, work.column, work.row, work.conductances)
+        return [*cleared, *self.adding_slopes(*(kinds or self._jacobians))]
+
+    def adding_slopes(self, *kinds: str) -> list[Task]:
+        """As `jacobian_tasks`, on top of what the blocks and the border hold."""
+        return [*(task for kind in kinds for task in self._jacobians[kind]), multiplying(self.free, self.work.column)]
 
     def fill_jacobian(self, *kinds: str) -> None:
         """Run those tasks."""

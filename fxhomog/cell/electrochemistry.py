@@ -1,6 +1,6 @@
 """One implicit time step of a cell's electrochemistry."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,13 +11,16 @@ from fxhomog.cell.exchange import base_kernel
 from fxhomog.cell.linear import linear_solver
 from fxhomog.cell.network import ModuleCircuit
 from fxhomog.cell.newton import Newton
+from fxhomog.cell.product import BlockProduct, LastingFlows
 from fxhomog.cell.terminals import CURRENT, Control, Linearised, Zones
 from fxhomog.cell.terms import CellTerms
-from fxhomog.cell.updates import LinearSolver, PetscSolver, line_solver
+from fxhomog.cell.updates import InexactSolver, LinearSolver, PetscSolver, line_solver
 from fxhomog.cell.weights import Weights
 from fxhomog.errors import bad_input
 from fxhomog.inputs.law import Law
+from fxhomog.numerics.bordered import DirectSolver
 from fxhomog.numerics.kernel import Kernel
+from fxhomog.numerics.krylov import Balances
 from fxhomog.numerics.parallel import total
 from fxhomog.numerics.program import Program, Task, adding_weighed, clearing, copying, copying_column, summing
 from fxhomog.numerics.state import StateLayout
@@ -60,8 +63,22 @@ class Cell(CellTerms):
         is_plain = not (description.solver.petsc or description.current_density or self.further)
         if self.domain.cell_type == "interval" and is_plain and (lines := line_solver(assembler, self.circuit)):
             return lines
-        solver = linear_solver(description, self.domain, self.fields, self.free, self.transports, assembler.matrix)
-        return PetscSolver(solver, self._linearised, self.at.rate)
+        make = partial(
+            linear_solver, description, self.domain, self.fields, self.free, self.transports, assembler.matrix
+        )
+        # A script's terms lie outside the blocks, and the blocks of the pore scale are mostly empty.
+        is_in_blocks = not (self.further or STOICHIOMETRY in self.fields)
+        solver = make(make_operator=partial(BlockProduct, assembler) if is_in_blocks else None)
+        filling = assembler.jacobian_tasks()
+        if isinstance(solver, DirectSolver) or not is_in_blocks:
+            filling.append(assembler.sparsity.assemble)
+        elif not (description.solver.petsc or self.pores):
+            conserved = [field.index for field in self.fields if field is not SOLID_POTENTIAL]
+            balances = Balances(conserved, self.share[: len(self.free)], assembler.free)
+            return InexactSolver(
+                solver, LastingFlows(assembler, self.circuit), self._linearised, self.at.rate, balances
+            )
+        return PetscSolver(solver, filling, self._linearised, self.at.rate)
 
     # The start of a step.
 
@@ -199,12 +216,12 @@ class Cell(CellTerms):
 
     def _linearised(self) -> Linearised:
         work = self.work
-        self.assembler.sparsity.assemble()
         return Linearised(self.circuit, work.column, work.row, work.conductances, self.feed, self.scale)
 
     def jacobian(self) -> Linearised:
         """Assemble PETSc's matrix at the last residual's point, and return its border."""
         self.assembler.fill_jacobian()
+        self.assembler.sparsity.assemble()
         return self._linearised()
 
     # Its end.

@@ -1,6 +1,6 @@
 """Choose the linear solver for a cell."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from fxhomog.errors import bad_input
 from fxhomog.geometry.domain import Domain
 from fxhomog.numerics import coarsening
 from fxhomog.numerics.bordered import DirectSolver
-from fxhomog.numerics.krylov import IterativeSolver
-from fxhomog.numerics.lines import LineCycle
+from fxhomog.numerics.krylov import IterativeSolver, Operator, PetscOperator
+from fxhomog.numerics.lines import LineCycle, NodeCycle
 from fxhomog.numerics.multigrid import Cycle, PartCycle, PetscCycle, row_numbers
 from fxhomog.numerics.options import forget_use, was_used
 from fxhomog.numerics.pairs import for_both_parts
@@ -32,7 +32,10 @@ def _decoupled(domain: Domain, fields: Sequence[Field], free: np.ndarray, transp
     own = (domain.nodes.numbers[: len(free), None] * width + np.arange(width)).ravel().astype(PETSc.IntType)
     rows, columns, values = [own], [own], [np.zeros(len(own))]
     for transport in transports:
-        ends, weights = transport.links.nodes[:, :2], transport.links.weights
+        count = domain.nodes.count
+        first, second = transport.links.nodes[:, :2].T
+        edges, edge = np.unique(first.astype(np.int64) * count + second, return_inverse=True)
+        ends, weights = np.column_stack(np.divmod(edges, max(count, 1))), np.bincount(edge, transport.links.weights)
         for index in (fields.index(field) for field in transport.equations.fields if field in fields):
             numbers = np.where(is_unknown[ends, index], domain.nodes.numbers[ends] * width + index, -1)
             i, j = numbers.astype(PETSc.IntType).T
@@ -61,6 +64,9 @@ def _interpolations(
 def _cycle(domain: Domain, matrix: Any, interpolations: list[Any], width: int, options: dict) -> Cycle:
     if domain.columns:
         return LineCycle(matrix, interpolations, domain.columns.length, width)
+    if interpolations and not any(key.startswith(("mg_", "pc_")) for key in options):
+        finest, *others = interpolations
+        return NodeCycle(matrix, width, finest, lambda coarse: PetscCycle(coarse, others, options))
     by_nodes = None if "mg_levels_pc_type" in options else LineCycle(matrix, [], 1, width)
     return PetscCycle(matrix, interpolations, options, by_nodes)
 
@@ -85,10 +91,12 @@ def linear_solver(
     transports: Sequence[Transport],
     matrix: Any,
     is_complex: bool = False,
+    make_operator: Callable[[], Operator] | None = None,
 ) -> DirectSolver | IterativeSolver:
     """LU for lines and for small meshes, and else multigrid, unless the case chooses.
 
-    If `is_complex`, the matrix has a pair of `numerics.pairs` for each of the `fields`.
+    If `is_complex`, the matrix has a pair of `numerics.pairs` for each of the `fields`. `make_operator` gives an
+    iterative solver another product than PETSc's.
     """
     settings = cell.solver
     options = {key.lstrip("-"): value for key, value in settings.petsc.items()}
@@ -98,21 +106,22 @@ def linear_solver(
     try:
         if is_lines or settings.linear == "direct" or (settings.linear == "auto" and is_small):
             return DirectSolver(matrix, is_lines, options)
+        operator = make_operator() if make_operator else PetscOperator(matrix)
         salt = cell.electrolyte.concentration
         scales = np.tile([field.per_volt * (salt if field.is_positive else 1) for field in fields], len(free))
         parts = 2 if is_complex else 1
         if "pc_type" in options:
-            return IterativeSolver(matrix, PetscCycle(matrix, None, options), np.repeat(scales, parts), options)
+            return IterativeSolver(operator, PetscCycle(matrix, None, options), np.repeat(scales, parts), options)
         if STOICHIOMETRY in fields and domain.cell_type == "hexahedron":
             options = SMALL_PIVOTS | options
             if not is_complex:  # on pairs, ILU is unsound as the finest smoother
                 cycle = _on_voxels(_decoupled(domain, fields, free, transports), free, matrix, options)
-                return IterativeSolver(matrix, cycle, scales, options)
+                return IterativeSolver(operator, cycle, scales, options)
         interpolations = _interpolations(domain, fields, free, transports)
         if is_complex:
             interpolations = list(map(for_both_parts, interpolations))
         cycle = _cycle(domain, matrix, interpolations, parts * len(fields), options)
-        return IterativeSolver(matrix, cycle, np.repeat(scales, parts), options)
+        return IterativeSolver(operator, cycle, np.repeat(scales, parts), options)
     except PETSc.Error as error:
         if not options:
             raise

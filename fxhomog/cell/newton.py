@@ -10,7 +10,7 @@ import numpy as np
 
 from fxhomog.cell.assembly import Assembler
 from fxhomog.cell.terminals import CURRENT, Circuit
-from fxhomog.cell.updates import LinearSolver, PetscSolver
+from fxhomog.cell.updates import BALANCE_ONLY, ROUGH, InexactSolver, LinearSolver, PetscSolver
 from fxhomog.numerics.bdf import INSTANT
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
@@ -22,8 +22,10 @@ MOST_ITERATIONS = 9  # beyond these, a shorter time step is cheaper
 MOST_AFTER_A_JUMP = 100  # an instant cannot be shortened, and the potentials may have volts to go
 LARGEST_UPDATE = 0.15  # V; kinetics are exponential, so the method must not leap
 SETTLED = 3  # tolerances; the update after one this small would be far below the error of the time step
+NEARLY_SETTLED = 50  # tolerances; the update after one this small is so small that it may be rough
 SAME_JACOBIAN = 1e-3  # V; after a smaller first update the Jacobian has hardly changed
 REDUCTION = 3e-3  # of the error, in a linear solve
+LASTING_ITERATIONS = 2  # an update that is still large after these gets an exact Jacobian
 LEAST_REDUCTION = 0.1  # when only the balance of lithium is left to mend
 # The imbalance may add up to this share of the charge that passes, taken as that of C/100 at least, or to the second
 # share of the capacity in one step. Both keep the lithium of a long run within 1e-6.
@@ -72,7 +74,8 @@ class Newton:
 
     @cached_property
     def _factor(self) -> Program:
-        return Program([*self._assembler.jacobian_tasks(), *self.linear.factoring])
+        filling = [] if isinstance(self.linear, PetscSolver) else self._assembler.jacobian_tasks()
+        return Program([*filling, *self.linear.factoring])
 
     @cached_property
     def _update(self) -> Program:
@@ -102,6 +105,8 @@ class Newton:
     def solve(self, residual: Residual, rate: float) -> bool:
         """Correct the workspace's fields and the circuit's unknowns in place. Returns whether they converged."""
         size = math.inf
+        inexact = self.linear if isinstance(self.linear, InexactSolver) else None
+        may_balance = inexact is not None
         for iteration in range(MOST_AFTER_A_JUMP if rate * INSTANT > 0.5 else MOST_ITERATIONS):
             imbalance = residual()
             if not imbalance < math.inf:
@@ -114,6 +119,12 @@ class Newton:
                 if imbalance < allowed:
                     return True
                 reduction = min(max(0.2 * allowed / imbalance, REDUCTION), LEAST_REDUCTION)
+                if may_balance:
+                    reduction, may_balance = BALANCE_ONLY, False
+            elif inexact and iteration >= LASTING_ITERATIONS:
+                inexact.flows.forget()
+            elif inexact and size < NEARLY_SETTLED * self._tolerance:
+                reduction = ROUGH
             self._reduction[0] = reduction
             try:
                 if iteration != 1 or size > SAME_JACOBIAN:

@@ -13,6 +13,12 @@ from fxhomog.numerics.nodes import Nodes
 SIDES_OF_A_LINK = ((0, 1), (0, 2), (1, 2))  # (i, j), (i, k) and (j, k)
 
 
+def _distinct(keys: np.ndarray) -> np.ndarray:
+    """As `np.unique`, whose hashing takes several times as long as a sort."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) > 0]
+
+
 class Sparsity:
     """`blocks` has a square block for each ordered pair of neighbours, (a, b) and then (b, a), and then for each node.
 
@@ -25,8 +31,8 @@ class Sparsity:
     ) -> None:
         self._count = nodes.count
         width = free.shape[1]
-        keys = [np.unique(self._keys(part, a, b)) for part in links for a, b in SIDES_OF_A_LINK]
-        edges = np.unique(np.concatenate(keys))
+        keys = [_distinct(self._keys(part, a, b)) for part in links for a, b in SIDES_OF_A_LINK]
+        edges = _distinct(np.concatenate(keys))
         self._edges = edges[edges % (self._count + 1) != 0]  # no node is its own neighbour
         self.pairs = 2 * len(self._edges)
 

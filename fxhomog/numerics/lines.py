@@ -1,5 +1,6 @@
 """Multigrid that solves lines of nodes exactly, with the kernels and the layout of lines.c."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ from petsc4py import PETSc
 
 from fxhomog.numerics.compiled import Sizes, load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
+from fxhomog.numerics.multigrid import Cycle, on_array
 from fxhomog.numerics.parallel import largest
-from fxhomog.numerics.program import Program, Task, load_programs
+from fxhomog.numerics.program import Program, Task, clearing, load_programs
 
 SOURCE = Path(__file__).with_suffix(".c")
 
@@ -33,6 +35,8 @@ class Level:
     def __init__(self, matrix: Any, length: int, width: int, reached: np.ndarray | None = None) -> None:
         self.matrix = matrix
         self.header = Sizes(WIDTH=width)
+        self.length = length
+        self.width = width
         self.size = size = length * width
         load_on_all_ranks(matrix.comm.tompi4py(), SOURCE, self.header)
         load_programs(matrix.comm.tompi4py())
@@ -97,18 +101,22 @@ class Level:
         self._split(_csr(self.matrix))
 
     def around(self, correction: list[Task]) -> list[Task]:
-        """The steps that find x from b, with a sweep before and after a `correction` of x for the residual r."""
+        """The tasks that find x from b, with a sweep before and after a `correction` of x for the residual r."""
         if not correction:
             return [self.forwards, *self.share_x, self.backwards]
         return [self.forwards, *self.share_x, self.residual, *correction, *self.share_x, self.backwards]
+
+    def after(self, correction: list[Task]) -> list[Task]:
+        """The same with one sweep, after a `correction` for b itself."""
+        return [*clearing(self.x), *correction, *self.share_x, self.backwards]
 
 
 class _Transfer:
     """The coarse level of an interpolation within the plane, and the steps that lead to it and back."""
 
-    def __init__(self, fine: Level, interpolation: Any, length: int, width: int) -> None:
+    def __init__(self, fine: Level, interpolation: Any, residual: np.ndarray) -> None:
         indptr, indices, values = interpolation.getValuesCSR()
-        self.coarse = coarse = Level(fine.matrix.ptap(interpolation), length, width, indices)
+        self.coarse = coarse = Level(fine.matrix.ptap(interpolation), fine.length, fine.width, indices)
         self._fine = fine
         self._interpolation = interpolation
         size, coarse_lines = fine.size, len(coarse.x_and_ghosts)
@@ -120,7 +128,7 @@ class _Transfer:
         starts = np.searchsorted(children, np.arange(fine.lines + 1)).astype(np.int32)
         shared: dict[str, Any] = {"lines": fine.lines, "size": size, "coarse_lines": coarse_lines, "count": len(pairs)}
         shared |= {"starts": starts, "parents": parents.astype(np.int32), "shares": shares}
-        restrict = Kernel(SOURCE, "restrict_to", fine.header, **shared, fine=fine.r, coarse=coarse.b_and_ghosts)
+        restrict = Kernel(SOURCE, "restrict_to", fine.header, **shared, fine=residual, coarse=coarse.b_and_ghosts)
         add = Kernel(SOURCE, "add_interpolated", fine.header, **shared, fine=fine.x, coarse=coarse.x_and_ghosts)
         self.down: list[Task] = [restrict, *coarse.collect_b]
         self.up: list[Task] = [*coarse.share_x, add]
@@ -134,11 +142,15 @@ class LineCycle:
     """A V-cycle for nodes that stand in columns of `length`, with `width` fields, on interpolations within the plane.
 
     Solving the columns exactly makes it sound however thin or conductive the layers are. ILU is not: the fill that
-    it drops makes it nearly singular on a thin conducting sheet.
+    it drops makes it nearly singular on a thin conducting sheet. GMRES gains too little from a sweep before the
+    coarse levels to pay for it, so only a cycle that `is_symmetric` has one.
     """
 
-    def __init__(self, matrix: Any, interpolations: list[Any], length: int, width: int) -> None:
+    def __init__(
+        self, matrix: Any, interpolations: list[Any], length: int, width: int, is_symmetric: bool = False
+    ) -> None:
         self._matrix = matrix
+        self._is_symmetric = is_symmetric
         self._interpolations = interpolations
         self._shape = (length, width)
         self._parts: list[Level | _Transfer] = []
@@ -147,12 +159,14 @@ class LineCycle:
         self._finest = Level(self._matrix, *self._shape)
         levels, transfers = [self._finest], []
         for interpolation in self._interpolations:
-            transfers.append(_Transfer(levels[-1], interpolation, *self._shape))
+            fine = levels[-1]
+            transfers.append(_Transfer(fine, interpolation, fine.r if self._is_symmetric else fine.b))
             levels.append(transfers[-1].coarse)
-        steps = levels.pop().around([])
+        tasks = levels.pop().around([])
         for level, transfer in zip(reversed(levels), reversed(transfers), strict=True):
-            steps = level.around([*transfer.down, *steps, *transfer.up])
-        self._program = Program(steps)
+            correction = [*transfer.down, *tasks, *transfer.up]
+            tasks = level.around(correction) if self._is_symmetric else level.after(correction)
+        self._program = Program(tasks)
         self._parts = [self._finest, *transfers]
 
     def renew(self) -> None:
@@ -166,3 +180,42 @@ class LineCycle:
         self._finest.b.ravel()[:] = values
         self._program.run()
         return self._finest.x.ravel()
+
+
+class NodeCycle:
+    """Gauss-Seidel by nodes, around a cycle that `make_coarse` builds on the matrix of an `interpolation`."""
+
+    def __init__(self, matrix: Any, width: int, interpolation: Any, make_coarse: Callable[[Any], Cycle]) -> None:
+        self._matrix = matrix
+        self._width = width
+        self._interpolation = interpolation
+        self._make_coarse = make_coarse
+        self._coarse_matrix: Any = None
+
+    def _build(self) -> None:
+        interpolation = self._interpolation
+        self._level = level = Level(self._matrix, 1, self._width)
+        self._coarse_matrix = self._matrix.ptap(interpolation)
+        self._coarse = coarse = self._make_coarse(self._coarse_matrix)
+        r, x = (on_array(self._matrix, array.ravel()) for array in (level.r, level.x))
+        coarse_vector = self._coarse_matrix.createVecRight()
+
+        def correct() -> None:
+            interpolation.multTranspose(r, coarse_vector)
+            coarse_vector.array[:] = coarse(coarse_vector.array_r)
+            interpolation.multAdd(coarse_vector, x, x)
+
+        self._program = Program(level.around([correct]))
+
+    def renew(self) -> None:
+        if self._coarse_matrix is None:
+            self._build()
+        else:
+            self._level.renew()
+            self._matrix.ptap(self._interpolation, result=self._coarse_matrix)
+        self._coarse.renew()
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        self._level.b.ravel()[:] = values
+        self._program.run()
+        return self._level.x.ravel()

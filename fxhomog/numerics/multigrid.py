@@ -19,10 +19,15 @@ class Cycle(Protocol):
         """Apply the approximate inverse. The next call may overwrite the result."""
 
 
+def on_array(matrix: Any, array: np.ndarray) -> Any:
+    """PETSc's vector on the same memory."""
+    return PETSc.Vec().createWithArray(array, matrix.sizes[0], comm=matrix.comm)
+
+
 def vectors(matrix: Any, count: int) -> tuple[np.ndarray, list[Any]]:
     """Arrays, and PETSc's vectors on the same memory."""
     arrays = np.zeros((count, matrix.local_size[0]))
-    return arrays, [PETSc.Vec().createWithArray(array, matrix.sizes[0], comm=matrix.comm) for array in arrays]
+    return arrays, [on_array(matrix, array) for array in arrays]
 
 
 class Applied:
