@@ -21,6 +21,8 @@ from fxhomog.physics.fields import STOICHIOMETRY, Field
 
 DIRECT_UNKNOWNS = 1500  # in 3D; multigrid is faster beyond
 COARSEST_UNKNOWNS = 500  # every rank factors the coarsest level
+ALIGNED = 0.01  # the slope against x below which two nodes stand in a line
+CHAINED = 3  # nodes in a chain, on average
 SHIFT = 1e-10  # of a diagonal: a field that floats must not make the coarsest level singular
 # A voxel's conductances, in amperes, lie below what PETSc takes for a zero pivot.
 SMALL_PIVOTS = {f"mg_{part}_pc_factor_zeropivot": 1e-100 for part in ("levels_sub", "coarse_redundant")}
@@ -58,15 +60,27 @@ def _interpolations(
 ) -> list[Any]:
     if domain.columns:
         return coarsening.in_plane(domain.comm, domain.columns, free.reshape(-1, domain.columns.length * len(fields)))
-    return coarsening.aggregation(_decoupled(domain, fields, free, transports), coarsest=COARSEST_UNKNOWNS)
+    # Where the smoother solves chains across the layers, aggregates need not follow the strong couplings alone.
+    is_chained = domain.comm.allreduce(len(domain.points) - CHAINED * len(_chains(domain))) > 0
+    options: dict[str, object] = {"pc_gamg_threshold": 0.0} if is_chained else {}
+    return coarsening.aggregation(_decoupled(domain, fields, free, transports), COARSEST_UNKNOWNS, options)
+
+
+def _chains(domain: Domain) -> np.ndarray:
+    """The first of each run of owned nodes that stand behind each other along x, as their numbering lets them.
+
+    Gmsh meshes equal faces alike, so most nodes of thin layers do, even with no extrusion.
+    """
+    steps = np.diff(domain.points, axis=0, prepend=domain.points[:1])
+    return np.flatnonzero(np.hypot(steps[:, 1], steps[:, 2]) >= ALIGNED * steps[:, 0])
 
 
 def _cycle(domain: Domain, matrix: Any, interpolations: list[Any], width: int, options: dict) -> Cycle:
     if domain.columns:
         return LineCycle(matrix, interpolations, domain.columns.length, width)
-    if interpolations and not any(key.startswith(("mg_", "pc_")) for key in options):
+    if interpolations and not any(key.startswith(("mg_", "pc_")) for key in options):  # those tune PETSc's own cycle
         finest, *others = interpolations
-        return NodeCycle(matrix, width, finest, lambda coarse: PetscCycle(coarse, others, options))
+        return NodeCycle(matrix, width, _chains(domain), finest, lambda coarse: PetscCycle(coarse, others, options))
     by_nodes = None if "mg_levels_pc_type" in options else LineCycle(matrix, [], 1, width)
     return PetscCycle(matrix, interpolations, options, by_nodes)
 

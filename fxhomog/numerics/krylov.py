@@ -88,7 +88,7 @@ class IterativeSolver:
 
     NAME = "iterative"
     SOFTENING = 5.0
-    PRICE = 12  # of a new preconditioner, in iterations
+    PRICE = 18  # of a new preconditioner, in iterations
 
     def __init__(self, operator: Operator, cycle: Cycle, scales: np.ndarray, options: Mapping[str, object]) -> None:
         self.iterations = self.factorisations = 0

@@ -4,12 +4,15 @@
  * A sweep waits for memory, so blocks are stored in single precision, column by column. They are factored in double
  * precision, and so are all vectors and sums, which keeps a cycle linear.
  *
+ * Lines that follow each other may form a chain, which is solved as one. Chain k has the lines from chains[k] up to
+ * chains[k + 1]. So a mesh with no equal columns has lines of one node, in chains of any length.
+ *
  * A line is coupled to others by bands. A band joins each node n of the line to the node n + offset, with a zero block
  * where the matrix has none. starts[EARLIER] and starts[LATER] give each line's bands. Other ranks' lines, the ghosts,
  * follow this rank's own, and x has a margin of one line at each end for the bands to overshoot into. */
 #include "dense.h"
 
-enum { EARLIER, LATER };
+enum { EARLIER, LATER, FACTORED };
 enum { BELOW, PIVOT, ABOVE }; /* the inverse of the pivot, and that times the blocks beside it */
 enum { PADDED = WIDTH <= 2 ? WIDTH : WIDTH <= 4 ? 4 : WIDTH <= 8 ? 8 : 16 };
 
@@ -55,31 +58,37 @@ static inline long local_node(long unknown, long first, long lines, long length,
     return (lines + low) * length + node % length;
 }
 
-/* Finds the bands of this rank's rows of a CSR matrix, whose own nodes begin at `first`. Returns how many there are. */
-double find_bands(long lines, long length, long first, long others, long reach, const int ghosts[others],
-                  const int indptr[lines * length * WIDTH + 1], const int *indices, int slots[2 * reach],
-                  int starts[2][lines + 1], int *offsets) {
-    long count = 0;
-    for (long k = 0; k < 2 * reach; k++) slots[k] = -1;
-    for (int side = EARLIER; side <= LATER; side++) {
-        for (long line = 0; line < lines; line++) {
-            const long bottom = line * length;
-            starts[side][line] = count;
-            for (long n = bottom; n < bottom + length; n++)
-                for (long e = indptr[n * WIDTH]; e < indptr[(n + 1) * WIDTH]; e++) {
-                    const long m = local_node(indices[e], first, lines, length, others, ghosts);
-                    const int is_on_side = side == LATER ? m >= bottom + length : m < bottom;
-                    if (!is_on_side || slots[reach + m - n] >= starts[side][line]) continue;
-                    slots[reach + m - n] = count;
-                    offsets[count++] = m - n;
-                }
-        }
-        starts[side][lines] = count;
-    }
-    return count;
+/* Which bands join the node n to m, in a chain from the node `bottom` up to `top`. Its factors may do so instead. */
+static inline int side_of(long n, long m, long bottom, long top) {
+    return m < bottom ? EARLIER : m < top && m >= n - 1 && m <= n + 1 ? FACTORED : LATER;
 }
 
-/* One step of the block LU along a line. `above` is the last node's factor, and becomes this one's. */
+#define EACH_LINE for (long k = 0; k < count; k++) for (long line = chains[k]; line < chains[k + 1]; line++)
+
+/* Finds the bands of this rank's rows of a CSR matrix, whose own nodes begin at `first`. Returns how many there are. */
+double find_bands(long lines, long length, long count, const int chains[count + 1], long first, long others, long reach,
+                  const int ghosts[others], const int indptr[lines * length * WIDTH + 1], const int *indices,
+                  int slots[4 * reach], int starts[2][lines + 1], int *offsets) {
+    long bands = 0;
+    for (long k = 0; k < 2 * reach; k++) slots[k] = -1;
+    for (int side = EARLIER; side <= LATER; side++) {
+        EACH_LINE {
+            starts[side][line] = bands;
+            for (long n = line * length; n < (line + 1) * length; n++)
+                for (long e = indptr[n * WIDTH]; e < indptr[(n + 1) * WIDTH]; e++) {
+                    const long m = local_node(indices[e], first, lines, length, others, ghosts);
+                    if (side_of(n, m, chains[k] * length, chains[k + 1] * length) != side) continue;
+                    if (slots[reach + m - n] >= starts[side][line]) continue;
+                    slots[reach + m - n] = bands;
+                    offsets[bands++] = m - n;
+                }
+        }
+        starts[side][lines] = bands;
+    }
+    return bands;
+}
+
+/* One step of the block LU along a chain. `above` is the last node's factor, and becomes this one's. */
 static void factor_node(double blocks[3][WIDTH][WIDTH], double above[WIDTH][WIDTH], Block factors[3]) {
     double lu[WIDTH][WIDTH], (*pivot)[WIDTH] = blocks[PIVOT];
     EACH(f, WIDTH) if (pivot[f][f] == 0) pivot[f][f] = 1; /* an unknown that this level lacks */
@@ -98,30 +107,32 @@ static void factor_node(double blocks[3][WIDTH][WIDTH], double above[WIDTH][WIDT
     memcpy(above, blocks[ABOVE], sizeof lu);
 }
 
-/* Takes up the matrix's values, and factors the lines. Returns how many entries lie outside the bands. */
-double split(long lines, long length, long first, long others, long reach, long bands, const int ghosts[others],
-             const int indptr[lines * length * WIDTH + 1], const int *indices, const double *values,
-             int slots[2 * reach], const int starts[2][lines + 1], const int offsets[bands],
+/* Takes up the matrix's values, and factors the chains. Returns how many entries lie outside the bands. */
+double split(long lines, long length, long count, const int chains[count + 1], long first, long others, long reach,
+             long bands, const int ghosts[others], const int indptr[lines * length * WIDTH + 1], const int *indices,
+             const double *values, int slots[4 * reach], const int starts[2][lines + 1], const int offsets[bands],
              float weights[bands * length + 1][WIDTH][WIDTH], float factors[lines * length + 1][3][WIDTH][WIDTH]) {
     long strays = 0;
-    for (long line = 0; line < lines; line++) {
-        const long bottom = line * length;
-        double above[WIDTH][WIDTH] = {0};
+    double above[WIDTH][WIDTH] = {0};
+    int *const band_at[2] = {slots + reach, slots + 3 * reach}; /* for each side, by the offset */
+    EACH_LINE {
+        if (line == chains[k]) memset(above, 0, sizeof above);
         for (int side = EARLIER; side <= LATER; side++)
-            for (long band = starts[side][line]; band < starts[side][line + 1]; band++) slots[reach + offsets[band]] = band;
-        for (long n = bottom; n < bottom + length; n++) {
+            for (long band = starts[side][line]; band < starts[side][line + 1]; band++) band_at[side][offsets[band]] = band;
+        for (long n = line * length; n < (line + 1) * length; n++) {
             double blocks[3][WIDTH][WIDTH] = {0};
             for (long f = 0; f < WIDTH; f++)
                 for (long e = indptr[n * WIDTH + f]; e < indptr[n * WIDTH + f + 1]; e++) {
                     const long m = local_node(indices[e], first, lines, length, others, ghosts), g = indices[e] % WIDTH;
-                    if (m >= bottom && m < bottom + length) {
-                        if (m >= n - 1 && m <= n + 1) blocks[PIVOT + m - n][f][g] = values[e];
+                    const int side = side_of(n, m, chains[k] * length, chains[k + 1] * length);
+                    if (side == FACTORED) {
+                        blocks[PIVOT + m - n][f][g] = values[e];
                         continue;
                     }
-                    const int *own = starts[m > n] + line;
-                    const long count = own[1] - own[0], band = slots[reach + m - n] - own[0];
-                    if (band < 0 || band >= count) strays++;
-                    else weights[own[0] * length + place(length, count, band, n - bottom)][g][f] = values[e];
+                    const int *own = starts[side] + line;
+                    const long many = own[1] - own[0], band = band_at[side][m - n] - own[0];
+                    if (band < 0 || band >= many) strays++;
+                    else weights[own[0] * length + place(length, many, band, n - line * length)][g][f] = values[e];
                 }
             factor_node(blocks, above, factors[n]);
         }
@@ -151,9 +162,9 @@ INLINE void subtract(long length, const int *starts, const int *offsets, const B
     }
 }
 
-/* `next` are the factors of the line that follows, which are fetched while this one waits for its own results. */
-INLINE void solve_line(long length, const Block factors[][3], const Block next[][3], const double *restrict r,
-                       double *restrict x) {
+/* `next` are the factors of the chain that follows, which are fetched while this one waits for its own results. */
+INLINE void solve_chain(long length, const Block factors[][3], const Block next[][3], const double *restrict r,
+                        double *restrict x) {
     Node last = {0}, found[length];
     for (long n = 0; n < length; n++)
         found[n] = last = times(factors[n][PIVOT], loaded(r + n * WIDTH)) - times(factors[n][BELOW], last);
@@ -165,19 +176,22 @@ INLINE void solve_line(long length, const Block factors[][3], const Block next[]
     }
 }
 
-/* A sweep over the lines. Forwards it starts from x = 0, and backwards from the x given. */
-double sweep(long lines, long length, long others, long bands, long is_backwards, const int starts[2][lines + 1],
-             const int offsets[bands], const float weights[bands * length + 1][WIDTH][WIDTH],
+/* A sweep over the chains. Forwards it starts from x = 0, and backwards from the x given. */
+double sweep(long lines, long length, long count, const int chains[count + 1], long others, long bands, long is_backwards,
+             const int starts[2][lines + 1], const int offsets[bands], const float weights[bands * length + 1][WIDTH][WIDTH],
              const float factors[lines * length + 1][3][WIDTH][WIDTH], const double b[lines][length * WIDTH],
              double x[lines + others + 2][length * WIDTH]) {
-    double r[length * WIDTH];
     const long step = is_backwards ? -1 : 1;
-    if (!is_backwards) memset(x, 0, (lines + others + 2) * sizeof r);
-    for (long line = is_backwards ? lines - 1 : 0; line >= 0 && line < lines; line += step) {
-        for (long k = 0; k < length * WIDTH; k++) r[k] = b[line][k];
-        for (int side = EARLIER; side <= is_backwards; side++)
-            subtract(length, starts[side] + line, offsets, weights, x[line + 1], r);
-        solve_line(length, factors + line * length, factors + (line + step) * length, r, x[line + 1]);
+    if (!is_backwards) memset(x, 0, (lines + others + 2) * sizeof *x);
+    for (long k = is_backwards ? count - 1 : 0; k >= 0 && k < count; k += step) {
+        const long first = chains[k], many = chains[k + 1] - first;
+        double r[many][length * WIDTH];
+        for (long line = first; line < first + many; line++) {
+            for (long i = 0; i < length * WIDTH; i++) r[line - first][i] = b[line][i];
+            for (int side = EARLIER; side <= is_backwards; side++)
+                subtract(length, starts[side] + line, offsets, weights, x[line + 1], r[line - first]);
+        }
+        solve_chain(many * length, factors + first * length, factors + (first + step * many) * length, *r, x[first + 1]);
     }
     return 0;
 }

@@ -30,9 +30,12 @@ class Level:
     """A matrix, split for Gauss-Seidel by lines. Between ranks the sweep is Jacobi's.
 
     `b`, `x` and `r` have a row for each owned line. `reached` are further unknowns that this rank needs as ghosts.
+    `chains` has the first line of each chain, and by default each line is one.
     """
 
-    def __init__(self, matrix: Any, length: int, width: int, reached: np.ndarray | None = None) -> None:
+    def __init__(
+        self, matrix: Any, length: int, width: int, reached: np.ndarray | None = None, chains: np.ndarray | None = None
+    ) -> None:
         self.matrix = matrix
         self.header = Sizes(WIDTH=width)
         self.length = length
@@ -46,10 +49,12 @@ class Level:
         csr = _csr(matrix)
         self._ghosts = self._foreign_lines([csr["indices"]] if reached is None else [csr["indices"], reached])
         sizes = {"lines": lines, "length": length, "others": len(self._ghosts)}
+        chains = np.append(np.arange(lines) if chains is None else chains, lines).astype(np.int32)
+        self._chains: dict[str, Any] = {"count": len(chains) - 1, "chains": chains}
 
         reach = (lines + len(self._ghosts)) * length
         self._numbering: dict[str, Any] = {"first": matrix.owner_range[0] // width, "ghosts": self._ghosts}
-        self._numbering |= {"reach": reach, "slots": np.zeros(2 * reach, dtype=np.int32)}
+        self._numbering |= {"reach": reach, "slots": np.zeros(4 * reach, dtype=np.int32), **self._chains}
         starts = np.zeros((2, lines + 1), dtype=np.int32)
         offsets = np.empty_like(csr["indices"])
         pattern = {"indptr": csr["indptr"], "indices": csr["indices"], "starts": starts, "offsets": offsets}
@@ -67,7 +72,7 @@ class Level:
         self.r = np.zeros_like(self.b)
         self.share_x = self._exchange(self.x_and_ghosts, PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
         self.collect_b = self._exchange(self.b_and_ghosts, PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-        sweep = partial(Kernel, SOURCE, "sweep", self.header, **self._bands, factors=self._factors)
+        sweep = partial(Kernel, SOURCE, "sweep", self.header, **self._bands, **self._chains, factors=self._factors)
         self.forwards = sweep(is_backwards=False, b=self.b, x=with_margins)
         self.backwards = sweep(is_backwards=True, b=self.b, x=with_margins)
         self.residual = Kernel(SOURCE, "residual", self.header, **self._bands, x=with_margins, r=self.r)
@@ -183,18 +188,21 @@ class LineCycle:
 
 
 class NodeCycle:
-    """Gauss-Seidel by nodes, around a cycle that `make_coarse` builds on the matrix of an `interpolation`."""
+    """Gauss-Seidel by `chains` of nodes, around a cycle that `make_coarse` builds on the matrix of an `interpolation`."""
 
-    def __init__(self, matrix: Any, width: int, interpolation: Any, make_coarse: Callable[[Any], Cycle]) -> None:
+    def __init__(
+        self, matrix: Any, width: int, chains: np.ndarray, interpolation: Any, make_coarse: Callable[[Any], Cycle]
+    ) -> None:
         self._matrix = matrix
         self._width = width
+        self._chains = chains
         self._interpolation = interpolation
         self._make_coarse = make_coarse
         self._coarse_matrix: Any = None
 
     def _build(self) -> None:
         interpolation = self._interpolation
-        self._level = level = Level(self._matrix, 1, self._width)
+        self._level = level = Level(self._matrix, 1, self._width, chains=self._chains)
         self._coarse_matrix = self._matrix.ptap(interpolation)
         self._coarse = coarse = self._make_coarse(self._coarse_matrix)
         r, x = (on_array(self._matrix, array.ravel()) for array in (level.r, level.x))
