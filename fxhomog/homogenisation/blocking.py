@@ -12,9 +12,10 @@ from scipy import ndimage
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from fxhomog.homogenisation.on_image import NOTHING, ImageProblem, facing_pairs
+from fxhomog.homogenisation.on_image import facing_pairs
 from fxhomog.homogenisation.phase_values import phase_values
-from fxhomog.homogenisation.voxel_multigrid import VoxelSolver
+from fxhomog.homogenisation.stencil_solver import StencilSolver
+from fxhomog.homogenisation.voxel_grid import NOTHING, VoxelGrid
 from fxhomog.inputs.unit_cell import UnitCell
 
 NOTABLE = 0.03  # between two tortuosities
@@ -31,7 +32,7 @@ def _reached(is_open: np.ndarray, is_periodic: bool) -> np.ndarray:
     return np.isin(cluster, cluster[piece[0][piece[0] > 0]])[piece]
 
 
-class _Electrode(ImageProblem):
+class _Electrode(VoxelGrid):
     """The separator lies before the first plane. A last plane of nothing closes the pores at the collector."""
 
     def walls(self, is_wall: np.ndarray) -> np.ndarray:
@@ -55,15 +56,14 @@ class _Electrode(ImageProblem):
             return np.nan
         source /= whole
         slab = np.where(reached, self.slab, np.uint8(NOTHING))
-        rows, _, _ = self._assemble(*self._unknowns(slab, -1, False), k, False)
-        mouths = np.flatnonzero(rows.place[:, 0] == 0)
-        _, y, z = rows.place[mouths].T
-        solver = VoxelSolver(self.comm, rows, np.where(np.array(self.phases.shape) > 1, self.voxel, np.inf))
+        solver = StencilSolver(self, slab, k, [0])
+        solver.hold(0)
+        solver.load[:] = source
+        del source
         across = (self.length / self.voxel[0]) ** 2
-        solver.hold(mouths, 2 * across * k[self.phases[0, y, z]])
         of_free_electrolyte = len(self.phases) / (3 * across * self.phases[0].size)  # sets the solver's tolerance
-        potential, image, _ = solver.solve(source, of_free_electrolyte, 1 / k[k > 0].min())
-        power = self.comm.allreduce(potential @ (2 * source - image))
+        solver.solve(of_free_electrolyte, least=of_free_electrolyte)
+        power = self.comm.allreduce(2 * (solver.load @ solver.w) - solver.curvature)
         solver.destroy()
         return float(power)
 

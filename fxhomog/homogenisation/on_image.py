@@ -1,6 +1,6 @@
-"""The cell problem on an image. Each rank has the labels, and a slab of planes of the matrix."""
+"""The cell problem on an image: by finite volumes, or for an upper bound by trilinear elements."""
 
-from typing import Any
+from dataclasses import dataclass, field
 
 from mpi4py import MPI
 
@@ -11,13 +11,12 @@ from scipy.sparse.csgraph import connected_components
 
 from fxhomog.homogenisation.connectivity import percolation, span
 from fxhomog.homogenisation.solution import Solution, centred
+from fxhomog.homogenisation.stencil_solver import StencilSolver
+from fxhomog.homogenisation.voxel_grid import NOTHING, VoxelGrid
 from fxhomog.homogenisation.voxel_multigrid import SOURCE, Rows, VoxelSolver
-from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import on_earlier_ranks, total
 from fxhomog.numerics.stages import Stage, stage
-
-NOTHING = 255  # the phase of a voxel that lies on no path
 
 
 def facing_pairs(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -26,53 +25,28 @@ def facing_pairs(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.column_stack(np.divmod(np.unique(a[both].astype(np.int64) << 32 | b[both]), 1 << 32))
 
 
-class ImageProblem:
-    """`phases` holds a phase's index for each voxel. With mirror boundaries each direction has a problem of its own."""
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Unlike `@`, this makes no copy of a vector in single precision."""
+    return float(np.einsum("i,i", a, b))
 
-    def __init__(self, comm: MPI.Comm, phases: np.ndarray, voxel: np.ndarray, periodic: bool, count: int) -> None:
-        load_on_all_ranks(comm, SOURCE)
-        self.comm, self.phases, self.periodic = comm, np.ascontiguousarray(phases), periodic
-        self.size, self.voxel, self.length = voxel * phases.shape, voxel, float(voxel.min())
-        self.workers = min(comm.size, max(len(phases) // 2, 1))
-        ends = np.linspace(0, len(phases), self.workers + 1).astype(int)
-        ends[1:-1] -= ends[1:-1] % 2  # aggregates then never straddle two ranks
-        self.planes = range(*ends[comm.rank : comm.rank + 2]) if comm.rank < self.workers else range(0)
-        self.slab = self.phases[self.planes.start : self.planes.stop]
-        counts = np.sum(
-            [np.zeros(count), *(np.bincount(plane.ravel(), minlength=count) for plane in self.slab)], axis=0
-        )
-        self.fractions, self.unknowns = total(comm, counts) / phases.size, phases.size
 
-    def area(self, solid: int, liquid: int) -> float:
-        """Of the surface between two phases, per volume."""
-        nx, ny, nz = self.phases.shape
-        area = Kernel(
-            SOURCE,
-            "surface_area",
-            first=self.planes.start,
-            last=self.planes.stop,
-            nx=nx,
-            ny=ny,
-            nz=nz,
-            h=self.voxel / self.length,
-            periodic=self.periodic,
-            phases=self.phases,
-            solid=solid,
-            liquid=liquid,
-        )
-        with stage(f"measuring the surfaces in {self.unknowns:,} voxels"):
-            return self.comm.allreduce(area()) * self.length**2 / self.size.prod()
+@dataclass
+class _Sums:
+    """Of k, and this rank's shares of load·w and of w·A w, for the directions and their pairs."""
 
-    def _with_halo(self, slab: np.ndarray) -> np.ndarray:
-        """A slab between the planes next to it, wrapping round at the image's ends."""
-        if not len(slab):
-            return slab
-        before, after = ((self.comm.rank + step) % self.workers for step in (-1, 1))
-        planes = (
-            self.comm.sendrecv(slab[-1:], after, source=before),
-            self.comm.sendrecv(slab[:1], before, source=after),
-        )
-        return np.concatenate([planes[0], slab, planes[1]])
+    mean: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    coupling: np.ndarray = field(default_factory=lambda: np.zeros((3, 3)))
+    curvature: np.ndarray = field(default_factory=lambda: np.zeros((3, 3)))
+    iterations: int = 0
+
+    def flux_and_energy(self, comm: MPI.Comm) -> np.ndarray:
+        coupling, curvature = total(comm, np.array([self.coupling, self.curvature]))
+        flux = np.diag(self.mean) - coupling
+        return np.array([flux, flux - coupling.T + curvature])
+
+
+class ImageProblem(VoxelGrid):
+    """With mirror boundaries each direction has a problem of its own."""
 
     def _paths(self, conducting: np.ndarray) -> tuple[np.ndarray, ...]:
         """The slab's pieces, their clusters, which lie on a path along each axis, and the paths' directions."""
@@ -81,7 +55,7 @@ class ImageProblem:
         np.add(piece, on_earlier_ranks(comm, count), out=piece, where=piece > 0)
         count, links, faces = comm.allreduce(count) + 1, [], []
         if len(piece):
-            beyond, last = self._with_halo(piece[[0, -1]])[-1], self.planes.stop == len(self.phases)
+            beyond, last = self.with_halo(piece[[0, -1]])[-1], self.planes.stop == len(self.phases)
             for axis in range(3):
                 low, high = np.moveaxis(piece, axis, 0)[[0, -1]]
                 pairs, shift = (
@@ -103,48 +77,43 @@ class ImageProblem:
         through = touches.all(axis=1)[:, cluster]
         return piece, cluster, through, np.diag(through.any(axis=1) * 1.0)
 
-    def _unknowns(self, phase: np.ndarray, axis: int, conforming: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The phases with their halo, and where the unknowns are: in voxels, or at their low corners."""
-        if conforming and not self.periodic and len(phase):
+    def _corners(self, phase: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+        """The phases with their halo, and the voxels with an unknown at their low corner."""
+        if not self.periodic and len(phase):
             more = int(self.planes.stop == len(self.phases))
             phase = np.pad(phase, ((0, more), (0, 1), (0, 1)), constant_values=NOTHING)
-        phase = self._with_halo(phase)
-        if not conforming:
-            return phase, phase[1:-1] != NOTHING
+        phase = self.with_halo(phase)
         unknown = (phase[:-2] != NOTHING) | (phase[1:-1] != NOTHING)
         for side in (1, 2):
             unknown |= np.roll(unknown, 1, side)
-        if axis >= 0:
+        if not self.periodic:
             index = np.arange(unknown.shape[axis]) + (0 if axis else self.planes.start)
             np.moveaxis(unknown, axis, 0)[index % self.phases.shape[axis] == 0] = False
         return phase, unknown
 
-    def _assemble(self, phase: np.ndarray, unknown: np.ndarray, k: np.ndarray, conforming: bool) -> tuple[Any, ...]:
+    def _assemble(self, phase: np.ndarray, unknown: np.ndarray, k: np.ndarray) -> tuple[Rows, np.ndarray, np.ndarray]:
         count = int(np.count_nonzero(unknown))
         number = np.full(unknown.shape, -1, dtype=np.int32)
         first = on_earlier_ranks(self.comm, count)
         number[unknown] = np.arange(first, first + count, dtype=np.int32)
-        most = count * (27 if conforming else 7)
+        most = 27 * count
         rows = Rows(
             np.zeros(count + 1, np.int32), np.zeros(most, np.int32), np.zeros(most), np.zeros((count, 3), np.int16)
         )
         loads, mean = np.zeros((3, count)), np.zeros(3)
-        nx, ny, nz = np.array(self.phases.shape) + (conforming and not self.periodic)
         entries = 0
         if len(number):  # a rank with no planes has no halo either
             assemble = Kernel(
                 SOURCE,
-                "trilinear" if conforming else "finite_volumes",
+                "trilinear",
                 planes=len(number),
                 first=self.planes.start,
-                nx=nx,
-                ny=ny,
-                nz=nz,
+                ny=number.shape[1],
+                nz=number.shape[2],
                 h=self.voxel / self.length,
-                periodic=self.periodic,
                 k=k,
                 phases=phase,
-                numbers=self._with_halo(number),
+                numbers=self.with_halo(number),
                 rows=count,
                 indptr=rows.indptr,
                 columns=rows.columns,
@@ -157,44 +126,65 @@ class ImageProblem:
         rows.columns, rows.values = rows.columns[:entries], rows.values[:entries]
         return rows, loads, total(self.comm, mean)
 
-    def _solve_along(
-        self,
-        axes: list[int],
-        slab: np.ndarray,
-        k: np.ndarray,
-        conforming: bool,
-        correctors: np.ndarray | None,
-        progress: Stage,
-    ) -> tuple[np.ndarray, int]:
-        """The sums for the flux and for the energy, along axes that share one matrix; and the iterations."""
+    def _by_elements(self, axes: list[int], slab: np.ndarray, k: np.ndarray, progress: Stage) -> _Sums:
+        """Along axes that share one matrix."""
         progress.detail = "assembling"
-        phase, unknown = self._unknowns(slab, -1 if self.periodic else axes[0], conforming)
-        rows, loads, mean = self._assemble(phase, unknown, k, conforming)
-        place, is_held = rows.place, not (self.periodic or conforming)
-        solver = VoxelSolver(self.comm, rows, np.where(np.array(self.phases.shape) > 1, self.voxel, np.inf))
-        (coupling, curvature), iterations = np.zeros((2, 3, 3)), 0
+        rows, loads, mean = self._assemble(*self._corners(slab, axes[0]), k)
+        solver = VoxelSolver(self.comm, rows, self.sides)
+        sums = _Sums()
         solutions: dict[int, np.ndarray] = {}
         for axis in axes:
-            if is_held:
-                ends = (place[:, axis] == 0).astype(np.uint8) + (place[:, axis] == self.phases.shape[axis] - 1)
-                held = np.flatnonzero(ends)
-                x, y, z = place[held].T
-                solver.hold(
-                    held, 2 * ends[held] * k[slab[x - self.planes.start, y, z]] * (self.length / self.voxel[axis]) ** 2
-                )
-                solutions.clear()
             progress.follow(solver.ksp, f"direction {axis + 1} of 3")
             solutions[axis], image, count = solver.solve(loads[axis], mean[axis], 1 / k[k > 0].min())
-            iterations += count
+            sums.mean[axis] = mean[axis]
+            sums.iterations += count
             for other, w in solutions.items():
-                curvature[axis, other] = curvature[other, axis] = w @ image
-                coupling[axis, other], coupling[other, axis] = loads[axis] @ w, loads[other] @ solutions[axis]
-            if correctors is not None:
-                correctors[unknown, axis] = self.length * solutions[axis]
+                sums.curvature[axis, other] = sums.curvature[other, axis] = w @ image
+                sums.coupling[axis, other] = loads[axis] @ w
+                sums.coupling[other, axis] = loads[other] @ solutions[axis]
         solver.destroy()
-        coupling, curvature = total(self.comm, coupling), total(self.comm, curvature)
-        flux = np.diag(mean * np.isin(range(3), axes)) - coupling
-        return np.array([flux, flux - coupling.T + curvature]), iterations
+        return sums
+
+    def _by_volumes(
+        self,
+        axes: list[int],
+        is_open: np.ndarray,
+        slab: np.ndarray,
+        k: np.ndarray,
+        correctors: np.ndarray | None,
+        progress: Stage,
+    ) -> _Sums:
+        """Along axes that share their paths. `is_open` says for each axis whether any path advances along it."""
+        progress.detail = "coarsening"
+        solver = StencilSolver(self, slab, k, [] if self.periodic else axes)
+        sums = _Sums()
+        # Only a periodic tensor has entries off its diagonal. They are stationary, so rounding does them no harm.
+        earlier: dict[int, np.ndarray] = {}
+        for axis in axes:
+            if not self.periodic:
+                solver.hold(axis)
+            progress.follow(solver.ksp, f"direction {axis + 1} of 3")
+            sums.mean[axis] = solver.set_gradient(axis)
+            # Along a blocked axis the energy is zero, which no relative tolerance reaches.
+            sums.iterations += solver.solve(sums.mean[axis], least=0.0 if is_open[axis] else 1e-3 * sums.mean[axis])
+            sums.coupling[axis, axis] = solver.load @ solver.w
+            sums.curvature[axis, axis] = solver.curvature
+            for other, w in earlier.items():
+                sums.coupling[axis, other] = _dot(solver.load, w)
+            if earlier:
+                solver.set_load_to_image()
+            for other, w in earlier.items():
+                sums.curvature[axis, other] = sums.curvature[other, axis] = _dot(solver.load, w)
+            for other in earlier:
+                solver.set_gradient(other)
+                sums.coupling[other, axis] = solver.load @ solver.w
+            if self.periodic and axis != axes[-1]:
+                earlier[axis] = solver.w.astype(np.float32)
+            if correctors is not None:
+                correctors[..., axis][slab != NOTHING] = solver.w
+                correctors[..., axis] *= self.length
+        solver.destroy()
+        return sums
 
     def solve(self, values: np.ndarray, conforming: bool = False, keep: bool = False) -> Solution:
         """The tensor for these conductivities of the phases: a lower bound, or with `conforming` an upper one."""
@@ -208,19 +198,23 @@ class ImageProblem:
         share = self.comm.allreduce(np.count_nonzero(paths.any(axis=0)[piece])) / self.phases.size
         conducting = self.fractions[values > 0].sum()
         groups: dict[tuple[bytes, int], list[int]] = {}  # the axes that share a matrix
-        for axis in np.flatnonzero(paths.any(axis=1)).tolist():
+        is_open = np.diag(projection) > 0
+        for axis in np.flatnonzero(paths.any(axis=1) if keep else is_open).tolist():
             groups.setdefault((paths[axis].tobytes(), axis * (conforming and not self.periodic)), []).append(axis)
         slabs = [(axes, np.where(paths[axes[0]][piece], self.slab, np.uint8(NOTHING))) for axes in groups.values()]
         on_path = paths.T[piece] if keep else None
         clusters = cluster[piece[paths[0][piece]]] if keep and self.periodic else None
         del piece
         correctors = np.zeros((*self.slab.shape, 3), dtype=np.float32) if keep else None
-        parts = [self._solve_along(axes, slab, k, conforming, correctors, progress) for axes, slab in slabs]
+        if conforming:
+            parts = [self._by_elements(axes, slab, k, progress) for axes, slab in slabs]
+        else:
+            parts = [self._by_volumes(axes, is_open, slab, k, correctors, progress) for axes, slab in slabs]
         if correctors is not None and on_path is not None and clusters is not None:
             inside = on_path[..., 0]
             correctors[inside] = centred(self.comm, correctors[inside], clusters, np.ones(len(clusters)))
-        sums = sum((part for part, _ in parts), np.zeros((2, 3, 3)))
+        sums = sum((part.flux_and_energy(self.comm) for part in parts), np.zeros((2, 3, 3)))
         flux, energy = projection @ sums @ projection * values.max() / self.phases.size
         isolated = round(1 - share / conducting, 12) if conducting else 0.0
-        iterations = sum(count for _, count in parts)
+        iterations = sum(part.iterations for part in parts)
         return Solution((energy + energy.T) / 2, flux, isolated, iterations, correctors, on_path)

@@ -1,5 +1,6 @@
 """Conjugate gradients with aggregation multigrid, for operators on a grid of voxels."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,9 @@ SOURCE = Path(__file__).with_name("voxels.c")
 COARSEST = 200
 COARSE_SCALE = 0.6  # piecewise constants make a coarse level too stiff
 STRONG = 0.1  # the share of a row's strongest coupling from which two rows may share an aggregate
+SHIFT = 1e-14  # of the diagonal, on the coarse levels
 ENERGY_ERROR = 1e-5  # relative; the corrector's own error is its square root
+CONJUGATE_GRADIENTS = {"ksp_type": "cg", "ksp_norm_type": "natural", "ksp_max_it": 5000}
 
 
 @dataclass
@@ -91,8 +94,8 @@ def _aggregates(comm: MPI.Comm, rows: Rows, shift: np.ndarray) -> tuple[Any, np.
     return _matrix(comm, coarse, np.arange(count + 1, dtype=np.int32), number, np.ones(count)), place[:coarse].copy()
 
 
-class VoxelSolver:
-    """Takes over `rows`. `sides` are the voxel's, so that long voxels coarsen last."""
+class Levels:
+    """A matrix and its coarser forms. Takes over `rows`. `sides` are the voxel's, so that long voxels coarsen last."""
 
     def __init__(self, comm: MPI.Comm, rows: Rows, sides: np.ndarray) -> None:
         self._levels: list[Any] = []
@@ -114,28 +117,25 @@ class VoxelSolver:
         # A voxel or an aggregate that is a whole floating piece has no diagonal, so the coarse levels are shifted.
         shift = self.matrix.getDiagonal()
         alone = shift.array_r <= 0
-        shift.array[:] = np.where(alone, 1, 1e-14 * shift.array_r)
+        shift.array[:] = np.where(alone, 1, SHIFT * shift.array_r)
         self._add_to_diagonals(shift, first=1)
         if comm.allreduce(alone.any()):
             shift.array[:] = alone
             self.matrix.setDiagonal(shift, PETSc.InsertMode.ADD_VALUES)
         shift.destroy()
 
-        self.ksp = ksp = PETSc.KSP().create(comm)
+    def solver(self, method: Mapping[str, object]) -> Any:
+        """A PETSc solver with these options, and a W-cycle as its preconditioner."""
+        ksp = PETSc.KSP().create(self.matrix.comm)
         ksp.setOperators(self.matrix)
-        options = {
-            "ksp_type": "cg",
-            "ksp_norm_type": "natural",
-            "ksp_rtol": 0,
-            "ksp_max_it": 5000,
-            "pc_mg_cycle_type": "w",
-        }
+        options = {**method, "pc_mg_cycle_type": "w"}
         # Between ranks a sweep can overshoot. An even number cannot, which keeps the scaled cycle positive definite.
         for prefix, sweeps in (("mg_levels_", 1), ("mg_coarse_", 2)):
             options |= {f"{prefix}ksp_type": "richardson", f"{prefix}ksp_max_it": sweeps, f"{prefix}pc_type": "sor"}
         configure(ksp, options, self._interpolations)
         for level, matrix in enumerate(reversed(self._levels)):
             ksp.pc.getMGSmoother(level).setOperators(matrix)
+        return ksp
 
     def _add_to_diagonals(self, values: Any, first: int = 0) -> None:
         for level, matrix in enumerate(self._levels):
@@ -155,25 +155,60 @@ class VoxelSolver:
         self._add_to_diagonals(change)
         change.destroy()
 
-    def solve(self, load: np.ndarray, mean: float, contrast: float) -> tuple[np.ndarray, np.ndarray, int]:
-        """The corrector w, the matrix times it, and the iterations. The energy is mean - 2 load·w + w·A w."""
-        ksp, (w, image) = self.ksp, self.matrix.createVecs()
-        b = PETSc.Vec().createWithArray(load, self.matrix.sizes[0], comm=self.matrix.comm)
-        energy, iterations, previous = mean, 0, np.inf
+    def destroy(self) -> None:
+        """Free the memory now: in parallel, PETSc would wait for its next collection."""
+        for item in (*self._levels, *self._interpolations):
+            item.destroy()
+
+
+def minimise(
+    ksp: Any, load: Any, w: Any, curvature: Callable[[], float], mean: float, contrast: float, least: float = 0.0
+) -> int:
+    """Find the w with the least energy, mean - 2 load·w + w·A w, and return the iterations.
+
+    `curvature` gives the last term for the present w, and its last call is for the solution. `contrast` is the best
+    conductivity over the worst. An energy below `least` asks for no more accuracy than that does.
+    """
+    energy = mean
+
+    def has_converged(_: Any, iteration: int, residual: float) -> bool:
         # The preconditioned residual measures the error in the energy, which may end far below its start. It
         # understates, by up to the contrast, the error in the level of a good conductor within a poor one.
-        while 0 < energy < 0.5 * previous:
-            previous = energy
-            ksp.setTolerances(atol=np.sqrt(ENERGY_ERROR * energy / max(4, contrast)))
-            ksp.setInitialGuessNonzero(iterations > 0)
-            ksp.solve(b, w)
-            if ksp.reason < 0:
-                raise SolveError(f"a cell problem on the image did not converge (PETSc's reason {ksp.reason})")
+        nonlocal energy
+        share = ENERGY_ERROR / max(10, contrast)
+        if residual**2 > share * energy:
+            return False
+        previous = energy
+        energy = max(mean - 2 * load.dot(w) + curvature(), least)
+        return bool(energy == 0 or energy >= 0.5 * previous or residual**2 <= share * energy)
+
+    ksp.setConvergenceTest(has_converged)
+    ksp.solve(load, w)
+    ksp.setConvergenceTest(None)  # it holds the vectors
+    if ksp.reason < 0:
+        raise SolveError(f"a cell problem on the image did not converge (PETSc's reason {ksp.reason})")
+    return ksp.its
+
+
+class VoxelSolver(Levels):
+    """Conjugate gradients on an assembled matrix."""
+
+    def __init__(self, comm: MPI.Comm, rows: Rows, sides: np.ndarray) -> None:
+        super().__init__(comm, rows, sides)
+        self.ksp = self.solver(CONJUGATE_GRADIENTS)
+
+    def solve(self, load: np.ndarray, mean: float, contrast: float) -> tuple[np.ndarray, np.ndarray, int]:
+        """The corrector w, the matrix times it, and the iterations."""
+        w, image = self.matrix.createVecs()
+        b = PETSc.Vec().createWithArray(load, self.matrix.sizes[0], comm=self.matrix.comm)
+
+        def curvature() -> float:
             self.matrix.mult(w, image)
-            energy, iterations = mean - 2 * b.dot(w) + w.dot(image), iterations + ksp.its
+            return w.dot(image)
+
+        iterations = minimise(self.ksp, b, w, curvature, mean, contrast)
         return w.array, image.array, iterations
 
     def destroy(self) -> None:
-        """Free the memory now: in parallel, PETSc would wait for its next collection."""
-        for item in (self.ksp, *self._levels, *self._interpolations):
-            item.destroy()
+        self.ksp.destroy()
+        super().destroy()

@@ -1,4 +1,4 @@
-/* Loops over the voxels of an image: two discretisations of the cell problem, aggregation, and surface area. */
+/* Loops over the voxels of an image: trilinear elements, aggregation, and surface area. */
 
 static inline long wrap(long i, long n) { return i < 0 ? i + n : i >= n ? i - n : i; }
 
@@ -12,54 +12,11 @@ static inline long insert(int *columns, double *values, long length, int column,
     return length + 1;
 }
 
-/* Both functions fill the rows of a slab of planes, in a grid of nx by ny by nz unknowns. `numbers` gives each one's
- * row, or -1, and has one more plane on each side. `k` has a value for each byte that a phase can be. Both return the
- * number of entries written. */
-
-/* Two-point finite volumes. `mean` receives each direction's sum of k. One matrix serves all three directions:
- * it leaves out the 2 k / h² that a held face adds to the diagonal. */
-double finite_volumes(long planes, long first, long nx, long ny, long nz, const double h[3], long periodic,
-                      const double k[256], const unsigned char phases[planes + 2][ny][nz],
-                      const int numbers[planes + 2][ny][nz], long rows, int indptr[rows + 1],
-                      int columns[7 * rows], double values[7 * rows], double load[3][rows], double mean[3],
-                      short place[rows][3]) {
-    const unsigned char *phase = (const unsigned char *)phases;
-    const int *number = (const int *)numbers;
-    const long shape[] = {nx, ny, nz}, stride[] = {ny * nz, nz, 1};
-    long row = 0, count = 0;
-    for (long x = 0; x < planes; x++)
-        for (long y = 0; y < ny; y++)
-            for (long z = 0; z < nz; z++) {
-                const long v = ((x + 1) * ny + y) * nz + z, at[] = {first + x, y, z};
-                if (number[v] < 0) continue;
-                const double own = k[phase[v]];
-                double diagonal = 0;
-                long length = 0;
-                for (int d = 0; d < 3; d++)
-                    for (int side = -1; side < 2; side += 2) {
-                        const long next = at[d] + side, other = v + (d ? wrap(next, shape[d]) - at[d] : side) * stride[d];
-                        double face;
-                        if (!periodic && next != wrap(next, shape[d])) {
-                            face = own;
-                        } else {
-                            if (number[other] < 0) continue;
-                            face = 2 * own * k[phase[other]] / (own + k[phase[other]]);
-                            diagonal += face / (h[d] * h[d]);
-                            length = insert(columns + count, values + count, length, number[other], -face / (h[d] * h[d]));
-                        }
-                        mean[d] += 0.5 * face;
-                        load[d][row] += side * face / h[d];
-                    }
-                count += insert(columns + count, values + count, length, number[v], diagonal);
-                for (int d = 0; d < 3; d++) place[row][d] = at[d];
-                indptr[++row] = count;
-            }
-    return count;
-}
-
-/* Trilinear elements, with an unknown at the low corner of each voxel. A voxel that does not exist, or lies on no
- * path, has a phase with k = 0. */
-double trilinear(long planes, long first, long nx, long ny, long nz, const double h[3], long periodic,
+/* Trilinear elements, with an unknown at the low corner of each voxel. Fills the rows of a slab of planes, each of
+ * ny by nz unknowns, and returns the number of entries. `numbers` gives each one's row, or -1, and has one more
+ * plane on each side. `k` has a value for each byte that a phase can be, and is 0 for a voxel that does not exist or
+ * lies on no path. `mean` receives each direction's sum of k. */
+double trilinear(long planes, long first, long ny, long nz, const double h[3],
                  const double k[256], const unsigned char phases[planes + 2][ny][nz],
                  const int numbers[planes + 2][ny][nz], long rows, int indptr[rows + 1],
                  int columns[27 * rows], double values[27 * rows], double load[3][rows], double mean[3],
@@ -163,6 +120,92 @@ double aggregate(long rows, long first, long entries, const int indptr[rows + 1]
     }
     for (long i = 0; i < rows; i++) number[i] = number[root(parent, i)];
     return count;
+}
+
+/* The same aggregates for the finite volumes, in blocks of `block` voxels. `kind`, `number` and `face` are those of a
+ * Numbering in stencil.py, whose slab starts at the plane `first`. Also fills in each row's voxel. */
+double aggregate_voxels(long sx, long sy, long sz, long kinds, const double face[kinds][3][kinds],
+                        const unsigned char kind[sx * sy * sz], const int number[sx * sy * sz], long rows, long first,
+                        const long block[3], double threshold, long voxel[rows], float strongest[rows],
+                        int parent[rows], int aggregate[rows], short coarse[rows][3]) {
+    const long stride[] = {sy * sz, sz, 1};
+    int *size = aggregate; /* of each aggregate, until they are numbered */
+    for (long x = 1; x < sx - 1; x++)
+        for (long y = 1; y < sy - 1; y++) {
+            int depth[] = {x > 1 ? (first + x - 1) % block[0] : 0, (y - 1) % block[1], 0}; /* into the block */
+            for (long z = 1; z < sz - 1; z++, depth[2] = depth[2] + 1 < block[2] ? depth[2] + 1 : 0) {
+                const long v = (x * sy + y) * sz + z, i = number[v];
+                if (!i) continue;
+                double most = 0;
+                EACH(s, 6) {
+                    const double value = face[kind[v]][s / 2][kind[v + (s % 2 ? 1 : -1) * stride[s / 2]]];
+                    most = value > most ? value : most;
+                }
+                voxel[i] = v, strongest[i] = most;
+                int own = parent[i] = i;
+                EACH(d, 3) {
+                    const int j = number[v - stride[d]];
+                    if (!depth[d] || !j) continue;
+                    const double larger = strongest[j] > most ? strongest[j] : most;
+                    if (face[kind[v]][d][kind[v - stride[d]]] < threshold * larger) continue;
+                    const int other = root(parent, j);
+                    if (other < own) own = parent[own] = other;
+                    else parent[other] = own;
+                }
+            }
+        }
+    for (long i = 1; i < rows; i++) size[parent[i] = parent[parent[i]]]++; /* parents come before their children */
+    for (long i = 1; i < rows; i++) {
+        if (size[i] != 1) continue;
+        long best = 0;
+        double most = 0.5 * strongest[i];
+        EACH(s, 6) {
+            const long v = voxel[i] + (s % 2 ? 1 : -1) * stride[s / 2];
+            const double value = face[kind[voxel[i]]][s / 2][kind[v]];
+            if (number[v] < rows && value > most) most = value, best = number[v];
+        }
+        if (best) size[parent[i] = root(parent, best)]++, size[i] = 0;
+    }
+    long count = 0;
+    for (long i = 1; i < rows; i++) {
+        if (parent[i] != i) continue;
+        const long at[] = {first + voxel[i] / stride[0], voxel[i] / sz % sy, voxel[i] % sz};
+        EACH(d, 3) coarse[count][d] = (at[d] - 1) / block[d];
+        aggregate[i] = count++;
+    }
+    for (long i = 1; i < rows; i++) aggregate[i] = aggregate[root(parent, i)];
+    return count;
+}
+
+/* The matrix of the finite volumes on `count` aggregates, the first of which has the number `first`. `column` has the
+ * aggregate of each row and of each ghost, in the numbering over all ranks. The diagonal gets `shift` times that of the
+ * aggregate's voxels, or 1 if they have none. Returns the number of entries. */
+double coarsen_voxels(long sx, long sy, long sz, long kinds, const double face[kinds][3][kinds],
+                      const unsigned char kind[sx * sy * sz], const int number[sx * sy * sz], long rows, long first,
+                      long count, long entries, double shift, const long voxel[rows], const int *restrict column,
+                      int head[count], int next[rows], int indptr[count + 1], int columns[entries],
+                      double values[entries]) {
+    const long stride[] = {sy * sz, sz, 1};
+    for (long i = rows - 1; i > 0; i--) next[i] = head[column[i] - first], head[column[i] - first] = i;
+    long at = 0;
+    for (long a = 0; a < count; a++) {
+        double inner = 0, outer = 0;
+        long length = 0;
+        for (long i = head[a]; i; i = next[i])
+            EACH(s, 6) {
+                const long v = voxel[i] + (s % 2 ? 1 : -1) * stride[s / 2];
+                const double value = face[kind[voxel[i]]][s / 2][kind[v]];
+                if (value == 0 || column[number[v]] == first + a) {
+                    inner += value;
+                } else {
+                    outer += value;
+                    length = insert(columns + at, values + at, length, column[number[v]], -value);
+                }
+            }
+        const double diagonal = inner + outer > 0 ? outer + shift * (inner + outer) : 1;
+        indptr[a + 1] = at += insert(columns + at, values + at, length, first + a, diagonal);
+    }
+    return at;
 }
 
 /* The area between two phases in planes [first, last), in units of the voxels' sides `h`. A staircase's faces add up
