@@ -1,5 +1,7 @@
 """Cell problems on images: exact results, bounds, invariances and file forms."""
 
+from mpi4py import MPI
+
 import imagecodecs
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import fxhomog
+from fxhomog.homogenisation.on_image import ImageProblem
 
 
 def homogenise(voxels, boundary="mirror", k=(0.2, 2.0), voxel_size=1e-6, error_bars=False, **more):
@@ -83,6 +86,37 @@ def test_a_contrast_of_a_million_converges(k):
     found = homogenise(blobs(0, (32, 32, 32)), k=k)
     assert np.diag(found.K) == pytest.approx(np.diag(found.B if k[0] == 1 else found.S / 5), rel=1e-3)
     assert found.solver["iterations"]["K"] < 200
+
+
+def by_least_squares(k, sides):
+    """The periodic tensor of two-point finite volumes, with dense matrices."""
+    cells = np.eye(k.size).reshape(*k.shape, k.size)
+    gradient = np.concatenate([(np.roll(cells, -1, d) - cells).reshape(k.size, -1) / sides[d] for d in range(3)])
+    faces = np.concatenate([(2 * k * np.roll(k, -1, d) / (k + np.roll(k, -1, d) + 1e-300)).ravel() for d in range(3)])
+    roots = np.sqrt(faces)[:, None]
+    slopes = roots * np.repeat(np.eye(3), k.size, axis=0)
+    left = slopes - roots * gradient @ np.linalg.lstsq(roots * gradient, slopes)[0]
+    return left.T @ left / k.size
+
+
+@pytest.mark.parametrize("shape", [(6, 5, 7), (4, 7, 2), (3, 1, 7), (12, 11, 1), (1, 2, 9)])
+@pytest.mark.parametrize("keep", [False, True])
+def test_many_phases_on_long_voxels_match_a_dense_solve(shape, keep):
+    rng = np.random.default_rng(sum(shape))
+    phases, sides = rng.integers(0, 9, shape, dtype=np.uint8), rng.permutation([1.0, 1.5, 5.0])
+    k = np.array([0, 0, 0, 0, *10 ** rng.uniform(-2, 0, 5)])
+    found = ImageProblem(MPI.COMM_SELF, phases, sides, True, len(k)).solve(k, keep=keep).energy
+    exact = by_least_squares(k[phases], sides)
+    assert found == pytest.approx(exact, abs=2e-5 * exact.max() + 1e-14)
+
+
+def test_pores_of_one_voxel_at_the_separator_have_half_a_voxel_s_resistance():
+    solid = np.ones((1, 4, 4), dtype=bool)
+    solid[0, 1, 1] = False
+    cell = {"unit_cell": {"kind": "image", "data": solid, "voxel_size": 1e-6}}
+    found = fxhomog.homogenise(cell, blocking=True)
+    assert found.B[0, 0] == pytest.approx(1 / 16)
+    assert found.electrode_tortuosity == pytest.approx([(1 / 2) / (1 / 3)] * 2)
 
 
 images = st.builds(blobs, st.integers(0, 1000), st.tuples(*[st.integers(2, 9)] * 3), st.floats(0.1, 0.9))

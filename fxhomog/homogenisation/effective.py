@@ -32,7 +32,7 @@ from fxhomog.numerics.parallel import free_petsc_garbage, from_root, machine, pe
 CARRIERS = {"B": "the pore space", "S": "the conducting solid", "K": "the heat-conducting material"}
 REFINEMENT = 1.5
 LONGEST_SIDE = 32_000  # voxels; the solver keeps their places in 16 bits
-CACHE_VERSION = 4  # raise it when the same unit cell gives other properties, notes or warnings
+CACHE_VERSION = 5  # raise it when the same unit cell gives other properties, notes or warnings
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,9 @@ def _check_kind(cell: UnitCell, source: str, studies: Studies) -> None:
         raise bad_input(source, "unit_cell.kind", f"{study} needs an image")
 
 
-def _check_image(cell: UnitCell, source: str, problem: Any, shape: Morphology, studies: Studies) -> None:
+def _check_image(cell: UnitCell, source: str, problem: Any, shape: Morphology, studies: Studies, keep: bool) -> None:
+    from fxhomog.homogenisation.image_memory import memory_needed
+
     if (side := max(problem.phases.shape)) > LONGEST_SIDE:
         cause = f"this image has {side:,} voxels along one side, and the limit is {LONGEST_SIDE:,}; crop it"
         raise bad_input(source, "unit_cell", cause)
@@ -159,8 +161,8 @@ def _check_image(cell: UnitCell, source: str, problem: Any, shape: Morphology, s
     if studies.sizes and min(problem.phases.shape) == 1:
         raise bad_input(source, "unit_cell", "a 2D image shows sections of its particles, and not their sizes")
     values = phase_values(cell, shape.fractions)
-    conducting = problem.unknowns * max(shape.fractions[values[name] > 0].sum() for name in CARRIERS if name in values)
-    _check_memory(problem.comm, source, conducting * limits.BYTES_PER_VOXEL * (3 if studies.error_bars else 1))
+    shares = [shape.fractions[values[name] > 0].sum() for name in CARRIERS if name in values]
+    _check_memory(problem.comm, source, memory_needed(problem, shares, studies.error_bars, keep))
 
 
 def _studied(comm: MPI.Comm, cell: UnitCell, source: str, first: Homogenised, studies: Studies) -> EffectiveProperties:
@@ -206,7 +208,7 @@ def homogenise_cell(
     free_petsc_garbage(comm)
     problem, shape = discretise(comm, cell, source)
     if cell.is_image:
-        _check_image(cell, source, problem, shape, studies)
+        _check_image(cell, source, problem, shape, studies, keep)
     first = _solved(cell, problem, shape, keep)
     properties = _studied(comm, cell, source, first, studies)
     solver = {

@@ -64,7 +64,10 @@ def _matrix(comm: MPI.Comm, width: int, indptr: np.ndarray, columns: np.ndarray,
         (i.astype(PETSc.IntType, copy=False), j[: i[-1]].astype(PETSc.IntType, copy=False), v[: i[-1]])
         for i, j, v in parts
     ]
-    return PETSc.Mat().createAIJWithArrays(size, tuple(csr) if comm.size > 1 else csr[0], comm=comm)
+    matrix = PETSc.Mat().createAIJWithArrays(size, tuple(csr) if comm.size > 1 else csr[0], comm=comm)
+    # Or a sweep would invert rows with the same columns as a block, which is singular for a small floating piece.
+    matrix.setOption(PETSc.Mat.Option.USE_INODES, False)
+    return matrix
 
 
 def _aggregates(comm: MPI.Comm, rows: Rows, shift: np.ndarray) -> tuple[Any, np.ndarray]:
