@@ -9,7 +9,7 @@ from fxhomog.homogenisation.voxel_grid import VoxelGrid
 ANY_VOXEL = 8  # its piece or its row, and copies of its label; each rank has one more of those
 CORRECTORS = 15  # of one tensor
 # Bytes for each voxel that conducts.
-UNKNOWN = 60
+UNKNOWN = 65
 EARLIER_DIRECTIONS = 8  # which a periodic image keeps
 CENTRING = 40  # of a periodic image's correctors
 AGGREGATE = 270  # shared among the voxels of its block

@@ -14,7 +14,7 @@ OUTPUT_FRAMES = 100_000
 CELL_NODES = 400_000_000  # four fields on each still fit PETSc's 32-bit indices
 GMSH_ELEMENTS = 20_000_000
 VOXELS = 2_000_000_000
-BYTES_PER_VOXEL = 80  # that conducts, roughly; homogenisation/image_memory.py has the parts
+BYTES_PER_VOXEL = 85  # that conducts, roughly; homogenisation/image_memory.py has the parts
 
 
 def gigabytes(count: float) -> str:
