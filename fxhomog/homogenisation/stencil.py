@@ -1,16 +1,19 @@
 """Two-point finite volumes on a rank's slab of voxels. Rows with like surroundings share one line of a small table."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from fxhomog.errors import SolveError
-from fxhomog.homogenisation.voxel_grid import STENCIL, VoxelGrid
+from fxhomog.homogenisation.voxel_grid import VoxelGrid
+from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import on_earlier_ranks
 
+STENCIL = Path(__file__).with_name("stencil.c")
 EMPTY, BEYOND, FIRST_CONDUCTOR = range(3)  # kinds of voxel; the second lies beyond a face that may be held at zero
 LOW_Z, HIGH_Z, AROUND, OWN = range(4, 8)  # columns of a pattern and of a table, as in stencil.c
 
@@ -94,10 +97,11 @@ class Numbering:
 
 
 class Stencil:
-    """The operator, in 20 bytes for each row: its pattern, and the rows beside it along x and y."""
+    """The operator, in 20 bytes for each row: its pattern and the rows beside it along x and y."""
 
     def __init__(self, numbering: Numbering) -> None:
         rows, grid = numbering.rows, numbering.grid
+        load_on_all_ranks(grid.comm, STENCIL)
         self._h = grid.voxel / grid.length
         self._pattern = np.zeros(rows, np.int32)
         self._rows: dict[str, Any] = {

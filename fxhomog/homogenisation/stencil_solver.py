@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from fxhomog.homogenisation.stencil import Numbering, Stencil
-from fxhomog.homogenisation.voxel_grid import STENCIL, VoxelGrid
+from fxhomog.homogenisation.stencil import STENCIL, Numbering, Stencil
+from fxhomog.homogenisation.voxel_grid import VoxelGrid
 from fxhomog.homogenisation.voxel_multigrid import (
     CONJUGATE_GRADIENTS,
     SHIFT,

@@ -1,7 +1,5 @@
 """An image, shared among the ranks. Each has all the labels, and works on a slab of planes along x."""
 
-from pathlib import Path
-
 from mpi4py import MPI
 
 import numpy as np
@@ -12,7 +10,6 @@ from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import total
 from fxhomog.numerics.stages import stage
 
-STENCIL = Path(__file__).with_name("stencil.c")
 NOTHING = 255  # the phase of a voxel that lies on no path
 
 
@@ -20,8 +17,7 @@ class VoxelGrid:
     """`phases` holds a phase's index for each voxel."""
 
     def __init__(self, comm: MPI.Comm, phases: np.ndarray, voxel: np.ndarray, periodic: bool, count: int) -> None:
-        for source in (SOURCE, STENCIL):
-            load_on_all_ranks(comm, source)
+        load_on_all_ranks(comm, SOURCE)
         self.comm, self.phases, self.periodic = comm, np.ascontiguousarray(phases), periodic
         self.size, self.voxel, self.length = voxel * phases.shape, voxel, float(voxel.min())
         self.workers = min(comm.size, max(len(phases) // 2, 1))
