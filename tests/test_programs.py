@@ -8,7 +8,7 @@ from support import case
 
 import fxhomog
 from fxhomog.numerics.bdf import FEW, Bdf
-from fxhomog.numerics.kernel import Part
+from fxhomog.numerics.kernel import Kernel, Part
 from fxhomog.numerics.program import Program, copying, load_programs, multiplying
 from fxhomog.numerics.state import StateLayout
 from fxhomog.numerics.tridiagonal import GroupBorder, Lines, LineSolver
@@ -77,3 +77,20 @@ def test_dense_particles_and_petsc_s_factors_give_what_the_plain_ones_do():
     dense = {"negative.diffusivity": "2e-14 * (1 + 1e-12 * x)", "positive.diffusivity": "5e-15 * (1 + 1e-12 * x)"}
     other = fxhomog.run(content, overrides=dense | {"solver.petsc": {"pc_type": "lu"}})
     assert other["voltage_V"] == pytest.approx(plain["voltage_V"], abs=1e-8)
+
+
+def test_the_lanes_exponential_and_logarithm_are_the_library_s(tmp_path):
+    source = tmp_path / "both.c"
+    source.write_text(
+        '#include "elementary.h"\n'
+        "double both(long n, const double x[n], double y[2][n]) {\n"
+        "    for (long k = 0; k < n; k++) y[0][k] = lane_exp(x[k]), y[1][k] = lane_log(x[k]);\n"
+        "    return 0;\n"
+        "}\n"
+    )
+    edges = [0, 1, 1 + 1e-12, 1 - 1e-12, 5e-324, 1e-310, np.inf, -np.inf, np.nan, 800, -800]
+    x = np.concatenate([edges, np.random.default_rng(0).uniform(-700, 700, 500), np.geomspace(1e-300, 1e300, 500)])
+    y = np.zeros((2, len(x)))
+    Kernel(source, "both", n=len(x), x=x, y=y)()
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(y, [np.exp(x), np.log(x)], rtol=1e-15)

@@ -6,13 +6,17 @@ INLINE link_out on_link(const double (*records)[RECORD], const int end[ENDS]) {
 }
 
 /* Fills the records, and adds the divergence of the fluxes, less their heat, to the residual. */
-double add_residual(long nodes, long links, const double *data, const double u[nodes][WIDTH],
+double add_residual(long nodes, long links, const double *restrict data, const double u[nodes][WIDTH],
                     const double temperature[nodes], const int ends[links][ENDS], const double weights[links],
                     double records[restrict nodes][RECORD], double residual[restrict nodes][WIDTH],
                     OPTIONAL double heat[restrict nodes]) {
-    for (long n = 0; n < nodes; n++) {
-        const node_out found = node(data, (node_in){.u = u[n], .temperature = temperature[n]});
-        EACH(k, RECORD) records[n][k] = found.record[k];
+    for (long first = 0; first < nodes; first += LANES) {
+        node_lanes_in at = {.temperature = gathered(nodes, 1, temperature, first, 0)};
+        EACH(f, WIDTH) at.u[f] = gathered(nodes, WIDTH, u[0], first, f);
+        node_lanes_out found;
+        node_lanes(data, &at, &found);
+        for (long lane = 0; lane < LANES && first + lane < nodes; lane++)
+            EACH(k, RECORD) records[first + lane][k] = node_has_record[k] ? found.record[k][lane] : 0;
     }
     for (long e = 0; e < links; e++) {
         const int *end = ends[e];

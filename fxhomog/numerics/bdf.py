@@ -19,6 +19,7 @@ SOURCE = Path(__file__).with_suffix(".c")
 MAX_ORDER = 4
 KEPT = MAX_ORDER + 2  # states
 REQUEST = struct.Struct(f"{3 + 2 * KEPT}d")  # what the kernels are told: the step, the rows and their times
+STEP = struct.Struct("3d")
 UNKNOWN = [math.nan] * KEPT
 FIRST_STEP = 1e-3  # s
 FEW = 64  # times, up to which a kernel interpolates faster than NumPy
@@ -69,6 +70,7 @@ class Bdf:
     def __init__(self, layout: StateLayout, tolerance: float = 1.0) -> None:
         self.layout, self.tolerance = layout, tolerance
         self.states = np.zeros((KEPT, len(layout.initial)))
+        self._views = list(self.states)
         self.states[0] = layout.initial
         self.rows = list(range(len(self.states)))  # newest first
         self.times = [0.0]
@@ -110,7 +112,7 @@ class Bdf:
 
     @property
     def state(self) -> np.ndarray:
-        return self.states[self.rows[0]]
+        return self._views[self.rows[0]]
 
     def reset(self, time: float, state: np.ndarray) -> None:
         """Forget the past, and go on from this state."""
@@ -164,7 +166,7 @@ class Bdf:
         layout, squares = self.layout, self._squares
         # Algebraic unknowns follow a kink in the forcing exactly, so their miss across one is no error.
         smooth = self.times[: orders.stop][-1] >= kink
-        self._ask(time, orders.start, orders.stop - 1)
+        STEP.pack_into(self._request, 0, time, orders.start, orders.stop - 1)  # the past is that of the attempt
         self._misses[bool(smooth)]()
         if layout.across_kinks and not (smooth or kink == np.inf):
             misses = [self._combine(k + 1, [time], slice(None))[0] - self._trial for k in orders]

@@ -14,6 +14,8 @@ import ufl
 from fxhomog.numerics.pointwise import Derivative, Expression, Pointwise, point_mesh
 from fxhomog.numerics.table import HEADER
 
+SHORT = 2  # outputs
+
 
 class _Differentiator:
     """Puts one vector in the place of a function's symbols, as FFCx wants it, and applies the chain rule."""
@@ -75,46 +77,60 @@ def _function(function: Pointwise) -> str:
             initialisers.append(f".{key} = {_braces(np.array(places).reshape(output.shape))}")
             patterns.append(f"static const char {name}_has_{key}{extents} = {_braces(function.pattern(key) * 1)};")
     inputs = [f"const double *{key};" if is_array else f"double {key};" for key, is_array in function.inputs.items()]
-    evaluation = [
-        f"const double c[] = {{{', '.join(function.sources.values())}}};",
-        f"double A[{len(entries)}] = {{0}};",
-        f"{name}_body(A, c);",
-        f"const {name}_out out = {{{', '.join(initialisers)}}};",
-    ]
+    body = _body(function, entries)
     lines = [
         f"typedef struct {{ {' '.join(inputs)} }} {name}_in;",
         f"typedef struct {{ {' '.join(members)} }} {name}_out;",
         *patterns,
-        _body(function, entries),
+        body,
         f"INLINE {name}_out {name}(const double *restrict data, const {name}_in in) {{",
         *(f"const Value {value} = lookup({table}, {x}, {T});" for value, table, x, T in function.look_ups),
-        *evaluation,
-        "return out;",
+        f"const double c[] = {{{', '.join(function.sources.values())}}};",
+        f"double A[{len(entries)}] = {{0}};",
+        f"{name}_body(A, c);",
+        f"return ({name}_out){{{', '.join(initialisers)}}};",
         "}",
     ]
-    return "\n".join(lines + _in_lanes(function, evaluation))
+    return "\n".join(lines + _in_lanes(function, body, members))
 
 
-def _in_lanes(function: Pointwise, evaluation: list[str]) -> list[str]:
-    """`NAME_lanes` is the function for all lanes at once. Only one that takes and gives single numbers has it."""
-    name, inputs, outputs = function.name, function.inputs, function.outputs
-    at_inputs = all(at == "0" or at.startswith("in.") for _, _, *arguments in function.look_ups for at in arguments)
-    if any(inputs.values()) or any(output.shape for output in outputs.values()) or not at_inputs:
-        return []
+def _in_lanes(function: Pointwise, body: str, members: list[str]) -> list[str]:
+    """`NAME_lanes(data, &in, &out)` is the function for all lanes at once. It writes no entry that is always zero."""
+    name, sources = function.name, list(function.sources.values())
+    counts = {key: sum(source.startswith(f"in.{key}[") for source in sources) for key in function.inputs}
+    inputs = [f"Lanes {key}[{counts[key]}];" if is_array else f"Lanes {key};" for key, is_array in function.inputs.items()]
+    targets = [
+        f"out->{key}" + "".join(f"[{k}]" for k in index)
+        for key in function.outputs
+        for index in np.argwhere(function.pattern(key))
+    ]
+
+    def of_all(source: str) -> str:
+        return source.replace("in.", "in->")
+
+    def of_lane(source: str) -> str:
+        return f"{of_all(source)}[lane]" if source.startswith(("in.", "table_")) else source
+
+    # Written out for each lane, a short function loses what its caller does not read, and what all lanes share.
+    is_short = len(targets) <= SHORT
+    if not is_short:
+        body = re.sub(r"\b(exp|log)\(", r"lane_\1(", body)
     return [
-        f"typedef struct {{ Lanes {', '.join(inputs)}; }} {name}_lanes_in;",
-        f"typedef struct {{ Lanes {', '.join(outputs)}; }} {name}_lanes_out;",
-        f"INLINE {name}_lanes_out {name}_lanes(const double *restrict data, const {name}_lanes_in in) {{",
-        f"const {name}_lanes_in all = in;",
-        *(f"const Values {v}s = lookup_lanes({at}, ALL({x}), ALL({T}));" for v, at, x, T in function.look_ups),
-        f"{name}_lanes_out found = {{0}};",
-        "EACH(lane, LANES) {",
-        f"const {name}_in in = {{{', '.join(f'all.{key}[lane]' for key in inputs)}}};",
-        *(f"const Value {v} = {{{v}s.f[lane], {v}s.dx[lane], {v}s.dT[lane]}};" for v, *_ in function.look_ups),
-        *evaluation,
-        *(f"found.{key}[lane] = out.{key};" for key in outputs),
+        f"typedef struct {{ {' '.join(inputs)} }} {name}_lanes_in;",
+        f"typedef struct {{ {' '.join(members).replace('double ', 'Lanes ')} }} {name}_lanes_out;",
+        body.replace(f"{name}_body", f"{name}_lane_body"),
+        f"INLINE void {name}_lanes(const double *restrict data, const {name}_lanes_in *restrict in,",
+        f"{name}_lanes_out *restrict out) {{",
+        *(
+            f"const Values {value} = lookup_lanes({table}, ALL({of_all(x)}), ALL({of_all(T)}));"
+            for value, table, x, T in function.look_ups
+        ),
+        "EACH(lane, LANES) {" if is_short else "ALL_AT_ONCE(lane) {",
+        f"const double c[] = {{{', '.join(map(of_lane, sources))}}};",
+        f"double A[{len(targets)}] = {{0}};",
+        f"{name}_lane_body(A, c);",
+        *(f"{target}[lane] = A[{place}];" for place, target in enumerate(targets)),
         "}",
-        "return found;",
         "}",
     ]
 
@@ -159,5 +175,5 @@ class Generated:
     def text(self) -> str:
         names = {name.upper(): k for k, name in enumerate(HEADER)} | {"TABLE_HEADER": len(HEADER)} | self.sizes
         enumeration = ", ".join(f"{name} = {int(value)}" for name, value in names.items())
-        head = [f"enum {{ {enumeration} }};", "#include <stdbool.h>", '#include "table.h"']
+        head = [f"enum {{ {enumeration} }};", "#include <stdbool.h>", '#include "elementary.h"', '#include "table.h"']
         return "\n".join([*head, *map(_function, self.functions), ""])

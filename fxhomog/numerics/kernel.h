@@ -22,6 +22,9 @@ enum { LANES = 4 };
 #endif
 typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double)), may_alias));
 
+/* A loop over the lanes for the compiler to turn into vector instructions, if it can. */
+#define ALL_AT_ONCE(lane) _Pragma("GCC ivdep") _Pragma("GCC unroll 1") for (long lane = 0; lane < LANES; lane++)
+
 #define ALL(value) ((value) - (Lanes){0}) /* in every lane */
 
 /* The site in a lane. Lanes past the end repeat the last site. */

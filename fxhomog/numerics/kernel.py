@@ -59,10 +59,12 @@ def _address(parameter: Parameter, value: Any, sizes: Mapping[str, Any]) -> int:
         return 0
     if not isinstance(value, np.ndarray) or value.dtype not in DTYPES[parameter.type]:
         raise TypeError(f"must be an array of {parameter.type}, not {getattr(value, 'dtype', type(value).__name__)}")
-    if not value.flags.c_contiguous or (parameter.is_written and not value.flags.writeable):
+    flags = value.flags
+    if not flags.c_contiguous or (parameter.is_written and not flags.writeable):
         raise TypeError("must be contiguous, and writeable unless it is const")
     _check_shape(parameter, value.shape, sizes)
-    return value.ctypes.data
+    # The first way is several times quicker.
+    return ctypes.addressof(ctypes.c_char.from_buffer(value)) if flags.writeable and value.size else value.ctypes.data
 
 
 class Kernel:

@@ -53,14 +53,20 @@ APART Values lane_by_lane(const double *table, Lanes x, Lanes T) {
     return found;
 }
 
-/* All lanes at once, if the table has even steps in x alone and they all lie within it. */
+/* All lanes at once, if the table is one of x alone and they all lie within it. */
 INLINE Values lookup_lanes(const double *table, Lanes x, Lanes T) {
     typedef int Places __attribute__((vector_size(LANES * sizeof(int))));
-    const double n = table[X_COUNT], *row = table + TABLE_HEADER, slope = n / table[X_SPAN];
-    const Lanes position = x * slope + 0.5, zero = {0};
-    if (n == 1 && table[T_COUNT] == 1) return (Values){zero + row[0], zero, zero};
+    const double n = table[X_COUNT], *row = table + TABLE_HEADER;
+    const Lanes zero = {0};
+    if (n == 1 && table[T_COUNT] == 1) return (Values){ALL(row[0]), zero, zero};
+    Lanes slope = ALL(n / table[X_SPAN]), position = x * slope;
+    if (table[X_ROOT]) {
+        ALL_AT_ONCE(lane) position[lane] = position[lane] * n > 0.25 ? sqrt(position[lane] * n) : -1;
+        slope *= 0.5 * n / position;
+    }
+    position += 0.5;
     const __auto_type is_inside = (position >= 0.5) & (position <= n + 0.5);
-    long is_plain = table[T_COUNT] == 1 && !table[X_ROOT];
+    long is_plain = table[T_COUNT] == 1;
     EACH(lane, LANES) is_plain &= is_inside[lane];
     if (!is_plain) return lane_by_lane(table, x, T);
     const Places first = __builtin_convertvector(position, Places);

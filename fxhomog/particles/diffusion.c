@@ -96,8 +96,11 @@ INLINE Lanes weighted(long n, const double *weights, const Lanes *x) {
 static __attribute__((noinline)) void in_each_zone(long zones, const double *restrict data, Lanes T, Lanes factor,
                                                    Lanes *restrict values) {
     long q = 0;
-    do values[q] = factor * diffusivity_lanes(data, (diffusivity_lanes_in){.stoichiometry = values[q], .temperature = T}).value;
-    while (++q < zones);
+    do {
+        diffusivity_lanes_out found;
+        diffusivity_lanes(data, &(diffusivity_lanes_in){.stoichiometry = values[q], .temperature = T}, &found);
+        values[q] = factor * found.value;
+    } while (++q < zones);
 }
 
 /* With a diffusivity in each zone, every particle has a dense matrix, and LANES of them are solved at once.

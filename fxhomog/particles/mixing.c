@@ -22,7 +22,9 @@ double mixing_heat(long sites, long n, long m, long zones, const double *restric
             }
             const mixing_lanes_in all = {.charge = ALL(at.charge), .temperature = ALL(at.temperature),
                                          .stoichiometry = now, .filling = rate[0] * change};
-            sums += *(const Lanes *)&zone_volumes[q] * mixing_lanes(data, all).in_zone;
+            mixing_lanes_out found;
+            mixing_lanes(data, &all, &found);
+            sums += *(const Lanes *)&zone_volumes[q] * found.in_zone;
         }
         EACH(lane, LANES) sum += sums[lane];
         heat[site] = sum;

@@ -71,50 +71,56 @@ INLINE double damping(long m, const Patch *patch, const double *response, const 
     return share;
 }
 
-/* Solves for one particle. Leaves the patches, the factored matrix and the step of the last iterate. */
-INLINE int settle(long m, const double *restrict data, surface_in at, const double *unloaded, const double *response,
-                  const double *scales, const double *bases, double *states, double *flux, double *s,
-                  Patch *restrict patch, double *restrict matrix, double *restrict step) {
-    if (!load(m, unloaded, response, flux, s)) {
-        for (long p = 0; p < m; p++) flux[p] = unloaded[p] - fmin(fmax(s[p], INSIDE), 1 - INSIDE);
-        memcpy(matrix, response, m * m * sizeof(double));
-        factor(m, matrix);
-        substitute(m, matrix, 1, flux);
-        if (!load(m, unloaded, response, flux, s)) return 0;
+enum { FAILED, UNSETTLED, IS_SETTLED };
+
+/* Mends the first guess, if it would leave (0, 1). */
+INLINE int start(long m, const double *unloaded, const double *response, double *flux, double *s, double *restrict matrix) {
+    if (load(m, unloaded, response, flux, s)) return UNSETTLED;
+    for (long p = 0; p < m; p++) flux[p] = unloaded[p] - fmin(fmax(s[p], INSIDE), 1 - INSIDE);
+    memcpy(matrix, response, m * m * sizeof(double));
+    factor(m, matrix);
+    substitute(m, matrix, 1, flux);
+    return load(m, unloaded, response, flux, s) ? UNSETTLED : FAILED;
+}
+
+/* One iteration for one particle, whose patches have been evaluated. Leaves the factored matrix and the step. */
+INLINE int improve(long m, const double *unloaded, const double *response, const double *scales, double *states,
+                   double *flux, double *s, Patch *restrict patch, double *restrict matrix, double *restrict step) {
+    double miss = 0;
+    for (long p = 0; p < m; p++) {
+        double *row = patch[p].rows[IMBALANCE];
+        /* A potential that rises with the stoichiometry must not make the equation singular. */
+        const double own = response[p * m + p];
+        if (row[BY_STOICHIOMETRY] * own > 0.8 * row[BY_FLUX]) row[BY_STOICHIOMETRY] = 0.8 * row[BY_FLUX] / own;
+        for (long q = 0; q < m; q++)
+            matrix[p * m + q] = (p == q) * row[BY_FLUX] - row[BY_STOICHIOMETRY] * response[p * m + q];
+        step[p] = -row[BY_NOTHING];
+        miss += fabs(step[p]);
+        EACH(k, STATES) miss += fabs(patch[p].states[k][BY_NOTHING]) / scales[k];
     }
-    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        double miss = 0;
-        for (long p = 0; p < m; p++) {
-            at.flux = flux[p], at.stoichiometry = s[p];
-            at.states = states + p * STATES, at.state_bases = bases + p * STATES;
-            evaluate(data, at, patch + p);
-            double *row = patch[p].rows[IMBALANCE];
-            /* A potential that rises with the stoichiometry must not make the equation singular. */
-            const double own = response[p * m + p];
-            if (row[BY_STOICHIOMETRY] * own > 0.8 * row[BY_FLUX]) row[BY_STOICHIOMETRY] = 0.8 * row[BY_FLUX] / own;
-            for (long q = 0; q < m; q++)
-                matrix[p * m + q] = (p == q) * row[BY_FLUX] - row[BY_STOICHIOMETRY] * response[p * m + q];
-            step[p] = -row[BY_NOTHING];
-            miss += fabs(step[p]);
-            EACH(k, STATES) miss += fabs(patch[p].states[k][BY_NOTHING]) / scales[k];
+    if (!(miss < 1e12)) return FAILED;
+    factor(m, matrix);
+    substitute(m, matrix, 1, step);
+    const double share = damping(m, patch, response, s, step);
+    for (long p = 0; p < m; p++) step[p] *= share;
+    for (long p = 0; p < m; p++) {
+        flux[p] += step[p];
+        EACH(k, STATES) {
+            const double *by = patch[p].states[k];
+            states[p * STATES + k] -=
+                share * by[BY_NOTHING] + by[BY_FLUX] * step[p] - by[BY_STOICHIOMETRY] * fall(m, response, p, step, 1);
         }
-        if (!(miss < 1e12)) return 0;
-        factor(m, matrix);
-        substitute(m, matrix, 1, step);
-        const double share = damping(m, patch, response, s, step);
-        for (long p = 0; p < m; p++) step[p] *= share;
-        for (long p = 0; p < m; p++) {
-            flux[p] += step[p];
-            EACH(k, STATES) {
-                const double *by = patch[p].states[k];
-                states[p * STATES + k] -=
-                    share * by[BY_NOTHING] + by[BY_FLUX] * step[p] - by[BY_STOICHIOMETRY] * fall(m, response, p, step, 1);
-            }
-        }
-        if (!load(m, unloaded, response, flux, s)) return 0;
-        if (miss < SETTLED * m) return 1;
     }
-    return 0;
+    if (!load(m, unloaded, response, flux, s)) return FAILED;
+    return miss < SETTLED * m ? IS_SETTLED : UNSETTLED;
+}
+
+/* The patch in one lane, of a surface that has no states. */
+INLINE void of_lane(const surface_lanes_out *restrict found, long lane, Patch *restrict patch) {
+    EACH(row, ROWS) EACH(column, COLUMNS)
+        patch->rows[row][column] = surface_has_rows[row][column] ? found->rows[row][column][lane] : 0;
+    patch->intercalation = surface_has_intercalation ? found->intercalation[lane] : 0;
+    patch->exchange = surface_has_exchange ? found->exchange[lane] : 0;
 }
 
 /* The particle's mean results after its last step, and their slopes by the surroundings with the particle's answer. */
@@ -140,7 +146,7 @@ INLINE void report(long m, const Patch *patch, const double *areas, const double
 }
 
 /* `flux` and `states` hold the first guess, and then the solution. `failures` counts the particles that have none. */
-double react(long sites, long patches, long nodes, const double *data, const int node[sites], const double rate[1],
+double react(long sites, long patches, long nodes, const double *restrict data, const int node[sites], const double rate[1],
              const double patch_areas[patches], const double potential_difference[nodes],
              const double potential_difference_base[nodes], const double concentration[nodes],
              const double temperature[nodes], const double local[sites][LOCAL], const double unloaded[sites][patches],
@@ -157,20 +163,58 @@ double react(long sites, long patches, long nodes, const double *data, const int
     double *by_flux = IS_ONE_PATCH ? one_by_flux : step + m;
     Patch *patch = IS_ONE_PATCH ? one_patch : (Patch *)(by_flux + m * SURROUNDINGS);
 
-    for (long site = 0; site < sites; site++) {
-        const long n = node[site];
-        const surface_in at = {
-            .rate = rate[0], .concentration = concentration[n], .temperature = temperature[n], .local = local[site],
-            .potential_difference = potential_difference[n], .potential_difference_base = potential_difference_base[n]};
-        const double *answer = response[site][0], *bases = (const double *)state_bases[site];
-        if (settle(m, data, at, unloaded[site], answer, state_scales, bases, (double *)states[site], flux[site],
-                   stoichiometry[site], patch, matrix, step)) {
-            report(m, patch, patch_areas, answer, matrix, step, by_flux, results[site], slopes[site]);
-        } else {
-            memset(flux[site], 0, m * sizeof(double));
-            memcpy(states[site], bases, m * STATES * sizeof(double));
-            failures[0]++;
+    /* Plain spheres are evaluated LANES at a time. With states, the equations seldom become vector instructions. */
+    enum { TOGETHER = IS_ONE_PATCH && !STATES ? LANES : 1 };
+    for (long first = 0; first < sites; first += TOGETHER) {
+        const long count = sites - first < TOGETHER ? sites - first : TOGETHER;
+        int status[TOGETHER], unsettled = 0;
+        surface_lanes_in all;
+        surface_lanes_out found;
+        for (long lane = 0, site = first; lane < count; lane++, site++) {
+            status[lane] = start(m, unloaded[site], response[site][0], flux[site], stoichiometry[site], matrix);
+            unsettled += status[lane] == UNSETTLED;
         }
+        if (TOGETHER > 1) {
+            all.rate = ALL(rate[0]);
+            for (int lane = 0; lane < LANES; lane++) {
+                const long site = in_lane(first, lane, sites), n = node[site];
+                all.concentration[lane] = concentration[n], all.temperature[lane] = temperature[n];
+                all.potential_difference[lane] = potential_difference[n];
+                all.potential_difference_base[lane] = potential_difference_base[n];
+                EACH(k, LOCAL) all.local[k][lane] = local[site][k];
+            }
+        }
+        for (int iteration = 0; unsettled && iteration < MOST_ITERATIONS; iteration++) {
+            if (TOGETHER > 1) {
+                all.flux = gathered(sites, 1, flux[0], first, 0);
+                all.stoichiometry = gathered(sites, 1, stoichiometry[0], first, 0);
+                surface_lanes(data, &all, &found);
+            }
+            for (long lane = 0, site = first; lane < count; lane++, site++) {
+                if (status[lane] != UNSETTLED) continue;
+                const long n = node[site];
+                if (TOGETHER > 1) of_lane(&found, lane, patch);
+                for (long p = 0; TOGETHER == 1 && p < m; p++) {
+                    const surface_in at = {
+                        .rate = rate[0], .concentration = concentration[n], .temperature = temperature[n],
+                        .potential_difference = potential_difference[n], .local = local[site],
+                        .potential_difference_base = potential_difference_base[n], .flux = flux[site][p],
+                        .stoichiometry = stoichiometry[site][p], .states = states[site][p], .state_bases = state_bases[site][p]};
+                    evaluate(data, at, patch + p);
+                }
+                status[lane] = improve(m, unloaded[site], response[site][0], state_scales, (double *)states[site],
+                                       flux[site], stoichiometry[site], patch, matrix, step);
+                unsettled -= status[lane] != UNSETTLED;
+                if (status[lane] == IS_SETTLED)
+                    report(m, patch, patch_areas, response[site][0], matrix, step, by_flux, results[site], slopes[site]);
+            }
+        }
+        for (long lane = 0, site = first; lane < count; lane++, site++)
+            if (status[lane] != IS_SETTLED) {
+                memset(flux[site], 0, m * sizeof(double));
+                memcpy(states[site], state_bases[site], m * STATES * sizeof(double));
+                failures[0]++;
+            }
     }
     return 0;
 }
