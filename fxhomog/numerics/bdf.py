@@ -207,7 +207,7 @@ class Bdf:
                 errors = self._errors(time, orders, np.inf)
             if self.bound:
                 errors[order] = max(
-                    errors[order], abs(state[self.bound.index] - self.bound.exact(time)) / self.bound.error
+                    errors[order], abs(state.item(self.bound.index) - self.bound.exact(time)) / self.bound.error
                 )
             # The first step's estimate is its whole change, which a jump in the forcing can keep above any tolerance.
             if len(self.times) == 1 and step < INSTANT / 5:

@@ -98,7 +98,9 @@ def _in_lanes(function: Pointwise, body: str, members: list[str]) -> list[str]:
     """`NAME_lanes(data, &in, &out)` is the function for all lanes at once. It writes no entry that is always zero."""
     name, sources = function.name, list(function.sources.values())
     counts = {key: sum(source.startswith(f"in.{key}[") for source in sources) for key in function.inputs}
-    inputs = [f"Lanes {key}[{counts[key]}];" if is_array else f"Lanes {key};" for key, is_array in function.inputs.items()]
+    inputs = [
+        f"Lanes {key}[{counts[key]}];" if is_array else f"Lanes {key};" for key, is_array in function.inputs.items()
+    ]
     targets = [
         f"out->{key}" + "".join(f"[{k}]" for k in index)
         for key in function.outputs

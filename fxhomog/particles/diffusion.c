@@ -55,27 +55,24 @@ double diffuse_evenly(long finish, long sites, long n, long m, const double *res
 /* A symmetric matrix keeps its lower triangle, row after row. */
 INLINE long row_start(long i) { return i * (i + 1) / 2; }
 
-/* L D L^T in place, with the inverse of D on the diagonal. `scaled` is room for one row. */
-INLINE void factor_lanes(long n, Lanes *restrict matrix, Lanes *restrict scaled) {
-    for (long i = 0; i < n; i++) {
-        Lanes *row = matrix + row_start(i), pivot = row[i];
-        for (long j = 0; j < i; j++) {
-            const Lanes *above = matrix + row_start(j);
-            Lanes sum = row[j];
-            for (long k = 0; k < j; k++) sum -= scaled[k] * above[k];
-            scaled[j] = sum;
-            row[j] = sum * above[j];
-            pivot -= sum * row[j];
+/* L D L^T in place, with the inverse of D on the diagonal. `column` is room for one. The loops here and below are in
+ * the order in which no product waits for the one before it. */
+INLINE void factor_lanes(long n, Lanes *restrict matrix, Lanes *restrict column) {
+    for (long k = 0; k < n; k++) {
+        const Lanes inverse = matrix[row_start(k) + k] = 1 / matrix[row_start(k) + k];
+        Lanes *row = matrix + row_start(k + 1);
+        for (long i = k + 1; i < n; row += ++i) {
+            column[i] = row[k];
+            const Lanes multiple = row[k] *= inverse;
+            for (long j = k + 1; j <= i; j++) row[j] -= multiple * column[j];
         }
-        row[i] = 1 / pivot;
     }
 }
 
 INLINE void solve_lanes(long n, const Lanes *restrict factors, Lanes *restrict x) {
-    for (long i = 1; i < n; i++) {
-        Lanes sum = x[i];
-        for (long k = 0; k < i; k++) sum -= factors[row_start(i) + k] * x[k];
-        x[i] = sum;
+    for (long k = 0; k < n - 1; k++) {
+        const Lanes known = x[k], *row = factors + row_start(k + 1);
+        for (long i = k + 1; i < n; row += ++i) x[i] -= row[k] * known;
     }
     for (long i = 0; i < n; i++) x[i] *= factors[row_start(i) + i];
     for (long i = n - 1; i > 0; i--) {
@@ -85,11 +82,20 @@ INLINE void solve_lanes(long n, const Lanes *restrict factors, Lanes *restrict x
 }
 
 INLINE Lanes weighted(long n, const double *weights, const Lanes *x) {
-    Lanes sums[4] = {0}; /* which need not wait for each other */
-    long i = 0;
-    for (; i + 4 <= n; i += 4) EACH(k, 4) sums[k] += weights[i + k] * x[i + k];
-    for (; i < n; i++) sums[0] += weights[i] * x[i];
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    Lanes sum = {0};
+    for (long i = 0; i < n; i++) sum += weights[i] * x[i];
+    return sum;
+}
+
+/* A matrix that all sites share, times each one's x. */
+INLINE void product(long rows, long n, const double *matrix, const Lanes *restrict x, Lanes *restrict found) {
+    long row = 0;
+    for (; row + 8 <= rows; row += 8) {
+        Lanes sums[8] = {0};
+        for (long i = 0; i < n; i++) EACH(k, 8) sums[k] += matrix[(row + k) * n + i] * x[i];
+        EACH(k, 8) found[row + k] = sums[k];
+    }
+    for (; row < rows; row++) found[row] = weighted(n, matrix + row * n, x);
 }
 
 /* Turns stoichiometries into diffusivities, times a factor. Apart, the compiler sees that Arrhenius's is one for all. */
@@ -119,9 +125,9 @@ double diffuse_in_zones(long finish, long sites, long n, long m, long zones, lon
         const Lanes smaller = 1 / gathered(sites, 1, size, first, 0);
         for (long i = 0; i < n; i++) x[i] = gathered(sites, n, modes[0], first, i);
         const Lanes T = gathered(sites, 1, temperature, first, 0);
-        for (long q = 0; q < zones; q++) D[q] = weighted(n, zone_means[q], x);
+        product(zones, n, zone_means[0], x, D);
         in_each_zone(zones, data, T, smaller * smaller, D);
-        for (long k = 0; k < entries; k++) matrix[k] = weighted(zones, zone_stiffness[k], D);
+        product(entries, zones, zone_stiffness[0], D, matrix);
         for (long i = 0; i < n; i++) matrix[row_start(i) + i] += rate[0];
         factor_lanes(n, matrix, x);
 

@@ -35,14 +35,15 @@ class Tally:
         return cls(step, pieces) if step.mode in COUNTERS and has_slope else None
 
     def _exact(self, piece: int, step_time: float) -> float:
-        ends = slice(piece, piece + 2)
-        value = np.interp(step_time, self._times[ends], self._values[ends])
-        return self._passed[piece] + (step_time - self._times[piece]) * (self._values[piece] + value) / 7200
+        early, late = self._times[piece : piece + 2].tolist()
+        first, second = self._values[piece : piece + 2].tolist()
+        share = min(max((step_time - early) / (late - early), 0.0), 1.0) if late > early else 1.0
+        return self._passed.item(piece) + (step_time - early) * (2 * first + share * (second - first)) / 7200
 
     def bound(self, position: Position, stepper: Bdf, series: slice) -> Bound:
         """For the next time step, which stays within the position's piece."""
         index, piece, start = series.start + self._column, position.piece, position.start_time
-        offset = stepper.state[index] - self._exact(piece, stepper.time - start)
-        left = stepper.tolerance * ALLOWED * self._moved[piece] - abs(offset - position.start_values[self._column])
+        offset = stepper.state.item(index) - self._exact(piece, stepper.time - start)
+        left = stepper.tolerance * ALLOWED * self._moved.item(piece) - abs(offset - position.start_values[self._column])
         room = max(left / 2, stepper.tolerance * self._least)
         return Bound(index, room, lambda time: offset + self._exact(piece, time - start))
