@@ -159,7 +159,7 @@ def _branches(job: Job, material: Material, population: Population) -> Branches 
 def with_ageing(job: Job, material: Material, population: Population) -> Population:
     """With the values of each mechanism that is on, checked."""
     ageing = {}
-    if job.case.ageing and job.case.parameters != BUILT_IN["lg-m50"]:
+    if job.case.ageing and job.case.parameters not in (BUILT_IN["lg-m50"], BUILT_IN["lg-m50-fitted"]):
         job.warn("ageing", "has values that were published for the LG M50, and that may not suit this cell")
     for key in MECHANISMS:
         if found := _given(job, material, population, key):

@@ -55,6 +55,7 @@ class Design:
     own_mesh: "OwnMesh | None"
     cells: BuiltCells | None = None
     zoning: Any = None  # of a battery, if it is to keep that of another design
+    resistance: float = 0.0  # Ω, in series with one cell
 
     def facts(self) -> dict[str, Any]:
         """The `design` table of `check` and of the summary. What the data do not give is None."""

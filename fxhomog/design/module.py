@@ -10,6 +10,7 @@ import numpy as np
 from fxhomog.design import balance
 from fxhomog.design.balance import Pair
 from fxhomog.design.equilibrium import on_first_branches
+from fxhomog.design.terminals import terminal_resistance
 from fxhomog.errors import InputError
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.module import Module
@@ -98,7 +99,7 @@ class BuiltCells:
         }
 
 
-def _warn_of_idle_keys(job: Job, module: Module) -> None:
+def _warn_of_idle_keys(job: Job, module: Module, resistance: float) -> None:
     has_draws = any(getattr(module.spread, key) for key in DRAWN)
     idle = {
         "wiring": min(module.series, module.parallel) == 1 and "the module has one block or one string",
@@ -111,7 +112,7 @@ def _warn_of_idle_keys(job: Job, module: Module) -> None:
             job.warn(f"module.{key}", f"is ignored, because {cause}")
     if is_changed(module.spread, "seed") and not has_draws:
         job.warn("module.spread.seed", "is ignored, because nothing is spread")
-    if module.spread.resistance and not job.case.terminals.resistance:
+    if module.spread.resistance and not resistance:
         job.warn("module.spread.resistance", "is ignored, because it is a share of terminals.resistance, which is 0")
 
 
@@ -173,11 +174,12 @@ def _chemistries(job: Job, nominal: Nominal, lithium: np.ndarray, left: dict[str
 
 def built_cells(job: Job, module: Module, nominal: Nominal) -> BuiltCells:
     """Draw the cells. Each starts at the design's open-circuit voltage, unless its state of charge is its own."""
-    _warn_of_idle_keys(job, module)
+    mean_resistance = terminal_resistance(job, nominal.area)
+    _warn_of_idle_keys(job, module, mean_resistance)
     spread, mean_lost = module.spread, job.parameters.lost_lithium
     draws = dict(zip(DRAWN, np.random.default_rng(spread.seed).standard_normal((module.count, 4)).T, strict=True))
     size = _with_own(module, "relative_capacity", _log_normal(spread.capacity, draws["capacity"]))
-    resistance = job.case.terminals.resistance * _log_normal(spread.resistance, draws["resistance"])
+    resistance = mean_resistance * _log_normal(spread.resistance, draws["resistance"])
 
     lost = _with_own(module, "lost_lithium", mean_lost + spread.lost_lithium * draws["lost_lithium"])
     if spread.lost_lithium:

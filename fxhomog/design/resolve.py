@@ -17,6 +17,7 @@ from fxhomog.design.lab_cell import lab_layers, warn_of_replaced
 from fxhomog.design.microstructure import Homogenise
 from fxhomog.design.module import BuiltCells, Nominal, built_cells
 from fxhomog.design.slips import warn_of_slips
+from fxhomog.design.terminals import terminal_resistance
 from fxhomog.design.unused import warn_of_unused_keys
 from fxhomog.geometry.volumes import Casing, casing, corner_volumes
 from fxhomog.inputs.job import Job, for_cell
@@ -201,6 +202,7 @@ def resolve(comm: MPI.Comm, job: Job, homogenise: Homogenise) -> Design:
         design = Design(
             for_cell(job, cell), layers, electrolyte, size, charged.rating, charged.soc, charged.voltage, own, cells
         )
+        design = replace(design, resistance=terminal_resistance(job, size.area))
         for population in (population for layer in layers if not layer.resolved for population in layer.populations):
             laws.warn_of_sharp_diffusivity(job, population)
         warn_of_unused_keys(design)

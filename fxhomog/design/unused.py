@@ -8,7 +8,7 @@ import numpy as np
 from fxhomog.design import cooling, materials
 from fxhomog.design.conditions import SURFACE_KEYS
 from fxhomog.design.description import Design
-from fxhomog.inputs.case import Case
+from fxhomog.design.terminals import conducts_along_foils
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.layers import AMOUNT_RULES, RIVAL_KEYS
@@ -95,12 +95,6 @@ def _activation_energies(job: Job) -> Unused:
             yield dotted, f"the cell stays at the reference temperature, {job.temperature:g} K"
 
 
-def _conducts_along_foils(case: Case) -> bool:
-    if case.geometry.kind in ("pouch", "mesh") or case.terminals.current_density:
-        return True
-    return case.thermal.model == "battery" and case.battery is not None and case.battery.has_foils
-
-
 def _absent_layers(design: Design) -> Unused:
     job, case = design.job, design.job.case
     is_own, in_battery = case.geometry.kind == "mesh", case.thermal.model == "battery"
@@ -116,7 +110,7 @@ def _absent_layers(design: Design) -> Unused:
                 yield dotted, "the mesh gives the thickness"
         elif is_own and not in_battery and not (is_collector and key == "thickness"):
             yield dotted, f"the mesh has no volume {layer}"
-        elif is_collector and key.startswith("conductivity") and not _conducts_along_foils(case):
+        elif is_collector and key.startswith("conductivity") and not conducts_along_foils(case):
             yield dotted, "current flows along the collectors only in a pouch geometry, or in a battery with tabs"
         elif (
             is_collector and is_own and key.startswith("conductivity") and not (case.battery and case.battery.has_foils)

@@ -200,13 +200,15 @@ def _read(file: str, data: dict[str, Any], needed: tuple[str, ...] | None) -> tu
     soc = start.optional("Initial state-of-charge", quantities.fraction)
     soc = of_start.number("soc", float) or soc
     pairs = cell.number(PAIRS)
+    area = cell.number("Electrode area [m2]") * pairs
+    resistance = additions.part("terminals", cell).number("resistance", lambda v: v and positive(v))
     layers = {name: _layer(name, main, state, conductivity, of_layers[name]) for name in LAYERS}
     layers |= {name: Material(name, name, ABSENT_THICKNESS) for name in SIDES if LAYERS[name] in absent}
     for tensor in (tensor for layer in layers.values() for tensor in (layer.B, layer.S, layer.K)):
         tensor.flags.writeable = False  # later runs share it
     parameters = Parameters(
         title=str(data["Header"].get("Title") or Path(file).name),
-        area=cell.number("Electrode area [m2]") * pairs,
+        area=area,
         pairs=pairs,
         capacity=cell.number("Nominal cell capacity [A.h]"),
         lower_cutoff=cell.number("Lower voltage cut-off [V]", float),
@@ -228,6 +230,7 @@ def _read(file: str, data: dict[str, Any], needed: tuple[str, ...] | None) -> tu
         layer_keys={name: more.layer_keys(name) for name, more in of_layers.items()},
         is_isothermal_at_ambient=bool(of_start.number("isothermal_at_ambient", float)),
         polynomials=additions.polynomials(),
+        specific_resistance=(resistance or 0.0) * area,
         remarks_on_heat=additions.remarks("remarks_on_heat"),
         has_capacity="Cell" not in absent,
         is_version_0=str(data["Header"].get("BPX")).startswith("0"),

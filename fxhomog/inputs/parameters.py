@@ -175,6 +175,7 @@ class Parameters:
     layer_keys: dict[str, dict[str, Any]] = field(default_factory=dict)
     is_isothermal_at_ambient: bool = False  # as in PyBaMM, where only a thermal model has an initial temperature
     polynomials: int | None = None  # in a particle, if its diffusivity needs more than the default
+    specific_resistance: float = 0.0  # Ω m², in series: the cell's foils, tabs and joints, times its electrode area
     remarks_on_heat: list[str] = field(default_factory=list)  # warnings for runs that are not isothermal
 
     @property

@@ -18,7 +18,7 @@ from fxhomog.inputs.bpx_file import (
     THERMAL_CONDUCTIVITY,
     bpx_content,
 )
-from fxhomog.inputs.bpx_writing import SALT, STOICHIOMETRIES, Place, only_here, seal
+from fxhomog.inputs.bpx_writing import SALT, STOICHIOMETRIES, Place, additions, only_here, seal
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law, scaled
 from fxhomog.inputs.layers import AMOUNT_RULES, KINETIC_RULES, TRANSPORT_RULES
@@ -35,7 +35,7 @@ NOT_IN_BPX = {
         *("surface_temperature", "heat_flux", "temperature_limit", "heat_of_mixing"),
         *("emissivity", "contact_resistance", "patches", "coolant"),
     ),
-    "terminals": ("current_density", "resistance"),
+    "terminals": ("current_density",),
 }
 ADDED = "The layers, the size and the stoichiometry limits are as fxhomog resolved them, with tensors along x."
 
@@ -202,6 +202,12 @@ def _write_cell(design: Design, main: dict[str, Any]) -> None:
     main["User-defined"] |= dict(zip(END_VOLTAGES, design.rating.voltages, strict=True))
 
 
+def _write_resistance(design: Design, data: dict[str, Any]) -> None:
+    additions(data)["terminals"] = {"resistance": design.resistance} if design.resistance else {}
+    if design.resistance:
+        design.job.warn("terminals.resistance", f"is beyond standard BPX: {only_here('none')}")
+
+
 def _write_state(design: Design, data: dict[str, Any]) -> None:
     """An aged state is left out: the layers and the limits already have it."""
     job, given = design.job, design.job.case.thermal.heat_transfer_coefficient
@@ -249,6 +255,7 @@ def as_bpx(design: Design) -> dict[str, Any]:
     _write_electrolyte(design, Place.of(data, "electrolyte"))
     for material in (material for material in design.layers if material.name in LAYERS):
         _write_layer(design, data, material)
+    _write_resistance(design, data)
     _write_state(design, data)
     seal(data)
     if job.parameters.is_version_0:

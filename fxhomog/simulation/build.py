@@ -111,7 +111,7 @@ def _cell_description(
         current_density=density and replace(density, origin=(job.source, "terminals.current_density")),
         solver=job.case.solver,
         source=job.source,
-        resistance=cells.resistance.mean() if cells else job.case.terminals.resistance,
+        resistance=cells.resistance.mean() if cells else design.resistance,
         terms=extensions.terms("cell"),
         poles=job.case.poles,
         network=Network(cells.module, cells.resistance, cells.contact_resistance, job.cutoffs) if cells else None,

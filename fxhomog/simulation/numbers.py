@@ -172,7 +172,7 @@ def number_at(design: Design, key: str) -> Number:
     if parts_of(key)[0] in NOT_OF_THE_CELL:
         raise job.error(key, "is no number of the cell or its surroundings")
     _check_smooth(job, key)
-    value = in_case(job, key)
+    value = design.resistance if key == "terminals.resistance" else in_case(job, key)
     if key == "design.lithium" and isinstance(value, str) and not job.parameters.lost_lithium:
         value = design.rating.lithium
     if value is None:

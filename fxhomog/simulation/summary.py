@@ -14,7 +14,9 @@ def _input(design: Design) -> dict[str, Any]:
     job = design.job
     start = job.case.initial.checkpoint
     initial = {"checkpoint": start} if start else {"soc": design.soc}
-    return job.case.model_dump(mode="json", exclude_none=True) | {"initial": initial | {"temperature": job.temperature}}
+    case = job.case.model_dump(mode="json", exclude_none=True)
+    case["terminals"]["resistance"] = design.resistance
+    return case | {"initial": initial | {"temperature": job.temperature}}
 
 
 def summarise(
