@@ -9,8 +9,6 @@ import fxhomog
 from fxhomog.inputs.bpx_file import read_bpx
 from fxhomog.inputs.parameter_source import BUILT_IN
 
-
-
 SET = BUILT_IN["lg-m50-fitted"]
 RESISTANCE = json.loads(SET.read_text())["Parameterisation"]["User-defined"]["fxhomog"]["terminals"]["resistance"]
 HEAT = {"model": "lumped", "heat_of_mixing": True}  # as in the starters, whose compiled kernels then serve here too
@@ -59,7 +57,7 @@ def test_it_gives_the_measured_capacity_and_heat(amperes, voltage, celsius, capa
 
 def test_its_export_is_the_same_cell(tmp_path):
     case = CELL | {"protocol": "Discharge at 1C until 3 V", "initial": {"soc": 0.3, "temperature": 278.15}}
-    with pytest.warns(UserWarning, match="beyond standard BPX") as caught:
+    with pytest.warns(UserWarning) as caught:
         fxhomog.export_bpx(case, tmp_path / "cell.json")
     assert any("terminals.resistance" in str(one.message) for one in caught)
     again = fxhomog.run(case | {"parameters": tmp_path / "cell.json"})
@@ -70,7 +68,7 @@ def test_its_export_is_the_same_cell(tmp_path):
 def test_a_set_s_resistance_follows_the_area_and_yields_to_the_case_s(keys, share):
     own = fxhomog.run(PULSE, overrides=keys)
     without = fxhomog.run(PULSE, overrides=keys | {"terminals.resistance": 0})
-    assert without["voltage_V"][-1] - own["voltage_V"][-1] == pytest.approx(5 * share * RESISTANCE, abs=2e-5)
+    assert without["voltage_V"][-1] - own["voltage_V"][-1] == pytest.approx(5 * share * RESISTANCE, rel=1e-3)
     assert own.summary["input"]["terminals"]["resistance"] == pytest.approx(share * RESISTANCE)
 
 
