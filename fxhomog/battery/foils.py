@@ -108,10 +108,8 @@ class Foils:
 
     @property
     def resistance(self) -> np.ndarray:
-        """The drop to each group for an ampere from each group. Collective."""
-        copy, column = self._places.copy, self._places.column
-        by_copy = np.sum([foil.resistance() for foil in self._foils], axis=0)
-        return by_copy[copy[:, None], column[:, None], column] * (copy[:, None] == copy)
+        """In each copy, the drop to each of its groups for an ampere from each. Collective."""
+        return np.sum([foil.resistance() for foil in self._foils], axis=0)
 
     def warm(self, temperature: np.ndarray) -> bool:
         """Give the metal the owned nodes' temperatures. Returns whether that changes its resistance. Collective."""

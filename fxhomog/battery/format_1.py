@@ -86,7 +86,7 @@ class RingFoils:
         tabs = [getattr(shape.foils, f"{side}_tabs") for side in SIDES]
         foils = [_resistors(material, own, *sizes) for material, own in zip(collectors, tabs, strict=True)]
         self._ring, self._ohms, self._flows = map(np.concatenate, zip(*foils, strict=True))
-        self.resistance = self._flows.T * self._ohms @ self._flows
+        self.resistance = (self._flows.T * self._ohms @ self._flows)[None]
 
     def heat(self, currents: np.ndarray) -> np.ndarray:
         watts = np.bincount(self._ring, self._ohms * (self._flows @ currents) ** 2, len(currents))

@@ -80,8 +80,7 @@ class BatteryHeat(Distributed):
         self.zoning = chosen = self._zones.zoning
         volumes = self._zones.volumes
         self.volume = float(volumes.sum()) / self._copies.count
-        groups = chosen.group.max() + 1
-        resistance = self.foils.resistance if self.foils else np.zeros((groups, groups))
+        resistance = self.foils.resistance if self.foils else np.zeros((self._copies.count, 1, 1))
         self.zones = Zones(volumes / self.volume, chosen.group, resistance, chosen.copy)
         self._error = None if battery.format_1 else ZoneError(self.comm, self._zones, battery.shape.zone_tolerance)
         self.gauges = [*self.gauges, self._error] if self._error else self.gauges

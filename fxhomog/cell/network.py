@@ -2,15 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.cell.terminals import CURRENT, VOLTAGE, Circuit, Control, Zones
+from fxhomog.cell.terminals import CHARGE_WEIGHT, CURRENT, VOLTAGE, Circuit, Control, Zones
 from fxhomog.inputs.module import Module
-from fxhomog.numerics.program import Task
+from fxhomog.numerics.compiled import load_on_all_ranks
+from fxhomog.numerics.corner import Corner, SparseCorner
+from fxhomog.numerics.kernel import Kernel
+from fxhomog.numerics.program import Task, copying
 
+SOURCE = Path(__file__).with_suffix(".c")
 SLACK = 1e-6  # V; where the worst cell and the whole module reach a voltage together, it is the module that does
 STEEP = 10.0  # V at 1C, in the equation "no current". Any cell's is less, so Newton's method cannot circle round it.
 
@@ -70,32 +77,109 @@ class Network:
         return np.repeat(strings / strings.sum(), self.module.series)
 
 
+class _CellByCell:
+    """A `Corner` that eliminates each cell's groups on their own, and leaves only the cells to `of_cells`."""
+
+    def __init__(self, layout: dict[str, Any], ohms: np.ndarray, of_cells: Corner) -> None:
+        self._layout = layout
+        self._of_cells = of_cells
+        self._blocks = {"most": ohms.shape[1], "ohms": ohms, "inverses": np.zeros(ohms.shape)}
+        self._slopes = np.zeros(layout["groups"])
+        self._following = np.zeros(layout["groups"])
+
+    def factoring(self, slopes: np.ndarray) -> list[Task]:
+        of_cells = np.zeros(self._layout["cells"])
+        arrays = {"slopes": self._slopes, "following": self._following, "of_cells": of_cells}
+        return [
+            copying(slopes, self._slopes),
+            Kernel(SOURCE, "factor_groups", **self._layout, **self._blocks, **arrays),
+            *self._of_cells.factoring(of_cells),
+        ]
+
+    def solving(self, measures: np.ndarray, rhs: np.ndarray, border: np.ndarray) -> list[Task]:
+        groups = self._layout["groups"]
+        of_cells = np.zeros(self._layout["cells"])
+        arrays = {"slopes": self._slopes, "measures": measures, "rhs": rhs[:groups], "border": border[:groups]}
+        return [
+            Kernel(SOURCE, "solve_groups", **self._layout, **self._blocks, **arrays, of_cells=of_cells),
+            *self._of_cells.solving(of_cells, rhs[groups:], border[groups:]),
+            Kernel(SOURCE, "follow_cells", **self._layout, following=self._following, border=border),
+        ]
+
+
 class ModuleCircuit(Circuit):
-    """The voltage at each cell's own terminals is an unknown too, after the groups'. `capacity` is the module's A h."""
+    """The voltage at each cell's own terminals is an unknown too, after the groups'. `capacity` is the module's A h.
+
+    A group meets only its own cell, so no matrix is kept over all groups: `by_unknown` and `by_measure` have only the
+    rows and the unknowns after the groups', and the cells' currents as their measures.
+    """
 
     def __init__(self, comm: MPI.Comm, zones: Zones, group: np.ndarray, network: Network, capacity: float) -> None:
         self.network = network
         self.series = network.module.series
         self._steepness = self.series * STEEP / capacity
-        self._cell_of = np.zeros(len(zones.resistance), dtype=int)
+        self._cell_of = np.zeros(zones.group_count, dtype=int)
         self._cell_of[zones.group] = zones.cell
-        self._members = np.equal.outer(np.arange(network.module.count), self._cell_of).astype(float)
-        own = self._members.T @ (network.own[:, None] * self._members)
-        super().__init__(comm, zones, group, own)
+        cells = network.module.count
+        self._starts = np.searchsorted(self._cell_of, np.arange(cells + 1))
+        self._layout: dict[str, Any] = {"cells": cells, "groups": zones.group_count, "starts": self._starts}
+        self._ohms = np.zeros(zones.resistance.shape)
+        load_on_all_ranks(comm, SOURCE)
+        super().__init__(comm, zones, group, network.own[:, None, None])
 
     def _wire(self) -> None:
-        groups, cells = self.count, self.network.module.count
-        self._allocate(groups + cells + 2)
-        self._cells = slice(groups, VOLTAGE)
-        self.by_unknown[:groups, :groups] = np.eye(groups)
-        self.by_unknown[:groups, self._cells] = -self._members.T
+        cells = self.network.module.count
+        self.size = self.count + cells + 2
+        self._cells = slice(self.count, VOLTAGE)
+        self._allocate(cells)
         of_voltages, of_currents = self.network.laws()
-        loops = slice(groups, groups + len(of_voltages))
-        self.by_unknown[loops, groups:CURRENT] = of_voltages
-        self.by_measure[loops, :groups] = -of_voltages[:, :-1] @ self.network.outside @ self._members
+        loops = slice(len(of_voltages))
+        self.by_unknown[loops, :CURRENT] = of_voltages
+        self.by_measure[loops, :cells] = -of_voltages[:, :-1] @ self.network.outside
         self._junctions = slice(loops.stop, -1)
         self.by_unknown[self._junctions, CURRENT] = of_currents[:, -1]
-        self.by_measure[self._junctions, :groups] = of_currents[:, :-1] @ self._members
+        self.by_measure[self._junctions, :cells] = of_currents[:, :-1]
+        self._is_sparse = SparseCorner.suits(self.by_measure)
+
+    def set_resistance(self, resistance: np.ndarray) -> None:
+        self._ohms[:] = resistance + self._in_series
+
+    def matrices(self) -> tuple[np.ndarray, np.ndarray]:
+        groups = self.count
+        by_unknown = np.eye(self.size)
+        by_unknown[np.arange(groups), groups + self._cell_of] = -1
+        by_unknown[groups:, groups:] = self.by_unknown
+        by_measure = np.zeros((self.size, groups + 1))
+        for ohms, (first, last) in zip(self._ohms, pairwise(self._starts.tolist()), strict=True):
+            by_measure[first:last, first:last] = -ohms[: last - first, : last - first]
+        by_measure[groups:, :groups] = self.by_measure[:, self._cell_of]
+        return by_unknown, by_measure
+
+    def corner(self) -> Corner:
+        of_cells = SparseCorner(self.by_unknown, self.by_measure) if self._is_sparse else super().corner()
+        return _CellByCell(self._layout, self._ohms, of_cells)
+
+    def _linear_rows(self, unknowns: np.ndarray, measures: np.ndarray, residual: np.ndarray) -> Task:
+        if not self._is_sparse:
+            return super()._linear_rows(unknowns, measures, residual)
+        equations = SparseCorner(self.by_unknown, self.by_measure)
+
+        def fill(*_: np.ndarray) -> float:
+            residual[:-1] = equations.rows(unknowns, measures[:-2])
+            return abs(measures[-1]) + CHARGE_WEIGHT * np.abs(residual[self._junctions]).sum()
+
+        return fill
+
+    def residual_tasks(self) -> list[Task]:
+        groups = self.count
+        of_cells = np.zeros(self.size - groups)
+        arrays = {"voltages": self.unknowns, "measures": self.measures, "residual": self.residual[:groups]}
+        blocks = {"most": self._ohms.shape[1], "ohms": self._ohms}
+        return [
+            self._controlling(),
+            Kernel(SOURCE, "group_rows", **self._layout, **blocks, **arrays, of_cells=of_cells),
+            self._linear_rows(self.unknowns[groups:], of_cells, self.residual[groups:]),
+        ]
 
     def at_rest(self, voltages: np.ndarray) -> np.ndarray:
         return np.concatenate([voltages[self._cell_of], voltages, [self.series * voltages.mean(), 0.0]])
@@ -111,7 +195,7 @@ class ModuleCircuit(Circuit):
         return unknowns[self._cells]
 
     def cell_currents(self, group_currents: np.ndarray) -> np.ndarray:
-        return self._members @ group_currents
+        return np.add.reduceat(group_currents, self._starts[:-1])
 
     def _controlling(self) -> Task:
         def set_row() -> None:
@@ -134,7 +218,7 @@ class ModuleCircuit(Circuit):
 
         def cell_at(cell: np.intp, bound: float) -> tuple[float, int, float]:
             """The residual, the unknown, and the slope."""
-            return self.series * (voltages[cell] - bound), self.count + int(cell), self.series
+            return self.series * (voltages[cell] - bound), int(cell), self.series
 
         idle = (-self._steepness * unknowns[CURRENT], CURRENT, -self._steepness)
         if control.is_per_cell:

@@ -17,6 +17,7 @@ import numpy as np
 
 from fxhomog.inputs.step import Mode
 from fxhomog.numerics.compiled import load_on_all_ranks
+from fxhomog.numerics.corner import Corner, DenseCorner
 from fxhomog.numerics.generated import Generated
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import total
@@ -55,14 +56,18 @@ def _control_header() -> Generated:
 class Zones:
     """Copies of the cell in parallel. Each has a `share` of the whole cell, and belongs to a `group`.
 
-    Group g stands at V + Σ resistance[g, h] I_h. In a module, `cell` is that of each zone, V is that cell's own, and
-    a share is of one cell.
+    Group g stands at V + Σ resistance[0, g, h] I_h. In a module, `cell` is that of each zone, V is that cell's own,
+    and a share is of one cell. Its groups are numbered cell by cell, and resistance[c] starts with those of cell c.
     """
 
     share: np.ndarray = field(default_factory=lambda: np.ones(1))
     group: np.ndarray = field(default_factory=lambda: np.zeros(1, dtype=int))
-    resistance: np.ndarray = field(default_factory=lambda: np.zeros((1, 1)))
+    resistance: np.ndarray = field(default_factory=lambda: np.zeros((1, 1, 1)))
     cell: np.ndarray = field(default_factory=lambda: np.zeros(1, dtype=int))
+
+    @property
+    def group_count(self) -> int:
+        return int(self.group.max()) + 1
 
 
 class Circuit:
@@ -79,7 +84,7 @@ class Circuit:
         self._in_series = in_series
         self.comm = comm
         self.group = group
-        self.count = len(zones.resistance)
+        self.count = zones.group_count
         self._wire()
         self.set_resistance(zones.resistance)
 
@@ -91,19 +96,19 @@ class Circuit:
         self._time = 0.0
         load_on_all_ranks(comm, SOURCE, _control_header())
 
-    def _allocate(self, size: int) -> None:
+    def _allocate(self, count: int) -> None:
         """All rows but the last, which is the control's, are linear in the unknowns and in the measures.
 
-        The measures are the groups' currents, and the drop along prescribed terminals.
+        The measures are the currents at the first `count` voltages, and the drop along prescribed terminals.
         """
-        self.size = size
-        self.by_unknown = np.zeros((size, size))
-        self.by_measure = np.zeros((size, self.count + 1))
+        self.by_unknown = np.zeros((count + 2, count + 2))
+        self.by_measure = np.zeros((count + 2, count + 1))
 
     def _wire(self) -> None:
         """The rows are each group's voltage, the sum of the currents, and the control."""
         count = self.count
-        self._allocate(count + 2)
+        self.size = count + 2
+        self._allocate(count)
         self.by_unknown[:count, :count] = np.eye(count)
         self.by_unknown[:count, VOLTAGE] = -1
         self.by_measure[:count, -1] = 1
@@ -128,7 +133,15 @@ class Circuit:
 
     def set_resistance(self, resistance: np.ndarray) -> None:
         """Change `Zones.resistance`, between two time steps."""
-        self.by_measure[: self.count, : self.count] = -(resistance + self._in_series)
+        self.by_measure[: self.count, : self.count] = -(resistance[0] + self._in_series)
+
+    def matrices(self) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes of all the rows, by all the unknowns and by the groups' measures."""
+        return self.by_unknown, self.by_measure
+
+    def corner(self) -> Corner:
+        """A solver of these equations. Collective."""
+        return DenseCorner(self.comm, self.by_unknown, self.by_measure)
 
     def hold(self, control: Control, time: float) -> float:
         """Take the control of a time step. Returns its value."""
@@ -159,14 +172,15 @@ class Circuit:
     def _controlling(self) -> Task:
         return self._control_row(self.unknowns[VOLTAGE:], self.residual[-1:], self.by_unknown[-1, VOLTAGE:])
 
+    def _linear_rows(self, unknowns: np.ndarray, measures: np.ndarray, residual: np.ndarray) -> Task:
+        sizes = {"size": len(unknowns), "groups": len(unknowns) - 2, "first_junction": self._junctions.start}
+        matrices = {"by_unknown": self.by_unknown, "by_measure": self.by_measure}
+        vectors = {"unknowns": unknowns, "measures": measures, "residual": residual}
+        return Kernel(SOURCE, "linear_rows", _control_header(), **sizes, **matrices, **vectors, share=CHARGE_WEIGHT)
+
     def residual_tasks(self) -> list[Task]:
         """They also set the control's row of `by_unknown`, and return the amperes that are not conserved."""
-        sizes = {"size": self.size, "groups": self.count, "first_junction": self._junctions.start}
-        arrays = {
-            name: getattr(self, name) for name in ("by_unknown", "by_measure", "unknowns", "measures", "residual")
-        }
-        rows = Kernel(SOURCE, "linear_rows", _control_header(), **sizes, **arrays, share=CHARGE_WEIGHT)
-        return [self._controlling(), rows]
+        return [self._controlling(), self._linear_rows(self.unknowns, self.measures, self.residual)]
 
     def heating(self, resistance: float, shares: np.ndarray, watts: np.ndarray) -> Task:
         """It fills `watts` with these shares of the heat in a resistance at the terminals."""
@@ -194,8 +208,9 @@ class Linearised:
         self._row = row.flatten()
         self._feed = feed
         self.columns = [column.flatten()] + ([] if feed is None else [feed / scale])
-        self.corner = circuit.by_unknown.astype(column.dtype)
-        self.corner[:, : circuit.count] += circuit.by_measure[:, :-1] * total(circuit.comm, conductances.copy())
+        by_unknown, self._by_measure = circuit.matrices()
+        self.corner = by_unknown.astype(column.dtype)
+        self.corner[:, : circuit.count] += self._by_measure[:, :-1] * total(circuit.comm, conductances.copy())
 
     def _measures(self, vector: np.ndarray) -> np.ndarray:
         circuit = self._circuit
@@ -212,10 +227,10 @@ class Linearised:
         return product if self._feed is None else product + columns[1] * values[CURRENT]
 
     def rows_times(self, vector: np.ndarray) -> np.ndarray:
-        return self._circuit.by_measure @ self._measures(vector)
+        return self._by_measure @ self._measures(vector)
 
     def rows_times_columns(self, columns: list[np.ndarray]) -> np.ndarray:
-        by_measure, count = self._circuit.by_measure, self._circuit.count
+        by_measure, count = self._by_measure, self._circuit.count
         product, measures = np.zeros_like(self.corner), self._measures(columns[0])
         # Groups are disjoint, so each one's voltage moves its own current alone.
         product[:, :count] = by_measure[:, :-1] * measures[:-1]

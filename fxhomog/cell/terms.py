@@ -72,7 +72,7 @@ class CellTerms:
         }
         group = np.where(nodes.with_ghosts(self.solid[poles.driven]), zones.group[self.zone], -1)
         self.at = Surroundings(self.comm, nodes.count, description.temperature)
-        self.work = work = Workspace(nodes, self.fields, self.at, group, self.share, len(zones.resistance))
+        self.work = work = Workspace(nodes, self.fields, self.at, group, self.share, zones.group_count)
 
         self.sides: dict[str, list[Interface]] = {side: [] for side in SIDES}
         self._starts: dict[Interface, np.ndarray] = {}

@@ -93,5 +93,5 @@ def line_solver(assembler: Assembler, circuit: Circuit) -> LineSolver | None:
     places[first, AFTER] = np.arange(0, sparsity.pairs, 2)
     places[second, BEFORE] = np.arange(1, sparsity.pairs, 2)
     group = circuit.group[:: len(work.fields)].astype(np.int64)
-    border = GroupBorder(group, work.column, work.row, work.conductances, circuit.by_unknown, circuit.by_measure)
+    border = GroupBorder(group, work.column, work.row, work.conductances, circuit.corner())
     return LineSolver(nodes.comm, Lines(sparsity.blocks, places, assembler.free), border)

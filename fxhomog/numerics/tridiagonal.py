@@ -12,6 +12,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.numerics.compiled import Sizes, load_on_all_ranks
+from fxhomog.numerics.corner import Corner
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.program import Task, summing
 
@@ -33,16 +34,14 @@ class GroupBorder:
     """Each node is in one `group`, whose unknown is one of the border's first, and which has one measure.
 
     `column` is the nodes' slope by their group's unknown. That group's measure has the slopes `row` by the nodes, and
-    `own` by its unknown. The border's equations are linear in its unknowns and in the measures, of which there is one
-    more than there are groups.
+    `own` by its unknown. The `corner` has the border's equations.
     """
 
     group: np.ndarray
     column: np.ndarray
     row: np.ndarray
     own: np.ndarray
-    by_unknown: np.ndarray
-    by_measure: np.ndarray
+    corner: Corner
 
 
 class LineSolver:
@@ -54,26 +53,25 @@ class LineSolver:
     def __init__(self, comm: MPI.Comm, lines: Lines, border: GroupBorder) -> None:
         self._comm = comm
         nodes, width = lines.free.shape
-        size, groups = len(border.by_unknown), len(border.own)
+        self._groups = groups = len(border.own)
+        self._corner = border.corner
         header = Sizes(WIDTH=width, BEFORE=BEFORE, OWN=OWN, AFTER=AFTER)
         load_on_all_ranks(comm, SOURCE, header)
         factors = np.zeros((nodes, 3, width, width))
         answer = np.zeros((nodes, width))
         self._measures = measures = np.zeros(groups)
-        on_nodes = {"nodes": nodes, "group": border.group, "measures": measures}
-        corner = {"size": size, "groups": groups, "by_measure": border.by_measure}
-        corner |= {"lu": np.zeros((size, size)), "exchanges": np.zeros(size, dtype=np.int64)}
+        on_nodes = {"nodes": nodes, "groups": groups, "group": border.group}
         self._solve_lines = partial(
-            Kernel, SOURCE, "solve_lines", header, **on_nodes, groups=groups, factors=factors, row=border.row
+            Kernel, SOURCE, "solve_lines", header, **on_nodes, measures=measures, factors=factors, row=border.row
         )
-        self._solve_corner = partial(Kernel, SOURCE, "solve_corner", header, **on_nodes, **corner, answer=answer)
+        self._take_border = partial(Kernel, SOURCE, "take_border", header, **on_nodes, answer=answer)
         self.factoring: list[Task] = [
             Kernel(
                 SOURCE, "factor_lines", header, **vars(lines), nodes=nodes, count=len(lines.blocks), factors=factors
             ),
             self._solve_lines(rhs=border.column, start=border.own, x=answer),
             *summing(comm, measures),
-            Kernel(SOURCE, "factor_corner", header, **corner, by_unknown=border.by_unknown, slopes=measures),
+            *border.corner.factoring(measures),
         ]
 
     def solving(
@@ -83,5 +81,6 @@ class LineSolver:
         return [
             self._solve_lines(rhs=rhs, start=None, x=x),
             *summing(self._comm, self._measures),
-            self._solve_corner(rhs=border_rhs, border=border, x=x),
+            *self._corner.solving(self._measures, border_rhs, border),
+            self._take_border(border=border[: self._groups], x=x),
         ]

@@ -111,6 +111,8 @@ def battery_model(
         "nodes": comm.allreduce(meshed.domain.nodes.owned),
     }
     if battery.foils:
-        shares = np.bincount(battery.zones.group, battery.zones.share * (battery.zones.cell == 0))
-        facts["foil_resistance_Ohm"] = shares @ battery.zones.resistance @ shares
+        zones = battery.zones
+        is_first = zones.cell == 0
+        shares = np.bincount(zones.group[is_first], zones.share[is_first], zones.resistance.shape[1])
+        facts["foil_resistance_Ohm"] = shares @ zones.resistance[0] @ shares
     return battery, battery.zones, {"battery": facts}

@@ -82,7 +82,7 @@ def outer_model(
 
         return battery_model(comm, design, extensions, layout)
     count = job.case.module.count if job.case.module else 1
-    zones = Zones(np.ones(count), np.arange(count), np.zeros((count, count)), np.arange(count))
+    zones = Zones(np.ones(count), np.arange(count), np.zeros((count, 1, 1)), np.arange(count))
     if job.case.thermal.model == "lumped":
         return _lumped(job, layout), zones, {}
     return Isothermal(job.temperature, count), zones, {}
