@@ -14,7 +14,8 @@
 
 enum { EARLIER, LATER, FACTORED };
 enum { BELOW, PIVOT, ABOVE }; /* the inverse of the pivot, and that times the blocks beside it */
-enum { PADDED = WIDTH <= 2 ? WIDTH : WIDTH <= 4 ? 4 : WIDTH <= 8 ? 8 : 16 };
+enum { FURTHER_AHEAD = 2048 }; /* bytes beyond the next line, from which weights are fetched in advance */
+enum { PADDED = WIDTH <= 2 ? 2 : WIDTH <= 4 ? 4 : WIDTH <= 8 ? 8 : 16 };
 
 typedef float Block[WIDTH][WIDTH];
 /* The lanes past WIDTH hold whatever follows in memory, and are never used. Arrays of blocks have one to spare. */
@@ -140,21 +141,39 @@ double split(long lines, long length, long count, const int chains[count + 1], l
     return strays;
 }
 
-/* r -= (the bands from starts[0] to starts[1]) x, where x and r begin at the line. */
-INLINE void subtract(long length, const int *starts, const int *offsets, const Block *weights, const double *restrict x,
-                     double *restrict r) {
+/* `subtract` for one field, on LANES nodes at once. The last of these runs overlaps the one before it. */
+INLINE void subtract_scalars(long length, long bands, const int *offsets, const float *weights, long ahead,
+                             const double *restrict x, double *restrict r) {
+    for (long n = 0; length < LANES && n < length; n++)
+        for (long band = 0; band < bands; band++) r[n] -= weights[band * length + n] * x[n + offsets[band]];
+    for (long done = 0; length >= LANES && done < length; done += LANES) {
+        const long n = done + LANES <= length ? done : length - LANES;
+        Lanes sum = {0};
+        for (long band = 0; band < bands; band++) {
+            __builtin_prefetch((const char *)(weights + band * length + n) + ahead);
+            Lanes weight;
+            EACH(lane, LANES) weight[lane] = weights[band * length + n + lane];
+            sum += weight * *(const Lanes *)(x + n + offsets[band]);
+        }
+        for (long k = done; k < n + LANES; k++) r[k] -= sum[k - n];
+    }
+}
+
+/* r -= (the bands from starts[0] to starts[1]) x, where x and r begin at the line. The next line is `step` away. */
+INLINE void subtract(long length, const int *starts, const int *offsets, const Block *weights, long step,
+                     const double *restrict x, double *restrict r) {
     const long bands = starts[1] - starts[0];
+    const long ahead = step * (bands * length * (long)sizeof(Block) + FURTHER_AHEAD);
     offsets += starts[0];
     weights += starts[0] * length;
     if (WIDTH == 1) {
-        for (long band = 0; band < bands; band++)
-            for (long n = 0; n < length; n++) r[n] -= weights[band * length + n][0][0] * x[n + offsets[band]];
+        subtract_scalars(length, bands, offsets, (const float *)weights, ahead, x, r);
         return;
     }
     for (long n = 0; n < length; n++) {
         Node sums[WIDTH] = {loaded(r + n * WIDTH)};
         for (long band = 0; band < bands; band++, weights++) {
-            __builtin_prefetch((const char *)weights + 1024);
+            __builtin_prefetch((const char *)weights + ahead);
             EACH(g, WIDTH) sums[g] -= column(*weights, g) * x[(n + offsets[band]) * WIDTH + g];
         }
         EACH(g, WIDTH) if (g > 0) sums[0] += sums[g];
@@ -189,7 +208,7 @@ double sweep(long lines, long length, long count, const int chains[count + 1], l
         for (long line = first; line < first + many; line++) {
             for (long i = 0; i < length * WIDTH; i++) r[line - first][i] = b[line][i];
             for (int side = EARLIER; side <= is_backwards; side++)
-                subtract(length, starts[side] + line, offsets, weights, x[line + 1], r[line - first]);
+                subtract(length, starts[side] + line, offsets, weights, step, x[line + 1], r[line - first]);
         }
         solve_chain(many * length, factors + first * length, factors + (first + step * many) * length, *r, x[first + 1]);
     }
@@ -202,7 +221,7 @@ double residual(long lines, long length, long others, long bands, const int star
                 const double x[lines + others + 2][length * WIDTH], double r[lines][length * WIDTH]) {
     for (long line = 0; line < lines; line++) {
         for (long k = 0; k < length * WIDTH; k++) r[line][k] = 0;
-        subtract(length, starts[LATER] + line, offsets, weights, x[line + 1], r[line]);
+        subtract(length, starts[LATER] + line, offsets, weights, 1, x[line + 1], r[line]);
     }
     return 0;
 }
