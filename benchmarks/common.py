@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -49,6 +50,10 @@ def ours(ranks: int, verb: str, source: Path, *flags: str, limit: float = 1800, 
         summary = json.loads((Path(out) / SUMMARIES[verb]).read_text())
     memory = summary.get("peak_memory_bytes") or summary["solver"]["peak_memory_bytes"]
     return Timing(timing.seconds, memory, timing.stopped, timing.output, summary)
+
+
+def median(measure: Callable[[], Timing], count: int = 3) -> Timing:
+    return sorted((measure() for _ in range(count)), key=lambda timing: timing.seconds)[count // 2]
 
 
 def row(*cells: object) -> None:

@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import HERE, Timing, cost, header, ours, row, timed
+from common import HERE, Timing, cost, header, median, ours, row, timed
 
 M50 = HERE.parent / "fxhomog" / "inputs" / "data" / "lg-m50.json"
 LINE, BOX = (HERE.parent / "tests" / "references" / f"m50-{name}.toml" for name in ("1c", "graded-3d"))
@@ -20,10 +20,6 @@ POUCH, CYLINDER, RESOLVED = (HERE / "cases" / f"{name}.toml" for name in ("pouch
 
 def plan(width: int, height: int) -> list[str]:
     return [f"mesh.width={width}", f"mesh.height={height}"]
-
-
-def median(measure, count: int = 3) -> Timing:
-    return sorted((measure() for _ in range(count)), key=lambda timing: timing.seconds)[count // 2]
 
 
 def krylov(timing: Timing) -> str:
