@@ -136,7 +136,7 @@ def test_other_linear_solvers_give_the_direct_one_s_answer(solver):
     choices = ({"linear": "direct"}, solver)
     direct, other = (fxhomog.run(content | {"solver": choice | {"tolerance": 1e-6}}) for choice in choices)
     assert (direct.summary["solver"]["linear"], other.summary["solver"]["linear"]) == ("direct", "iterative")
-    assert gap(direct, other) < 1e-7
+    assert gap(direct, other) < 1e-7 and abs(other.summary["lithium_error"]) < 1e-8
 
 
 def test_petsc_options_that_are_unused_wrong_or_code_are_named():

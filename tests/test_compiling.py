@@ -18,7 +18,7 @@ from support import ROOT, case, command, finish, kill, one_error, start, write
 from fxhomog import SolveError
 from fxhomog.numerics.compiled import Sizes, library
 from fxhomog.numerics.kernel import Kernel
-from fxhomog.numerics.lines import LineCycle
+from fxhomog.numerics.lines import Level, LineCycle
 
 # Prints "1 1" on each rank, from a form and from a kernel. A SolveError is printed in its place.
 SCRIPT = """
@@ -227,7 +227,7 @@ def test_a_wrong_argument_is_refused(scale, changes, words):
 
 @pytest.mark.parametrize("width", [1, 2, 7])
 def test_the_line_smoother_is_symmetric_gauss_seidel_by_columns_at_any_width(width):
-    columns, length, random = 3, 4, np.random.default_rng(width)
+    columns, length, random = 3, 11, np.random.default_rng(width)
     column, level = np.divmod(np.arange(columns * length * width) // width, length)
     pattern = np.abs(level[:, None] - level) <= 1
     dense = pattern * random.uniform(-1, 1, pattern.shape) + len(level) * np.eye(len(level))
@@ -238,3 +238,20 @@ def test_the_line_smoother_is_symmetric_gauss_seidel_by_columns_at_any_width(wid
     x = np.linalg.solve(dense * (column[:, None] >= column), b)
     x += np.linalg.solve(dense * (column[:, None] <= column), b - dense @ x)
     assert cycle(b) == pytest.approx(x, abs=3e-7 * np.abs(x).max())  # its blocks are in single precision
+
+
+def test_chains_of_any_length_are_solved_as_lines_are():
+    chains, width, random = np.array([0, 1, 5, 7]), 3, np.random.default_rng(0)
+    node = np.arange(10 * width) // width
+    chain = np.searchsorted(chains, node, "right")
+    dense = random.uniform(-1, 1, (len(node), len(node))) + len(node) * np.eye(len(node))
+    csr, b = sparse.csr_array(dense), random.normal(size=len(node))
+    matrix = PETSc.Mat().createAIJ(csr.shape, csr=(csr.indptr, csr.indices, csr.data), comm=MPI.COMM_SELF)
+    level = Level(matrix, 1, width, chains=chains)
+    level.b.ravel()[:] = b
+    level.forwards()
+    level.residual()
+    is_factored = (chain[:, None] == chain) & (np.abs(node[:, None] - node) <= 1)
+    x = np.linalg.solve(dense * (is_factored | (chain[:, None] > chain)), b)
+    assert level.x.ravel() == pytest.approx(x, abs=1e-7)
+    assert level.r.ravel() == pytest.approx(b - dense @ x, abs=1e-6)

@@ -37,6 +37,7 @@ class Assembler:
         self._transports = transports
         self._interfaces = interfaces
         self._further = further
+        self.has_lasting_flows = False  # whether the blocks still hold those of `product.LastingFlows`
         self._programs: dict[tuple[str, ...], Program] = {}
         self._surround = surroundings_kernel(work)
         self.neighbourly = np.any([transport.equations.neighbourly for transport in transports], axis=0)
@@ -104,3 +105,4 @@ class Assembler:
         if kinds not in self._programs:
             self._programs[kinds] = Program(self.jacobian_tasks(*kinds))
         self._programs[kinds].run()
+        self.has_lasting_flows = False

@@ -104,9 +104,13 @@ class Newton:
 
     def solve(self, residual: Residual, rate: float) -> bool:
         """Correct the workspace's fields and the circuit's unknowns in place. Returns whether they converged."""
+        has_converged = self._iterate(residual, rate)
+        self._assembler.has_lasting_flows &= has_converged  # they may be those of a wild iterate
+        return has_converged
+
+    def _iterate(self, residual: Residual, rate: float) -> bool:
         size = math.inf
-        inexact = self.linear if isinstance(self.linear, InexactSolver) else None
-        may_balance = inexact is not None
+        may_balance = is_inexact = isinstance(self.linear, InexactSolver)
         for iteration in range(MOST_AFTER_A_JUMP if rate * INSTANT > 0.5 else MOST_ITERATIONS):
             imbalance = residual()
             if not imbalance < math.inf:
@@ -121,9 +125,9 @@ class Newton:
                 reduction = min(max(0.2 * allowed / imbalance, REDUCTION), LEAST_REDUCTION)
                 if may_balance:
                     reduction, may_balance = BALANCE_ONLY, False
-            elif inexact and iteration >= LASTING_ITERATIONS:
-                inexact.flows.forget()
-            elif inexact and size < NEARLY_SETTLED * self._tolerance:
+            elif iteration >= LASTING_ITERATIONS:
+                self._assembler.has_lasting_flows = False
+            elif is_inexact and size < NEARLY_SETTLED * self._tolerance:
                 reduction = ROUGH
             self._reduction[0] = reduction
             try:

@@ -54,7 +54,8 @@ class LastingFlows:
     """Fills the Jacobian. The flows take most of that time, and are renewed only once their state has moved."""
 
     def __init__(self, assembler: Assembler, circuit: Circuit) -> None:
-        self._work = work = assembler.work
+        self._assembler = assembler
+        work = assembler.work
         self._circuit = circuit
         own_blocks = assembler.sparsity.own_blocks
         of_flows = np.zeros_like(own_blocks)
@@ -63,28 +64,26 @@ class LastingFlows:
         self._add_others = Program(assembler.adding_slopes("storage", "surfaces"))
         self._salt = work.u.owned[:, CONCENTRATION.index]
         self._temperature = work.at.temperature[: work.nodes.owned]
-        self._renewed_at: tuple[np.ndarray, np.ndarray, float] | None = None
+        self._renewed_at = self._state()
 
-    def forget(self) -> None:
-        """The next Jacobian will be exact."""
-        self._renewed_at = None
+    def _state(self) -> tuple[np.ndarray, np.ndarray, float]:
+        return self._salt.copy(), self._temperature.copy(), self._circuit.unknowns[CURRENT]
 
     def _has_moved(self) -> bool:
-        if self._renewed_at is None:
-            return True
         salt, temperature, current = self._renewed_at
         has_moved = (
             abs(self._circuit.unknowns[CURRENT] - current) > SAME_CURRENT * abs(current)
             or (np.abs(self._salt - salt) > SAME_SALT * salt).any()
             or (np.abs(self._temperature - temperature) > SAME_TEMPERATURE).any()
         )
-        return bool(largest(self._work.nodes.comm, bool(has_moved)))
+        return bool(largest(self._assembler.work.nodes.comm, bool(has_moved)))
 
     def fill(self) -> None:
         """At the last residual's point. Collective."""
-        if self._has_moved():
+        if not self._assembler.has_lasting_flows or self._has_moved():
             self._renew.run()
-            self._renewed_at = (self._salt.copy(), self._temperature.copy(), self._circuit.unknowns[CURRENT])
+            self._renewed_at = self._state()
+            self._assembler.has_lasting_flows = True
         else:
             self._restore.run()
         self._add_others.run()

@@ -66,7 +66,6 @@ class InexactSolver(PetscSolver):
         balances: Balances,
     ) -> None:
         super().__init__(solver, [flows.fill], linearised, rate)
-        self.flows = flows
         self._iterative = solver
         self._balances = balances
 
