@@ -64,7 +64,7 @@ def busiest(by_rank: list[dict], phase: str) -> dict[str, float]:
 
 
 def show_counts(name: str, counts: dict[int, dict], phase: str) -> None:
-    keys = ("neighbours", *TRAFFIC, *(WORK if phase == "steps" else ()))
+    keys = ("neighbours", *TRAFFIC, *WORK) if phase == "steps" else TRAFFIC
     header(f"{name}, {phase}: ranks", *(key.replace("_", " ") for key in keys))
     for ranks, by_case in counts.items():
         found = busiest(by_case[name], phase)
