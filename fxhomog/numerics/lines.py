@@ -188,7 +188,7 @@ class LineCycle:
 
 
 class NodeCycle:
-    """Gauss-Seidel by `chains` of nodes, around a cycle that `make_coarse` builds on the matrix of an `interpolation`."""
+    """Gauss-Seidel by `chains` of nodes, around the cycle that `make_coarse` builds below an `interpolation`."""
 
     def __init__(
         self, matrix: Any, width: int, chains: np.ndarray, interpolation: Any, make_coarse: Callable[[Any], Cycle]
