@@ -177,7 +177,7 @@ def test_an_error_on_one_rank_ends_all_with_one_message(tmp_path, rank):
 from mpi4py import MPI
 from fxhomog.cell.electrochemistry import Cell
 if MPI.COMM_WORLD.rank == {rank}:
-    Cell.jacobian = lambda self: 1 / 0
+    Cell.begin = lambda *_: 1 / 0
 """
     file = write(tmp_path / "case.toml", CASES["pouch"])
     done = command("run", file, "--out", tmp_path / "out", ranks=2, before=fault, status=1)
