@@ -12,6 +12,7 @@ from support import ROOT, case, finish, start, write
 
 import fxhomog
 from fxhomog.cli import main
+from fxhomog.fitting.relaxation import recent_load
 from fxhomog.fitting.rows import rows_of
 from fxhomog.fitting.search import Descent
 from fxhomog.fitting.series import SeriesComparison
@@ -51,6 +52,10 @@ def measured(path, cell, truth, protocol, seed=0, noise=1.0, period=10, **initia
     return {"file": str(path)}
 
 
+def warns(fit, words):
+    return any(words in text for text in fit.summary["warnings"])
+
+
 def misses(fit, truth):
     """In standard errors."""
     return np.array([(fit.values[key] - value) / fit.standard_errors[key] for key, value in truth.items()])
@@ -86,6 +91,11 @@ def pulse(tmp_path_factory):
     path = tmp_path_factory.mktemp("pulse") / "pulse.csv"
     test = measured(path, CELL, {"terminals.resistance": 4e-3}, PULSE, period=2)
     return {"case": CELL, "tests": [test], "parameters": RESISTANCE}
+
+
+@pytest.fixture(scope="module")
+def plain(pulse):
+    return fxhomog.fit(pulse)
 
 
 def test_known_numbers_are_recovered_within_their_standard_errors(fitted):
@@ -188,16 +198,69 @@ def test_numbers_without_effect_or_alike_or_on_a_bound_are_named(pulse):
     assert bounded.summary["on_bounds"] == {"terminals.resistance": "highest"}
 
 
-def test_a_prior_and_the_data_are_weighed_by_their_errors(pulse):
+def with_prior(prior, error):
+    return {
+        "parameters": {"terminals.resistance": {"lowest": 0, "highest": 0.01, "prior": prior, "prior_error": error}}
+    }
+
+
+def test_a_given_noise_level_is_taken_at_its_word_against_a_prior(pulse):
     """The voltage is linear in the resistance, so the answer is a weighted mean."""
-    free = {"terminals.resistance": {"lowest": 0, "highest": 0.01, "prior": 2e-3, "prior_error": 2e-4}}
-    fit = fxhomog.fit(pulse | {"parameters": free})
+    fit = fxhomog.fit(pulse | with_prior(2e-3, 2e-4) | {"voltage_noise": 0.01})
     weights = [100 * 2.5**2 * (1 + 60 / 80) / 2 / 0.01**2, 1 / 2e-4**2]
     assert fit.values["terminals.resistance"] == pytest.approx(np.average([4e-3, 2e-3], weights=weights), rel=0.03)
 
 
-def test_differences_serve_where_sensitivities_refuse_and_a_failed_trial_is_a_bad_point(pulse, monkeypatch):
-    expected = fxhomog.fit(pulse)
+@pytest.mark.parametrize("distance", [1.5, 7.0])
+def test_otherwise_a_prior_and_the_data_count_by_their_precisions_and_a_conflict_is_told(pulse, plain, distance):
+    key = "terminals.resistance"
+    value, error = plain.values[key], plain.standard_errors[key]
+    apart = distance * np.hypot(error, 2 * error)
+    fit = fxhomog.fit(pulse | with_prior(value + apart, 2 * error))
+    assert fit.values[key] - value == pytest.approx(apart / 5, rel=0.2)
+    if distance < 3:
+        assert fit.standard_errors[key] == pytest.approx(error * np.sqrt(4 / 5), rel=0.1)
+    assert fit.summary["against_priors"] == pytest.approx({key: distance} if distance > 3 else {}, rel=0.1)
+    assert warns(fit, "and the data conflict") == (distance > 3)
+
+
+def test_a_start_that_has_not_relaxed_is_told(pulse, plain, tmp_path):
+    test = measured(tmp_path / "twice.csv", CELL, {}, ["Discharge at 2C for 60 s", *PULSE], period=2)
+    fit = fxhomog.fit(pulse | {"tests": [test | {"window": [61, 140]}], "search": {"iterations": 0}})
+    assert warns(fit, "under load 2 s before its window") and warns(fit, "opening rest drifts by +")
+    assert not warns(plain, "relaxed")
+    time = np.arange(4000.0)
+    assert not recent_load(time, 1.0 * (time < 10), 200) and not recent_load(time, 1.0 * (time < 1000), 3000)
+
+
+def test_a_number_fits_from_zero_an_idle_one_stays_and_the_overrides_are_whole(pulse, plain):
+    own = {"mesh.negative": 4, "constants.idle": 1.0, "terminals.resistance": 0.0}
+    free = {"terminals.resistance": {}, "constants.idle": {}}
+    fit = fxhomog.fit(pulse | {"overrides": own, "parameters": free, "search": {"starts": 2}})
+    assert fit.values == pytest.approx(plain.values | {"constants.idle": 1.0}, rel=2e-3)
+    assert [one["values"]["constants.idle"] for one in fit.summary["starts"]] == [1.0, 1.0]
+    assert fit.summary["parameters"]["terminals.resistance"]["lowest"] == 0
+    assert fit.overrides == own | fit.values and warns(fit, "is in overrides too")
+
+
+def test_a_number_that_ran_off_is_not_called_idle(pulse):
+    """No rate constant is large enough to make up for the resistance, which is too high."""
+    free = {"negative.reaction_rate_constant": {"start": 1e-5}}
+    fit = fxhomog.fit(
+        pulse | {"overrides": {"terminals.resistance": 6e-3}, "parameters": free, "search": {"tolerance": 1e-5}}
+    )
+    assert fit.summary["ran_off"] == list(free), (fit.values, fit.standard_errors)
+    assert warns(fit, "give it bounds") and not warns(fit, "changes nothing")
+
+
+def test_a_mere_comparison_names_a_hidden_key_and_does_not_judge_the_search(pulse):
+    free = {"initial.soc": {}, "negative.conductivity": {}}
+    fit = fxhomog.fit(pulse | {"parameters": free, "search": {"iterations": 0}}, overrides={"tests[1].soc": 0.9})
+    assert fit.summary["status"] == "only compared" and warns(fit, "sets it by its own `soc`")
+    assert not warns(fit, "not done") and not warns(fit, "say little")
+
+
+def test_differences_serve_where_sensitivities_refuse_and_a_failed_trial_is_a_bad_point(pulse, plain, monkeypatch):
     predict = SeriesComparison.predict
 
     def failing(self, comm, cell):
@@ -211,8 +274,8 @@ def test_differences_serve_where_sensitivities_refuse_and_a_failed_trial_is_a_ba
     monkeypatch.setattr(SeriesComparison, "predict", failing)
     fit = fxhomog.fit(pulse)
     assert fit.summary["starts"][0]["failed_trials"] == 1
-    assert fit.values == pytest.approx(expected.values, rel=2e-3)
-    assert fit.standard_errors == pytest.approx(expected.standard_errors, rel=0.05)
+    assert fit.values == pytest.approx(plain.values, rel=2e-3)
+    assert fit.standard_errors == pytest.approx(plain.standard_errors, rel=0.05)
 
 
 def test_starts_in_different_minima_are_told(pulse):
@@ -253,6 +316,8 @@ def test_a_fit_resumes_from_its_best_point_and_guards_its_folder(pulse, tmp_path
         ({"tests[1].probe": "can", "overrides.thermal.model": "lumped"}, "has no probe 'can'"),
         ({"parameters.negative.difusivity": {}}, "did you mean 'diffusivity'"),
         ({"parameters.terminals.resistance.start": 1}, "outside its bounds"),
+        ({"parameters.electrolyte.diffusivity": {"prior": 2e-10, "prior_error": 1e-10}}, "prior, 2e-10, is no likely"),
+        ({"parameters.electrolyte.diffusivity": {"start": 1, "prior_error": 1e-10}}, "prior_error, 1e-10, is no"),
         ({"parameters.constants.k.start": 1}, 'parameters."constants.k": has no value'),
         ({"parameters.negative.porosity.start": 1.5}, "pulse cannot be run from the starting values"),
     ],

@@ -43,6 +43,12 @@ class Cell:
     def changed(self, changes: Mapping[str, Any]) -> "Cell":
         return replace(self, source=self.source.changed(changes))
 
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """All of them so far, without the stand-in for a protocol."""
+        source = self.source
+        return {key: value for key, value in source.overrides.items() if key != "protocol" or source.has_protocol}
+
     def content(self) -> dict[str, Any]:
         """The case's tables with its overrides, its protocol or a stand-in, and absolute paths."""
         case = self.source.source

@@ -12,7 +12,7 @@ import numpy as np
 
 from fxhomog.errors import InputError
 from fxhomog.fitting.cell import Cell, with_paths
-from fxhomog.inputs.fit import Measurement
+from fxhomog.inputs.fit import FitFile, Measurement
 from fxhomog.inputs.job import Job
 
 COUNTS_AS = 100  # independent measurements, for each signal of a test, however many rows it has
@@ -21,13 +21,17 @@ STATE_KEYS = ("initial.soc", "initial.voltage", "initial.checkpoint")
 
 @dataclass(frozen=True)
 class Signal:
-    """One measured quantity, at the times or the frequencies `at`. `weights` turn its errors into residuals."""
+    """One measured quantity, at the times or the frequencies `at`. `weights` turn its errors into residuals.
+
+    Unless the noise in those is given by the user, it only weighs the signals against each other, and not the priors.
+    """
 
     name: str
     unit: str
     at: np.ndarray
     values: np.ndarray
     weights: np.ndarray
+    is_noise_given: bool
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,17 @@ class Comparison(ABC):
     def depends_on(self, key: str) -> bool:
         """Whether a fitted key reaches this test's case."""
         return key not in self.own
+
+    def hiding(self, key: str) -> str | None:
+        """The key of this test's table that sets a key of the case in the fitted value's place, if one does."""
+        names = {"initial.temperature": ["temperature"], "thermal.ambient_temperature": ["ambient_temperature"]}
+        names |= {state: ["soc", "voltage"] for state in STATE_KEYS}
+        if key not in self.own:
+            return None
+        return next((name for name in names.get(key, ()) if getattr(self.table, name) is not None), "overrides")
+
+    def _is_given(self, noise: str, fit: FitFile) -> bool:
+        return getattr(self.table, noise) is not None or noise in fit.model_fields_set
 
     def case(self, settings: Mapping[str, Any], last: Mapping[str, Any] | None = None) -> Cell:
         """With the fitted keys, then the test's own, and then those of `last`."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fxhomog.fitting.relaxation import recent_load
 from fxhomog.inputs.cycler.reading import read
 from fxhomog.inputs.cycler.request import Request
 from fxhomog.inputs.fit import COLUMNS, UNITS, Measurement
@@ -20,6 +21,7 @@ class MeasuredSeries:
     voltage: np.ndarray
     temperatures: dict[str, np.ndarray]
     ambient: np.ndarray | None
+    doubts_of_start: list[str]
 
 
 def measured_series(path: Path, table: Measurement, warnings: list[str]) -> MeasuredSeries:
@@ -58,4 +60,5 @@ def measured_series(path: Path, table: Measurement, warnings: list[str]) -> Meas
         taken["voltage"][kept],
         {probe: values[kept] for probe, values in temperatures.items() if np.isfinite(values[kept]).any()},
         ambient if np.isfinite(ambient).any() else None,
+        recent_load(time, taken[control], int(kept.argmax())),
     )

@@ -1,6 +1,7 @@
 """What is known at the best point: the errors of the numbers and of the tests, and what a user should doubt."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
@@ -8,14 +9,18 @@ from mpi4py import MPI
 import numpy as np
 
 from fxhomog.fitting.comparison import Comparison, FirstRow, Prediction
+from fxhomog.fitting.priors import Evidence, Weighing
 from fxhomog.fitting.problem import Outcome, Problem, attempt
-from fxhomog.fitting.search import CONVERGED, FAILED, OUT_OF_ITERATIONS, Start
+from fxhomog.fitting.search import COMPARED, CONVERGED, FAILED, OUT_OF_ITERATIONS, Start
 from fxhomog.fitting.uncertainty import Uncertainty, uncertainty, white_noise
 from fxhomog.fitting.unknowns import settings
 
 NEAR_BOUND = 2e-3  # in the coordinates
 LAST_STEP = 0.05  # the furthest that a bound may be, if the search is still on its way there
 UNDETERMINED = 1.0  # a standard error in the coordinates: a factor of e, or a quarter of the range
+RAN_OFF = np.log(100)  # from the start, on a logarithmic scale, for a number that is undetermined there
+CONFLICT = 3.0  # standard errors between a prior and the data
+LET_GO = 0.01  # of a prior's weight
 APART = 3.0  # standard errors between two starts' ends, from which they are different minima
 SAME_POINT = 0.02  # in the coordinates
 SAME_COST = 0.02  # of the lowest
@@ -37,7 +42,9 @@ class Findings:
         edges = np.cumsum([len(test.measured) for test in problem.fitted])
         self._rows = dict(zip(problem.fitted, np.split(np.arange(edges[-1]), edges[:-1]), strict=True))
         self._keys = [one.key for one in problem.unknowns]
+        self._signals = self._evidence()
         self._uncertainty = self._estimate()
+        self._conflicts = self._conflicts_with_priors()
 
     def _pull(self, comm: MPI.Comm, task: tuple[Comparison, FirstRow]) -> np.ndarray:
         """The first row's noise moves the whole of a test, which no scatter of its residuals shows."""
@@ -49,12 +56,57 @@ class Findings:
         noise = white_noise(test.split(here.values - test.measured)[row.signal]) / np.sqrt(row.rows)
         return self._jacobian[self._rows[test]].T @ (test.weights * (there.values - here.values)) * noise / row.step
 
-    def _estimate(self) -> Uncertainty:
+    def _evidence(self) -> list[Evidence]:
         problem = self._problem
-        spans = [rows for test in problem.fitted for rows in test.split(self._rows[test])]
-        signals = [(self._jacobian[rows], self._residuals[rows]) for rows in spans]
-        pulls = problem.team.map(self._pull, [(test, row) for test in problem.fitted for row in test.first_rows])
-        return uncertainty(signals, problem.priors(self._point)[1], pulls)
+        tasks = [(test, row) for test in problem.fitted for row in test.first_rows]
+        pulls = {
+            (test, row.signal): [pull]
+            for (test, row), pull in zip(tasks, problem.team.map(self._pull, tasks), strict=True)
+        }
+        return [
+            Evidence(
+                self._jacobian[rows], self._residuals[rows], pulls.get((test, k), []), test.signals[k].is_noise_given
+            )
+            for test in problem.fitted
+            for k, rows in enumerate(test.split(self._rows[test]))
+        ]
+
+    def _estimate(self) -> Uncertainty:
+        signals = [(one.jacobian, one.residuals) for one in self._signals]
+        pulls = [pull for one in self._signals for pull in one.pulls]
+        return uncertainty(signals, self._problem.priors(self._point)[1], pulls, self._problem.weights_of_priors)
+
+    def _weighing(self) -> Weighing:
+        """A number that a bound holds cannot take up any of the misfit."""
+        problem = self._problem
+        is_free = problem.has_prior | ~np.isin(self._keys, list(self._on_bounds()))
+        signals = [replace(one, jacobian=one.jacobian * is_free) for one in self._signals]
+        precisions = np.array([one.prior_weight**2 for one in problem.unknowns])
+        priors = [0.0 if one.prior is None else one.coordinate(one.prior) for one in problem.unknowns]
+        return Weighing(signals, precisions, problem.weights_of_priors, self._point - priors)
+
+    def weights_for_priors(self) -> np.ndarray:
+        """Those with which the priors and the data count by their precisions.
+
+        A prior that has dragged the fit far from the data spoils that estimate, so at first it is all but let go.
+        """
+        is_dragging = np.isin(self._keys, list(self._conflicts)) & (not self._problem.prior_weights)
+        return self._weighing().fair_weights() * np.where(is_dragging, LET_GO, 1.0)
+
+    def _conflicts_with_priors(self) -> dict[str, float]:
+        if self._best.status == COMPARED or not self._problem.has_prior.any():
+            return {}
+        distances = self._weighing().conflicts()
+        return {self._keys[k]: float(distances[k]) for k in np.flatnonzero(distances > CONFLICT)}
+
+    def _ran_off(self) -> np.ndarray:
+        """A number that never had an effect is still at its start."""
+        found, problem = self._uncertainty, self._problem
+        is_logarithmic = np.array([not one.unit for one in problem.unknowns])
+        is_lost = is_logarithmic & (np.abs(self._point) > RAN_OFF) & (found.errors > UNDETERMINED)
+        is_lost |= ~found.has_effect & (np.abs(self._point) > SAME_POINT)
+        is_explained = np.isin(self._keys, [*self._underived, *self._on_bounds()])
+        return is_lost & ~problem.has_prior & ~is_explained
 
     def _own_steps(self) -> np.ndarray:
         """To the minimum along each coordinate alone."""
@@ -83,7 +135,8 @@ class Findings:
                 name: getattr(one, name) for name in ("start", "lowest", "highest", "prior", "prior_error")
             }
             tables[one.key] |= {"scale": "linear" if one.unit else "logarithmic", "is_factor": one.law is not None}
-        keys = self._keys
+        keys, ran_off = self._keys, self._ran_off()
+        is_loose = found.has_effect & (found.errors > UNDETERMINED) & (self._best.status != COMPARED)
         return {
             "values": values,
             "standard_errors": errors,
@@ -92,19 +145,35 @@ class Findings:
             },
             "on_bounds": self._on_bounds(),
             "not_told_apart": [[keys[k] for k in group] for group in found.groups],
-            "undetermined": [keys[k] for k in np.flatnonzero(found.has_effect & (found.errors > UNDETERMINED))],
-            "without_effect": [keys[k] for k in np.flatnonzero(~found.has_effect)],
+            "undetermined": [keys[k] for k in np.flatnonzero(is_loose & ~ran_off)],
+            "ran_off": [keys[k] for k in np.flatnonzero(ran_off)],
+            "without_effect": [keys[k] for k in np.flatnonzero(~found.has_effect & ~ran_off)],
+            "against_priors": self._conflicts,
             "parameters": tables,
         }
+
+    def _why_idle(self, key: str) -> str:
+        names = {test.hiding(key) for test in self._problem.fitted}
+        if None in names:
+            return ""
+        return f", because each of them sets it by its own {' or '.join(sorted(f'`{name}`' for name in names))}"
 
     def _remarks_on_numbers(self) -> Iterator[str]:
         numbers = self.numbers()
         for key in numbers["without_effect"]:
             if key not in self._underived:
-                yield f"{key} changes nothing in the fitted tests"
+                yield f"{key} changes nothing in the fitted tests{self._why_idle(key)}"
+        for key in numbers["ran_off"]:
+            way = f"from {numbers['parameters'][key]['start']:.3g} to {numbers['values'][key]:.3g}"
+            yield f"{key} ran off {way}, where it no longer matters; give it bounds that are plausible, or a prior"
+        for key, distance in self._conflicts.items():
+            yield (
+                f"the prior of {key} and the data conflict, by {distance:.1f} standard errors; the fitted numbers are a"
+                " compromise that their errors do not cover, so check the prior and the model"
+            )
         for key in sorted(self._underived):
             yield f"{key} has no derivative in some test, because the model fails on both sides of its value"
-        for key, side in numbers["on_bounds"].items():
+        for key, side in numbers["on_bounds"].items() if self._best.status != COMPARED else ():
             yield f"{key} sits on its {side} bound, so its value is not the data's, and its standard error means little"
         for group in numbers["not_told_apart"]:
             yield f"the data can hardly tell these apart: {', '.join(group)}; fix one, give it a prior, or add a test"

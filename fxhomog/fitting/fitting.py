@@ -1,6 +1,6 @@
 """What `fxhomog.fit` runs: the starts, shared among the ranks and stored as they go, and then the findings."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -17,6 +17,7 @@ from fxhomog.fitting.findings import Findings
 from fxhomog.fitting.problem import Outcome, Problem
 from fxhomog.fitting.search import CONVERGED, FAILED, RUNNING, Descent, Start, first_point
 from fxhomog.fitting.setting_up import Setup
+from fxhomog.fitting.sizing import sized_unknowns
 from fxhomog.fitting.unknowns import settings
 from fxhomog.inputs.shapes import ThroughCell
 from fxhomog.numerics.parallel import from_root, on_root, together
@@ -24,6 +25,9 @@ from fxhomog.numerics.team import Team, split_evenly
 from fxhomog.output.fit import Fit
 from fxhomog.output.folder import plain
 from fxhomog.output.progress import Progress
+
+REWEIGHINGS = 4  # of the priors, at most
+SAME_WEIGHT = 0.2  # a change in its logarithm that is not worth another search
 
 
 class Fitting:
@@ -45,6 +49,7 @@ class Fitting:
             from_root(comm, lambda: storing.check_free(folder, setup, force or resume))
             if resume:
                 self._saved = from_root(comm, lambda: storing.saved_starts(folder, self._identity, setup.cell.name))
+        self._setup = replace(setup, unknowns=sized_unknowns(self._problem_on(comm)))
         self._problem = self._problem_on(comm)
         self._jacobians: dict[int, tuple[np.ndarray, set[str]] | None] = {}
 
@@ -80,8 +85,18 @@ class Fitting:
             cost = "" if start.cost is None else f", cost {start.cost:.6g}"
             progress.say(f"start {start.number}: {state}{cost}, after {perf_counter() - self._began:.0f} s")
 
-        descent = Descent(problem, start, self._search, note)
-        descent.run()
+        for reweighings in range(REWEIGHINGS + 1):
+            problem = replace(problem, tests=problem.fitted, prior_weights=start.prior_weights)
+            descent = Descent(problem, start, self._search, note)
+            descent.run()
+            if not (descent.jacobian and problem.weighs_priors) or reweighings == REWEIGHINGS:
+                break
+            outcomes = problem.outcomes(np.array(start.point), problem.tests)
+            weights = Findings(problem, start, outcomes, descent.jacobian).weights_for_priors()
+            if np.abs(np.log(weights / problem.weights_of_priors)).max() < SAME_WEIGHT:
+                break
+            start.prior_weights = weights.tolist()
+        note(start)
         self._jacobians[start.number] = descent.jacobian
 
     def _starts(self) -> list[Start]:
@@ -132,6 +147,7 @@ class Fitting:
             raise SolveError(f"{setup.cell.name}: no start can be run; the first met this in {starts[0].failure}")
         best = min(ended, key=lambda start: start.cost or 0.0)
         point = np.array(best.point)
+        self._problem = replace(self._problem, prior_weights=best.prior_weights)
         after = self._problem.outcomes(point, setup.tests)
         findings = Findings(self._problem, best, after, self._jacobian_at(best))
         predictions = {test: one for test, one in zip(setup.tests, after, strict=True) if isinstance(one, Prediction)}
@@ -151,9 +167,10 @@ class Fitting:
         overrides = settings(setup.unknowns, point)
         if folder:
             warnings += storing.write_cell(comm, folder, setup.cell.changed(overrides), export_bpx)
+        reusable = storing.writable(setup.cell.changed(overrides).overrides, warnings)
         summary |= {"warnings": warnings, "seconds": comm.bcast(perf_counter() - self._began)}
         curves = {test.name: test.columns(one.values) for test, one in predictions.items()}
-        found = Fit(plain(summary | {"overrides": storing.writable(overrides)}), curves, folder)
+        found = Fit(plain(summary | {"overrides": reusable}), curves, folder)
         if folder:
             on_root(comm, lambda: storing.write_results(found, folder))
         self._progress.warn(warnings)

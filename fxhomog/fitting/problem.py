@@ -37,12 +37,17 @@ def attempt(
 
 @dataclass(frozen=True)
 class Problem:
-    """A point has the coordinates of the `unknowns`. Only the fitted `tests` give residuals."""
+    """A point has the coordinates of the `unknowns`. Only the fitted `tests` give residuals.
+
+    `prior_weights` are factors on the priors' parts of the cost, one for each unknown. Without them, all are 1.
+    """
 
     unknowns: Sequence[Unknown]
     tests: Sequence[Comparison]
     team: Team
+    prior_weights: Sequence[float] = ()
     _known: dict[tuple[Comparison, tuple[float, ...]], Outcome] = field(default_factory=dict)
+    _last_jacobian: dict[tuple[float, ...], tuple[np.ndarray, set[str]]] = field(default_factory=dict)
 
     @property
     def fitted(self) -> list[Comparison]:
@@ -52,6 +57,20 @@ class Problem:
     def bounds(self) -> np.ndarray:
         """Two rows, of the lowest coordinates and the highest."""
         return np.array([one.bounds for one in self.unknowns]).T
+
+    @property
+    def weights_of_priors(self) -> np.ndarray:
+        return np.array(self.prior_weights or np.ones(len(self.unknowns)))
+
+    @property
+    def has_prior(self) -> np.ndarray:
+        return np.array([one.prior_weight > 0 for one in self.unknowns])
+
+    @property
+    def weighs_priors(self) -> bool:
+        """Whether the residuals have to tell how much the priors count."""
+        is_given = all(signal.is_noise_given for test in self.fitted for signal in test.signals)
+        return bool(self.has_prior.any()) and not is_given
 
     def outcomes(self, point: np.ndarray, tests: Sequence[Comparison]) -> list[Outcome]:
         """No test is run twice at one point."""
@@ -69,7 +88,7 @@ class Problem:
         rows, residuals = [], []
         for place, one in enumerate(self.unknowns):
             if one.prior is not None and one.prior_error:
-                weight = one.slope(one.prior) / one.prior_error
+                weight = one.prior_weight * np.sqrt(self.weights_of_priors[place])
                 residuals.append(weight * (point[place] - one.coordinate(one.prior)))
                 rows.append(weight * np.eye(len(point))[place])
         return np.array(residuals), np.reshape(rows, (-1, len(point)))
@@ -81,6 +100,11 @@ class Problem:
             for test, outcome in zip(self.fitted, outcomes, strict=True)
         ]
         return np.concatenate([*parts, self.priors(point)[0]])
+
+    def cost(self, point: np.ndarray) -> float:
+        """Half the sum of the residuals' squares."""
+        residuals = self.residuals(point, self.outcomes(point, self.fitted))
+        return float(residuals @ residuals) / 2
 
     def _by_sensitivities(
         self, comm: MPI.Comm, test: Comparison, point: np.ndarray, places: Sequence[int], is_rough: bool
@@ -124,7 +148,15 @@ class Problem:
         return columns
 
     def jacobian(self, point: np.ndarray, is_rough: bool = False) -> tuple[np.ndarray, set[str]]:
-        """Also the keys by which a test has no derivative. With more groups than tests, they share the keys too."""
+        """Also the keys by which a test has no derivative. The last that was not rough is kept."""
+        of_tests, missing = self._last_jacobian.get(tuple(point)) or self._jacobian_of_tests(point, is_rough)
+        if not is_rough:
+            self._last_jacobian.clear()
+            self._last_jacobian[tuple(point)] = of_tests, missing
+        return np.vstack([of_tests, self.priors(point)[1]]), missing
+
+    def _jacobian_of_tests(self, point: np.ndarray, is_rough: bool) -> tuple[np.ndarray, set[str]]:
+        """With more groups than tests, they share the keys too."""
 
         def differentiate(comm: MPI.Comm, task: tuple[Comparison, tuple[int, ...]]) -> dict[int, np.ndarray]:
             test, places = task
@@ -144,4 +176,4 @@ class Problem:
             missing |= {self.unknowns[place].key for place in wanted if place not in columns}
             for place, column in columns.items():
                 blocks[test][:, place] = test.weights * column
-        return np.vstack([*blocks.values(), self.priors(point)[1]]), missing
+        return np.vstack(list(blocks.values())), missing

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from fxhomog.fitting.comparison import Prediction
 from fxhomog.fitting.problem import Problem
+from fxhomog.fitting.uncertainty import is_idle
 from fxhomog.fitting.unknowns import Unknown
 from fxhomog.inputs.fit import Search
 
 RUNNING, CONVERGED, OUT_OF_ITERATIONS, FAILED = "running", "converged", "out of iterations", "failed"
+COMPARED = "only compared"  # no iteration was asked for
+SAME_COST = 1e-9  # as a share
 SMALLEST_STEP = 1e-4  # in the coordinates; below it, the time steps' noise decides whether a trial is better
 SCATTER = 1.0  # of further starts' coordinates, on a side that has no bound
 INSIDE = 0.1  # of the range at each end, where no further start lies
@@ -33,6 +36,7 @@ class Start:
     trials: int = 0
     failed_trials: int = 0
     failure: str = ""
+    prior_weights: list[float] = field(default_factory=list)
 
 
 def first_point(unknowns: Sequence[Unknown], number: int, seed: int) -> list[float]:
@@ -50,7 +54,7 @@ class _Enough(Exception):
 
 
 class Descent:
-    """`note` is called when the start has a better point, and at its end. `jacobian` is at that point, if known."""
+    """`note` is called when the start has a better point. `jacobian` is at that point, if known."""
 
     def __init__(self, problem: Problem, start: Start, settings: Search, note: Callable[[Start], None]) -> None:
         self._problem = problem
@@ -112,19 +116,44 @@ class Descent:
             raise _Enough
         return self.jacobian[0]
 
+    # SciPy fills a trust region's radius along any direction that costs nothing. So each number that has no prior gets
+    # one more residual, which is always 0, and whose derivative holds the number still while it has no effect.
+
+    def _held_residuals(self, shifted: np.ndarray) -> np.ndarray:
+        return np.append(self._residuals(shifted), np.zeros(np.count_nonzero(~self._problem.has_prior)))
+
+    def _held_jacobian(self, shifted: np.ndarray) -> np.ndarray:
+        jacobian, is_free = self._jacobian(shifted), ~self._problem.has_prior
+        is_held = is_idle(jacobian) & is_free
+        return np.vstack([np.where(is_held, 0, jacobian), np.diag(is_held)[is_free]])
+
+    def _return_idle_numbers(self) -> None:
+        """To the user's start, where that costs the same: further starts have scattered them."""
+        start, problem = self._start, self._problem
+        self.jacobian = self.jacobian or problem.jacobian(np.array(start.point))
+        for place in np.flatnonzero(is_idle(self.jacobian[0])):
+            returned = np.array(start.point)
+            returned[place] = 0.0
+            if np.isclose(problem.cost(returned), start.cost or 0.0, rtol=SAME_COST, atol=0):
+                start.point = returned.tolist()
+
     def run(self) -> None:
         """Collective over the problem's team."""
         self._start.status = RUNNING
         bounds = self._problem.bounds - self._origin
         with suppress(_Enough):
             found = least_squares(
-                self._residuals,
+                self._held_residuals,
                 np.clip(self._start.point - self._origin, *bounds),
-                self._jacobian,
+                self._held_jacobian,
                 bounds=tuple(bounds),
                 ftol=self._settings.tolerance,
                 xtol=SMALLEST_STEP,
                 max_nfev=TRIALS_PER_ITERATION * (self._settings.iterations + 1),
             )
             self._start.status = CONVERGED if found.success else OUT_OF_ITERATIONS
-        self._note(self._start)
+        if self._start.status == FAILED:
+            return
+        if not (self._settings.iterations or self._start.iterations):
+            self._start.status = COMPARED
+        self._return_idle_numbers()

@@ -12,6 +12,7 @@ from fxhomog.errors import SolveError
 from fxhomog.fitting.cell import Cell
 from fxhomog.fitting.comparison import STATE_KEYS, Comparison, FirstRow, Prediction, Signal, gives_state
 from fxhomog.fitting.cycler_file import measured_series
+from fxhomog.fitting.relaxation import drift
 from fxhomog.fitting.rows import rows_of
 from fxhomog.inputs.fit import FitFile, Measurement
 from fxhomog.inputs.job import Job
@@ -59,10 +60,12 @@ class SeriesComparison(Comparison):
         self._columns: list[str] = []
         self._picked: list[np.ndarray] = []
         self.signals = []
-        self._add("voltage", "V", self._file.voltage, table.voltage_noise or fit.voltage_noise)
-        self._add_temperatures(
-            job, fit.temperature_noise if table.temperature_noise is None else table.temperature_noise
-        )
+        noise = table.voltage_noise or fit.voltage_noise
+        self._add("voltage", "V", self._file.voltage, noise, self._is_given("voltage_noise", fit))
+        self._add_temperatures(job, fit)
+        if not job.case.initial.checkpoint:
+            self.warnings += self._file.doubts_of_start
+            self.warnings += drift(self._file.time, self._file.voltage, self._rows.is_loaded, job.series)
         self._take_first_voltage(job, fit.parameters.keys())
         self._take_first_temperature(job, fit.parameters.keys())
         self._limits = self._voltage_limits(job)
@@ -76,7 +79,7 @@ class SeriesComparison(Comparison):
 
     # Setting up.
 
-    def _add(self, name: str, unit: str, values: np.ndarray, noise: float) -> None:
+    def _add(self, name: str, unit: str, values: np.ndarray, noise: float, is_given: bool) -> None:
         clock = self._file.time
         earliest, latest = self.table.compared or (-np.inf, np.inf)
         usable = np.flatnonzero(
@@ -86,11 +89,12 @@ class SeriesComparison(Comparison):
             raise ValueError(f"has fewer than {FEWEST_ROWS} rows at which the {name} can be compared")
         picked = self._rows.thinned(usable, self.table.rows)
         weights = self._weights(self._rows.shares(picked)[1], noise)
-        self.signals.append(Signal(name, unit, clock[picked], values[picked], weights))
+        self.signals.append(Signal(name, unit, clock[picked], values[picked], weights, is_given))
         self._columns.append(f"{name}_{unit}")
         self._picked.append(picked)
 
-    def _add_temperatures(self, job: Job, noise: float) -> None:
+    def _add_temperatures(self, job: Job, fit: FitFile) -> None:
+        noise = fit.temperature_noise if self.table.temperature_noise is None else self.table.temperature_noise
         thermal, measured = job.case.thermal, self._file.temperatures
         if self.table.temperature_noise and not measured:
             self.warnings.append("temperature_noise is ignored, because it has no temperature")
@@ -107,7 +111,8 @@ class SeriesComparison(Comparison):
                 self.warnings.append(
                     "its temperature is compared with the model's mean; `probe` says where it was read"
                 )
-            self._add(f"temperature_{probe}" if probe else "temperature", "K", values, noise)
+            name = f"temperature_{probe}" if probe else "temperature"
+            self._add(name, "K", values, noise, self._is_given("temperature_noise", fit))
 
     def _first(self, values: np.ndarray) -> tuple[float, int]:
         """The mean over the rest that the test begins with, or else the first value, and the rows in that."""

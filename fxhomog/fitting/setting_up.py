@@ -40,6 +40,7 @@ class Setup:
         return {
             "case": fingerprint(case),
             "tests": fingerprint([[test.measured, test.weights, test.own] for test in fitted]),
+            "noise": fingerprint([signal.is_noise_given for test in fitted for signal in test.signals]),
             "parameters": fingerprint(list(self.file.parameters.items())),
             "search.seed": str(self.file.search.seed),
         }
@@ -97,4 +98,7 @@ def set_up(comm: MPI.Comm, source: Source, overrides: Mapping[str, Any] | None) 
     with together(comm):
         unknowns = unknowns_of(design, cell.content(), file.parameters, name, warnings)
         tests = _tests(file, cell, design.size.area, warnings)
+    for key in (key for key in file.parameters if key in file.overrides):
+        cause = "is in overrides too, which does not hold it fixed: the fitted value takes that one's place"
+        warnings.append(str(bad_input(name, f'parameters."{key}"', cause)))
     return Setup(file, cell, design, unknowns, tests, warnings)

@@ -42,7 +42,8 @@ class SpectrumComparison(Comparison):
         noise = (table.impedance_noise or fit.impedance_noise) * np.abs(self._impedances)
         weights = self._weights(np.gradient(np.log(hertz)), noise) / np.sqrt(2)
         parts = {"real": self._impedances.real, "imaginary": self._impedances.imag}
-        self.signals = [Signal(part, "Ohm", hertz, values, weights) for part, values in parts.items()]
+        is_given = self._is_given("impedance_noise", fit)
+        self.signals = [Signal(part, "Ohm", hertz, values, weights, is_given) for part, values in parts.items()]
         self.own |= {"protocol": STAND_IN, "output": {}}
         self.own |= {"impedance.frequencies": hertz.tolist(), "impedance.soc": [], "impedance.temperature": []}
 

@@ -1,5 +1,6 @@
 """A fit's folder: each start's best point while it runs, and the fitted cell and the results at its end."""
 
+import json
 import os
 import re
 import warnings
@@ -93,9 +94,15 @@ def model_warnings(cell: Cell, predictions: Mapping[Comparison, Prediction]) -> 
     ]
 
 
-def writable(overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Without factors on Python's callables."""
-    return {key: value for key, value in overrides.items() if isinstance(value, float | str | list | dict)}
+def writable(overrides: Mapping[str, Any], doubts: list[str]) -> dict[str, Any]:
+    """Without Python's callables and factors on them, each of which adds to the `doubts`."""
+    found = {}
+    for key, value in overrides.items():
+        try:
+            found[key] = json.loads(json.dumps(files.plain(value)))
+        except (TypeError, ValueError):
+            doubts.append(f"{key} is left out of the result's overrides, because it holds an object of Python's")
+    return found
 
 
 def _write_case(folder: Path, cell: Cell) -> list[str]:

@@ -79,8 +79,33 @@ class Uncertainty:
     groups: list[list[int]]
 
 
-def _scatter(signals: Sequence[tuple[np.ndarray, np.ndarray]], inverse: np.ndarray) -> np.ndarray:
-    """The gradient's covariance. The fit has absorbed part of each signal's errors, and that is given back."""
+@dataclass(frozen=True)
+class Inverse:
+    """Of a normal matrix, within the directions that it determines. Its eigenvectors are for ones on its diagonal."""
+
+    matrix: np.ndarray
+    is_known: np.ndarray
+    eigenvalues: np.ndarray
+    directions: np.ndarray
+
+
+def inverted(normal: np.ndarray) -> Inverse:
+    is_live = np.diag(normal) > NO_EFFECT**2
+    scales = np.where(is_live, 1 / np.sqrt(np.maximum(np.diag(normal), NO_EFFECT**2)), 0)
+    eigenvalues, directions = np.linalg.eigh(normal * np.outer(scales, scales) + np.diag(~is_live))
+    is_null = eigenvalues < SINGULAR
+    kept = scales[:, None] * directions[:, ~is_null]
+    is_known = is_live & (np.linalg.norm(directions[:, is_null], axis=1) < 0.01)
+    return Inverse(kept / eigenvalues[~is_null] @ kept.T, is_known, eigenvalues, directions)
+
+
+def is_idle(jacobian: np.ndarray) -> np.ndarray:
+    """For each column, whether its number changes none of these residuals."""
+    return np.linalg.norm(jacobian, axis=0) <= NO_EFFECT
+
+
+def scatters(signals: Sequence[tuple[np.ndarray, np.ndarray]], inverse: np.ndarray) -> np.ndarray:
+    """Each signal's part of the gradient's covariance. What the fit has absorbed of its errors is given back."""
     noises = [Noise.of(residuals) for _, residuals in signals]
     normals = np.array([jacobian.T @ jacobian for jacobian, _ in signals])
     observed = np.array([noise.sizes @ noise.sizes for noise in noises])
@@ -91,7 +116,7 @@ def _scatter(signals: Sequence[tuple[np.ndarray, np.ndarray]], inverse: np.ndarr
         covariance = inverse @ seen.sum(axis=0) @ inverse
         hidden = 2 * np.tensordot(seen, inverse) - np.tensordot(normals, covariance)
         absorbed = np.clip(hidden * (1 - absorbed) / observed, 0, MOST_ABSORBED)
-    return seen.sum(axis=0)
+    return seen
 
 
 def _groups(eigenvalues: np.ndarray, directions: np.ndarray, errors: np.ndarray) -> list[list[int]]:
@@ -105,26 +130,25 @@ def _groups(eigenvalues: np.ndarray, directions: np.ndarray, errors: np.ndarray)
 
 
 def uncertainty(
-    signals: Sequence[tuple[np.ndarray, np.ndarray]], priors: np.ndarray, pulls: Sequence[np.ndarray] = ()
+    signals: Sequence[tuple[np.ndarray, np.ndarray]],
+    priors: np.ndarray,
+    pulls: Sequence[np.ndarray] = (),
+    prior_weights: np.ndarray | float = 1.0,
 ) -> Uncertainty:
-    """From each signal's Jacobian and residuals, and the priors' Jacobian.
+    """From each signal's Jacobian and residuals, and the priors' Jacobian, which has the roots of their weights.
 
     Each of `pulls` is what one standard deviation of something else that was measured does to the cost's gradient.
     """
     of_data = sum(jacobian.T @ jacobian for jacobian, _ in signals)
-    normal = of_data + priors.T @ priors
-    is_live = np.diag(normal) > NO_EFFECT**2
-    scales = np.where(is_live, 1 / np.sqrt(np.maximum(np.diag(normal), NO_EFFECT**2)), 0)
-    eigenvalues, directions = np.linalg.eigh(normal * np.outer(scales, scales) + np.diag(~is_live))
-    is_null = eigenvalues < SINGULAR
-    kept = scales[:, None] * directions[:, ~is_null]
-    inverse = kept / eigenvalues[~is_null] @ kept.T
-    scatter = _scatter(signals, inverse) + priors.T @ priors + sum(np.outer(pull, pull) for pull in pulls)
-    covariance = inverse @ scatter @ inverse
+    inverse = inverted(of_data + priors.T @ priors)
+    scatter = scatters(signals, inverse.matrix).sum(axis=0) + prior_weights * (priors.T @ priors)
+    scatter += sum(np.outer(pull, pull) for pull in pulls)
+    covariance = inverse.matrix @ scatter @ inverse.matrix
     errors = np.sqrt(np.maximum(np.diag(covariance), 0))
-    is_known = is_live & (np.linalg.norm(directions[:, is_null], axis=1) < 0.01)
+    is_known = inverse.is_known
     with np.errstate(all="ignore"):
         correlations = np.where(np.outer(is_known, is_known), covariance / np.outer(errors, errors), np.nan)
     errors[~is_known] = np.inf
     has_effect = np.diag(of_data) > NO_EFFECT**2
-    return Uncertainty(errors, correlations.clip(-1, 1), has_effect, _groups(eigenvalues, directions, errors))
+    groups = _groups(inverse.eigenvalues, inverse.directions, errors)
+    return Uncertainty(errors, correlations.clip(-1, 1), has_effect, groups)

@@ -24,6 +24,7 @@ class Unknown:
     """Its coordinate is 0 at the start. That is the logarithm of its ratio to the start, or else counts in `unit`.
 
     `law` is the law or the tensor that it is a factor on, and `text` that law as the case has it, with its constants.
+    Unless it `is_sized`, its unit is 1 until the tests have been tried.
     """
 
     key: str
@@ -35,6 +36,7 @@ class Unknown:
     prior_error: float | None = None
     law: Number | None = None
     text: Any = None
+    is_sized: bool = True
 
     def value(self, coordinate: float) -> float:
         if self.unit:
@@ -51,6 +53,11 @@ class Unknown:
     def slope(self, value: float) -> float:
         """Of the value by the coordinate."""
         return self.unit or value
+
+    @property
+    def prior_weight(self) -> float:
+        """One over the prior's error in the coordinate, or 0 if there is none."""
+        return self.slope(self.prior) / self.prior_error if self.prior is not None and self.prior_error else 0.0
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -91,6 +98,19 @@ def _is_logarithmic(key: str, table: Parameter, start: float) -> bool:
     return table.lowest > 0 and (table.highest or np.inf) >= FAR_APART * table.lowest
 
 
+def _is_likely_factor(value: float) -> bool:
+    return not value or 1 / LARGEST_FACTOR <= abs(value) <= LARGEST_FACTOR
+
+
+def _check_prior_on_factor(table: Parameter) -> None:
+    for name, value in (("prior", table.prior), ("prior_error", table.prior_error)):
+        if table.factor is None and value and not _is_likely_factor(value):
+            raise ValueError(
+                f"its {name}, {value:g}, is no likely factor on the case's law; give a start in the same unit,"
+                " to take the law's place, or confirm the factor with factor = true"
+            )
+
+
 def _present(design: Design, key: str, table: Parameter, warn: Callable[[str], None]) -> Number:
     try:
         number = number_at(design, key)
@@ -103,9 +123,10 @@ def _present(design: Design, key: str, table: Parameter, warn: Callable[[str], N
             warn("factor is ignored, because the case has a plain number here")
         return number
     typical = abs(next(value for value in (table.start, table.highest, table.lowest, 1.0) if value is not None))
-    if table.factor is None and typical and not 1 / LARGEST_FACTOR <= typical <= LARGEST_FACTOR:
+    if table.factor is None and not _is_likely_factor(typical):
         warn(f"the case's law is replaced by one number, since {typical:g} is no likely factor on it")
     elif table.factor is not False:
+        _check_prior_on_factor(table)
         return number
     if table.start is None:
         raise ValueError("needs a start, to take the place of the case's law")
@@ -123,15 +144,15 @@ def _unknown(design: Design, content: Any, key: str, table: Parameter, warn: Cal
         start = float(np.clip(start, lowest, highest))
         warn(f"its present value, {number.value:g}, is outside its bounds, so it starts from {start:g}")
     prior = start if table.prior is None and table.prior_error else table.prior
-    unit = None
+    unit, is_sized = None, True
     if not _is_logarithmic(key, table, start):
         span = (highest - lowest) / UNITS_IN_RANGE
         if not (unit := span if np.isfinite(span) else abs(start) or table.prior_error):
-            raise ValueError("starts from 0, so nothing tells its size; give lowest and highest")
+            unit, is_sized = 1.0, False
     elif min(start, prior or start) <= 0:
         raise ValueError("needs a positive start and prior on a logarithmic scale")
     law, text = (number, _written_at(content, key)) if number.is_factor else (None, None)
-    return Unknown(key, start, lowest, highest, unit, prior, table.prior_error, law, text)
+    return Unknown(key, start, lowest, highest, unit, prior, table.prior_error, law, text, is_sized)
 
 
 def unknowns_of(

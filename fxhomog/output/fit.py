@@ -48,7 +48,7 @@ class Fit:
 
     @property
     def overrides(self) -> dict[str, Any]:
-        """What gives the case its fitted values, for `fxhomog.run`."""
+        """The fit's own overrides and then the fitted values, which give the fitted cell for `fxhomog.run`."""
         return self.summary["overrides"]
 
     @property
@@ -67,6 +67,8 @@ class Fit:
                 "on a bound": key in summary["on_bounds"],
                 "not told apart": any(key in group for group in summary["not_told_apart"]),
                 "undetermined": key in summary["undetermined"],
+                "ran off": key in summary.get("ran_off", ()),
+                "against its prior": key in summary.get("against_priors", ()),
                 "no effect": key in summary["without_effect"],
             }
             note = ", ".join(text for text, holds in notes.items() if holds)
