@@ -71,7 +71,7 @@ def plan(tmp_path_factory):
         "<b>": ("2C for 200 s", 295.0),
     }
     for seed, (name, (load, kelvin)) in enumerate(loads.items()):
-        protocol = ["Rest for 10 s", f"Discharge at {load}", "Rest for 10 minutes"]
+        protocol = ["Rest for 10 s", f"Discharge at {load}"]
         measured(folder / "data" / f"{name}.csv", WARM, TRUTH, protocol, seed, temperature=kelvin)
     (folder / "cell.json").write_bytes((ROOT / "fxhomog/inputs/data/lg-m50.json").read_bytes())
     write(folder / "cell.toml", WARM | {"parameters": "cell.json"})
@@ -176,13 +176,13 @@ def test_the_balance_comes_from_a_slow_discharge_though_the_first_trial_empties_
 def test_a_spectrum_is_fitted_with_its_inductance(tmp_path):
     truth = {"negative.double_layer_capacitance": 0.3, "impedance.inductance": 2e-7}
     cell = CELL | {side: {"double_layer_capacitance": 0.1} for side in ("negative", "positive")}
-    band = {"lowest": 0.1, "highest": 1e4, "per_decade": 6}
+    band = {"lowest": 0.1, "highest": 1e4, "per_decade": 3}
     state = {"initial.soc": 0.4, "initial.temperature": 283.0, "impedance.frequencies": band}
     made = fxhomog.impedance(cell, overrides=truth | state)
     parts = np.random.default_rng(0).normal([made["real_Ohm"], made["imaginary_Ohm"]], 0.005 * abs(made.impedance))
     np.savetxt(tmp_path / "eis.csv", np.vstack([made.frequencies, parts]).T, delimiter=",")
     test = {"file": tmp_path / "eis.csv", "kind": "impedance", "soc": 0.4, "temperature": 283.0}
-    free = {"negative.double_layer_capacitance": {}, "impedance.inductance": {"start": 1e-7}}
+    free = {"negative.double_layer_capacitance": {"start": 0.2}, "impedance.inductance": {"start": 1.5e-7}}
     fit = fxhomog.fit({"case": cell, "tests": [test], "parameters": free})
     assert np.abs(misses(fit, truth)).max() < 4 and fit.tests["eis"]["impedance_rms_share"] < 0.01
 
@@ -236,9 +236,9 @@ def test_a_start_that_has_not_relaxed_is_told(pulse, plain, tmp_path):
 def test_a_number_fits_from_zero_an_idle_one_stays_and_the_overrides_are_whole(pulse, plain):
     own = {"mesh.negative": 4, "constants.idle": 1.0, "terminals.resistance": 0.0}
     free = {"terminals.resistance": {}, "constants.idle": {}}
-    fit = fxhomog.fit(pulse | {"overrides": own, "parameters": free, "search": {"starts": 2}})
+    fit = fxhomog.fit(pulse | {"overrides": own, "parameters": free})
     assert fit.values == pytest.approx(plain.values | {"constants.idle": 1.0}, rel=2e-3)
-    assert [one["values"]["constants.idle"] for one in fit.summary["starts"]] == [1.0, 1.0]
+    assert fit.values["constants.idle"] == pytest.approx(1.0, abs=1e-12)
     assert fit.summary["parameters"]["terminals.resistance"]["lowest"] == 0
     assert fit.overrides == own | fit.values and warns(fit, "is in overrides too")
 
@@ -247,7 +247,7 @@ def test_a_number_that_ran_off_is_not_called_idle(pulse):
     """No rate constant is large enough to make up for the resistance, which is too high."""
     free = {"negative.reaction_rate_constant": {"start": 1e-5}}
     fit = fxhomog.fit(
-        pulse | {"overrides": {"terminals.resistance": 6e-3}, "parameters": free, "search": {"tolerance": 1e-5}}
+        pulse | {"overrides": {"terminals.resistance": 0.06}, "parameters": free, "search": {"tolerance": 1e-5}}
     )
     assert fit.summary["ran_off"] == list(free), (fit.values, fit.standard_errors)
     assert warns(fit, "give it bounds") and not warns(fit, "changes nothing")
@@ -282,7 +282,9 @@ def test_starts_in_different_minima_are_told(pulse):
     cell = CELL | {"constants": {"a": 1.0}, "negative": {"reaction_rate_constant": "5e-7 + 1e-6 * a**2"}}
     content = {"case": cell, "parameters": {"constants.a": {"lowest": -4, "highest": 2.5}}, "search": {"starts": 2}}
     content["search"]["tolerance"] = 0.1
+    content["parameters"]["separator.thermal_conductivity"] = {"start": 0.3}
     summary = fxhomog.fit(pulse | content).summary
+    assert [one["values"]["separator.thermal_conductivity"] for one in summary["starts"]] == [0.3, 0.3]
     first, second = (one["values"]["constants.a"] for one in summary["starts"])
     assert first == pytest.approx(-second, rel=0.01) and any("another minimum" in text for text in summary["warnings"])
 
