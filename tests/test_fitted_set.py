@@ -84,3 +84,8 @@ def test_a_set_s_resistance_is_left_out_where_its_foils_do_not_belong():
     assert not fxhomog.check(PULSE | pouch | {"terminals": {"resistance": 0}})["warnings"]
     half = fxhomog.run(PULSE | {"half_cell": {"working": "positive", "exchange_current_density": 20}, "thermal": {}})
     assert half.summary["input"]["terminals"]["resistance"] == 0
+
+
+def test_a_fast_charge_is_told_that_no_charge_was_measured():
+    fast, slow = (fxhomog.check(PULSE | {"protocol": f"Charge at {rate} until 4.2 V"}) for rate in ("2C", "C/2"))
+    assert "fitted to discharges alone" in str(fast["warnings"]) and not slow["warnings"]

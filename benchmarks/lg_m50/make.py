@@ -140,7 +140,8 @@ def leave_out(folder: Path, out: Path) -> None:
             FIT | {"case": HERE / FIT["case"], "folder": folder, "tests": tests, "parameters": parameters}
         )
         if MPI.COMM_WORLD.rank == 0:
-            curves = {name: discharge(HERE / FIT["case"], folder / f"{name}.csv", fit.overrides) for name in names}
+            values = {key: fit.overrides[key] for key in parameters}  # without the fit's coarse mesh
+            curves = {name: discharge(HERE / FIT["case"], folder / f"{name}.csv", values) for name in names}
             print_errors(f"without {title}, {fit.summary['status']}", curves)
 
 

@@ -16,7 +16,7 @@ from fxhomog.design.equilibrium import on_first_branches
 from fxhomog.design.lab_cell import lab_layers, warn_of_replaced
 from fxhomog.design.microstructure import Homogenise
 from fxhomog.design.module import BuiltCells, Nominal, built_cells
-from fxhomog.design.slips import warn_of_slips
+from fxhomog.design.slips import warn_of_slips, warn_of_unmeasured_charge
 from fxhomog.design.terminals import terminal_resistance
 from fxhomog.design.unused import warn_of_unused_keys
 from fxhomog.geometry.volumes import Casing, casing, corner_volumes
@@ -207,5 +207,6 @@ def resolve(comm: MPI.Comm, job: Job, homogenise: Homogenise) -> Design:
             laws.warn_of_sharp_diffusivity(job, population)
         warn_of_unused_keys(design)
         warn_of_slips(design.job)
+        warn_of_unmeasured_charge(design.job)
         warn_of_replaced(job)
     return design

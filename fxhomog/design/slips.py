@@ -1,9 +1,11 @@
-"""Warnings about numbers of a battery or a module that look as if they were typed in another unit."""
+"""Warnings about numbers that look as if they were typed in another unit, and about a set beyond its data."""
 
 from collections.abc import Iterator
 
 from fxhomog.inputs.job import Job
+from fxhomog.inputs.parameter_source import BUILT_IN
 from fxhomog.inputs.parameters import SIDES
+from fxhomog.inputs.step import CHARGE
 
 MOST_DROP = 0.15  # V at 1C across one joint; a whole cell loses about this much
 THICKEST_PLATE = 0.05  # m
@@ -22,6 +24,16 @@ def _resistances(job: Job) -> Iterator[tuple[str, float]]:
         for number, cell in module.cells.items():
             for key in ("resistance", "contact_resistance"):
                 yield f"module.cells.{number}.{key}", getattr(cell, key) or 0.0
+
+
+def warn_of_unmeasured_charge(job: Job) -> None:
+    """The fitted set's negative electrode is the published one, which discharges could not check."""
+    if job.case.parameters != BUILT_IN["lg-m50-fitted"] or not job.case.poles.is_full_cell:
+        return
+    charges = (step for step in job.steps if step.direction == CHARGE)
+    if any(step.is_governed or job.peak_current(step) >= job.parameters.capacity for step in charges):
+        cause = '"lg-m50-fitted" was fitted to discharges alone, and its plating margin may be 25 to 90 mV too high'
+        job.warn("parameters", f'{cause}; check a fast charge with "lg-m50" too')
 
 
 def warn_of_slips(job: Job) -> None:

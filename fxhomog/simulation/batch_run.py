@@ -99,6 +99,7 @@ class BatchRun(Simulation):
 
         self._set_up(comm, design, extensions, progress)
         if saved and folder:
+            resuming.check_zones(folder, saved, self._model.cell.zones.share)
             saved = resuming.restore(folder, saved, self._stepper)
             job.warnings.extend(message for message in saved["warnings"] if message not in job.warnings)
         else:

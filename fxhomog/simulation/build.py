@@ -21,7 +21,6 @@ from fxhomog.numerics.parallel import free_petsc_garbage, from_root, largest
 from fxhomog.numerics.state import StateLayout
 from fxhomog.particles.basis import Shape, sphere
 from fxhomog.physics.fields import CONCENTRATION
-from fxhomog.simulation import heat_models
 from fxhomog.simulation.cell_mesh import discretise
 from fxhomog.simulation.extensions import Extensions
 from fxhomog.simulation.groups import dimensionless_groups
@@ -195,10 +194,8 @@ def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tup
 
     facts |= {"dimensionless_groups": groups} | _facts(cell, shapes, facts.get("battery", {}).get("nodes", 0))
     free_petsc_garbage(comm)
-    if cooling:
-        in_cell = getattr(heat_models, "in_cell", None)
-        thermal = in_cell(design, cell) if in_cell else InCell(cell)
-    gauges = [*_gauges(job, cell), *getattr(thermal, "gauges", ())]
+    thermal = InCell(cell) if cooling else thermal
+    gauges = [*_gauges(job, cell), *thermal.gauges]
     model = Model(
         cell, thermal, layout, facts, bool(extensions), job.case.output.particles, _charge(design), gauges, design.cells
     )

@@ -7,9 +7,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fxhomog.battery.thermal import InCell, Isothermal, Lumped
+from fxhomog.battery.thermal import Isothermal, Lumped
 from fxhomog.cell.cooling import Cooling
-from fxhomog.cell.electrochemistry import Cell
 from fxhomog.cell.terminals import Zones
 from fxhomog.design.cooling import cooled_area
 from fxhomog.design.description import Design
@@ -39,11 +38,6 @@ def cell_cooling(design: Design, domain: Domain, meshed_area: float) -> Cooling:
         outer = comm.allreduce(sum(domain.surfaces[name].sum() for name in names.outer))
         factor = casing * (meshed_area / job.parameters.area) / outer
     return Surfaces(job, domain, names).cooling({}, factor, job.parameters.area / meshed_area)
-
-
-def in_cell(design: Design, cell: Cell) -> Isothermal:
-    """The thermal model of a cell that solves for its own temperature."""
-    return InCell(cell)
 
 
 def check_lumped(job: Job) -> Cooling:

@@ -19,6 +19,7 @@ from fxhomog.simulation.columns import SINCE_VERSION_3, SMOOTH
 from fxhomog.simulation.extension_facts import as_data
 
 MAY_CHANGE = ("protocol", "solver", "output", "life", "impedance")  # between a run and its resumption
+SAME_SHARE = 2e-3  # of a cell: on other ranks, round-off may move an element to the next zone
 STEP_HASH_LENGTH = 16  # a protocol may have very many steps
 
 
@@ -58,6 +59,15 @@ def protocol_identity(job: Job) -> list[str]:
     distinct = {id(step): step for step in job.steps}
     hashes = {key: fingerprint(_step_content(job, step)) for key, step in distinct.items()}
     return [hashes[id(step)][:STEP_HASH_LENGTH] for step in job.steps]
+
+
+def check_zones(folder: Path, index: dict[str, Any], shares: np.ndarray) -> None:
+    """Refuse a state whose zones are other parts of the battery than those that the case gives now."""
+    stored = index.get("zones", shares)  # the first version did not keep them
+    if len(stored) != len(shares) or not np.allclose(stored, shares, rtol=0, atol=SAME_SHARE):
+        raise bad_input(
+            folder, "", "was run in other zones of the battery, so it cannot be resumed; --force replaces it"
+        )
 
 
 def restore(folder: Path, index: dict[str, Any], stepper: Bdf) -> dict[str, Any]:
