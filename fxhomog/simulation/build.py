@@ -195,7 +195,7 @@ def build(comm: MPI.Comm, design: Design, extensions: Sequence[Any] = ()) -> tup
     facts |= {"dimensionless_groups": groups} | _facts(cell, shapes, facts.get("battery", {}).get("nodes", 0))
     free_petsc_garbage(comm)
     thermal = InCell(cell) if cooling else thermal
-    gauges = [*_gauges(job, cell), *thermal.gauges]
+    gauges: list[Gauge] = [*_gauges(job, cell), *thermal.gauges]
     model = Model(
         cell, thermal, layout, facts, bool(extensions), job.case.output.particles, _charge(design), gauges, design.cells
     )
