@@ -162,14 +162,15 @@ class Model:
     def warm_start(self, predicted: np.ndarray, solved: np.ndarray) -> np.ndarray:
         """A predicted state with the first guesses of Newton's method from a solved one, to solve it again."""
         state = predicted.copy()
-        state[self._guessed] = solved[self._guessed]
+        for span in self._guessed:
+            state[span] = solved[span]
         return state
 
     @cached_property
-    def _guessed(self) -> np.ndarray:
+    def _guessed(self) -> list[slice]:
         cell = self.cell
         blocks = (cell.block, cell.circuit_block, *(particles.flux_block for particles in cell.particles))
-        return np.r_[*(block.span for block in blocks)]
+        return [block.span for block in blocks]
 
     def set_ambient(self, temperature: float | None) -> None:
         """A step's own ambient temperature, or None for the case's."""

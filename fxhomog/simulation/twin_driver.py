@@ -1,8 +1,7 @@
 """Drive a run's twins along with it: through its time steps, its jumps, and the ends of its steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +21,7 @@ from fxhomog.simulation.twins import Twin
 NUDGE = 1e-5  # of a time step, over which a slope within it is taken
 
 
-@dataclass(frozen=True)
-class _Solved:
+class _Solved(NamedTuple):
     """The leader's last implicit step."""
 
     predicted: np.ndarray
@@ -40,20 +38,18 @@ class _TwinLogbook(Logbook):
 
     driver: "TwinDriver"
 
-    def _keep(self, distances: np.ndarray) -> None:
-        for twin, own in zip(self.driver.twins, np.split(distances, len(self.driver.twins), axis=1), strict=True):
-            twin.rows.append(np.column_stack([np.full(len(own), twin.delay), own]))
-
     def write_present_row(self) -> None:
         super().write_present_row()
-        self._keep(self.driver.distances.state[None, self.driver.in_series])
+        for twin in self.driver.twins:
+            twin.keep_rows(self.driver.distances.state[None, twin.series])
 
     def record(self, until: float, period: float, is_last: bool) -> None:
         position, first = self._position, self._position.rows
         super().record(until, period, is_last)
         if position.rows > first:
-            times = position.start_time + period * np.arange(first, position.rows)
-            self._keep(self.driver.distances.at(times, self.driver.in_series))
+            times = [position.start_time + period * row for row in range(first, position.rows)]
+            for twin in self.driver.twins:
+                twin.keep_rows(self.driver.distances.at(times, twin.series))
 
 
 class TwinDriver(Driver):
@@ -66,8 +62,6 @@ class TwinDriver(Driver):
         layout = StateLayout(self.model.layout.comm)
         layout.initial = distances
         self.distances = Bdf(layout)
-        series = np.arange(self.model.series.start, self.model.series.stop)
-        self.in_series: Any = np.concatenate([twin.span.start + series for twin in twins])
         self.logbook = _TwinLogbook(self.model, self.recorder, self.stepper, self.position, self.logbook.field_period)
         self.logbook.driver = self
         self._crossed: int | None = None  # which of the watched ends
@@ -141,7 +135,7 @@ class TwinDriver(Driver):
         job, start = twin.design.job, np.array(twin.position.start_values)
         end = ends(job, job.steps[self.position.step], start, twin.model, twin.health)[self._crossed]
         leader_s = self._watched(self.step)[self._crossed].distance
-        own = now + self.distances.at([time], twin.span)[0][self.model.series]
+        own = now + self.distances.at([time], twin.series)[0]
         falls = (leader_s(earlier) - leader_s(now)) / nudge
         return (end.distance(own) - leader_s(now)) / falls if falls else 0.0
 
@@ -176,7 +170,8 @@ class TwinDriver(Driver):
         for twin in self.twins:
             twin.position.start_values = self._values_of(twin).tolist()
         if not self.position.started:  # it is skipped
-            before[self.in_series] = self.distances.state[self.in_series]
+            for twin in self.twins:
+                before[twin.series] = self.distances.state[twin.series]
             self.distances.reset(self.stepper.time, before)
         return end
 

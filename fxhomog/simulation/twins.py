@@ -93,6 +93,18 @@ class Twin:
     rows: list[np.ndarray] = field(default_factory=list)  # the distance of its time and its series
     entries: list[dict[str, float]] = field(default_factory=list)  # and of each step's numbers
 
+    @cached_property
+    def series(self) -> slice:
+        """The part of `span` that has the distance of its series."""
+        return slice(self.span.start + self.model.series.start, self.span.start + self.model.series.stop)
+
+    def keep_rows(self, distances: np.ndarray) -> None:
+        """Add rows with these distances of its series."""
+        rows = np.empty((len(distances), 1 + distances.shape[1]))
+        rows[:, 0] = self.delay
+        rows[:, 1:] = distances
+        self.rows.append(rows)
+
     def take_control(self, control: Control) -> None:
         """The leader's, in its own amperes and by its own clock."""
 
