@@ -92,7 +92,7 @@ class Bdf:
         self._interpolate = self._kernel("interpolate", wanted=self._wanted, found=self._found)
 
     def _kernel(self, function: str, **more: np.ndarray) -> Kernel:
-        step, rows, times = np.split(self._request, [3, 3 + KEPT])
+        step, rows, times = self._request[:3], self._request[3:-KEPT], self._request[-KEPT:]
         past = {"kept": KEPT, "length": len(self._trial), "states": self.states, "rows": rows, "times": times}
         return Kernel(SOURCE, function, **past, step=step, **more)
 
@@ -188,11 +188,12 @@ class Bdf:
         What the algebraic unknowns do in less time than `finest` is stepped over, and only its effect is controlled.
         """
         stop = float(stop)  # NumPy's numbers are slower
-        while self.step > 1e-10 + 1e-14 * self.time:
-            remaining = stop - self.time
+        now = self.time
+        while self.step > 1e-10 + 1e-14 * now:
+            remaining = stop - now
             count = math.ceil(min(remaining / (1.1 * self.step), 4))
             step = remaining / count if count <= 3 else self.step
-            time = stop if count <= 1 else self.time + step
+            time = stop if count <= 1 else now + step
             order = self.order
             state = self.attempt(solve, time, order)
             if state is None:
@@ -239,9 +240,15 @@ class Bdf:
             self.state[:] = interpolated if solved is None else solved
         self.reset(time, self.state)
 
-    def crossing(self, distance: Callable[[float], float]) -> float:
-        """Where `distance`, which is not positive at the end of the last step, comes to zero within it."""
+    def crossing(self, distance: Callable[[np.ndarray], float], part: slice) -> float:
+        """When the `distance` of a part of the state, which is not positive now, came to zero within the last step."""
         early, late = self.times[1], self.times[0]
+        wanted = np.array([part.start, part.stop - part.start, 1, late], dtype=float)
+        values = np.zeros(part.stop - part.start)
+        interpolate = self._kernel("interpolate", wanted=wanted, found=values)
+        self._ask(0.0, self.degree, self.degree)
         while early < (middle := (early + late) / 2) < late:
-            early, late = (middle, late) if distance(middle) > 0 else (early, middle)
+            wanted[-1] = middle
+            interpolate()
+            early, late = (middle, late) if distance(values) > 0 else (early, middle)
         return late

@@ -1,6 +1,7 @@
 """A results folder: what is ours in it, and its JSON files."""
 
 import json
+import math
 import re
 import shutil
 from pathlib import Path
@@ -83,11 +84,11 @@ def plain(value: Any) -> Any:
     """A value as JSON has it. What is not a finite number becomes None."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, (np.ndarray, np.generic)):
         return plain(value.tolist())
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def write_json(path: Path, data: dict[str, Any], durable: bool = False) -> None:

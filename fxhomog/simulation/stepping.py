@@ -108,7 +108,7 @@ class Stepping:
         first = None
         for end in watched:
             if end.distance(values) <= 0:
-                crossing = self._crossing(end)
+                crossing = stepper.crossing(end.distance, self.model.series)
                 if first is None or crossing < time:
                     time = crossing
                     first = end
@@ -130,9 +130,6 @@ class Stepping:
         if self.model.module and self.step.mode == "voltage":
             return CELL_VOLTAGE if self.model.cell.circuit.follows_worst_cell else "voltage"
         return None
-
-    def _crossing(self, end: End) -> float:
-        return self.stepper.crossing(lambda time: end.distance(self.stepper.at([time], self.model.series)[0]))
 
     def _stop_at(self, time: float) -> None:
         interpolated = self.stepper.at([time], self.model.series)[0]
