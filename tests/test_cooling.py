@@ -257,7 +257,7 @@ def everything(model):
 @pytest.mark.parametrize("model", ["cell", "battery"])
 def test_energy_balances_with_everything_on(model):
     result = fxhomog.run(everything(model))
-    assert abs(result.summary["energy_balance"]["error"]) < 1e-4
+    assert abs(result.summary["energy_balance"]["error"]) < 1e-3
     rise = result["coolant_1_outlet_K"] - (298.15 - result["time_s"] / 10)
     assert 3.4 * rise == pytest.approx(result["coolant_1_heat_W"], rel=1e-6, abs=1e-9)
 

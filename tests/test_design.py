@@ -273,7 +273,7 @@ def test_the_temperature_limit_holds_in_a_rest_but_lets_a_hot_cell_cool():
 
 def test_a_design_is_the_same_on_two_ranks_and_leads_what_is_printed(tmp_path):
     content = case(**CHANGES["holes"] | CHANGES["graded"], thermal={"model": "cell"}, initial={"voltage": 3.9})
-    content |= {"mesh": COARSE | plan(3), "solver": {"tolerance": 1e-2}}
+    content |= {"mesh": COARSE | plan(3)}
     file = write(tmp_path / "case.toml", content)
     command("run", file, "--out", tmp_path / "out", ranks=2)
     serial, parallel = fxhomog.run(content), fxhomog.load_result(tmp_path / "out")

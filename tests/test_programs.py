@@ -8,6 +8,7 @@ from support import case
 
 import fxhomog
 from fxhomog.numerics.bdf import FEW, Bdf
+from fxhomog.numerics.corner import DenseCorner
 from fxhomog.numerics.kernel import Kernel, Part
 from fxhomog.numerics.program import Program, copying, load_programs, multiplying
 from fxhomog.numerics.state import StateLayout
@@ -39,7 +40,7 @@ def test_lines_with_a_border_and_fixed_unknowns_are_solved_as_their_dense_matrix
     column, row, rhs = random.normal(size=(3, nodes, width)) * free
     by_unknown, by_measure = np.eye(size)[::-1].copy(), random.normal(size=(size, 3))  # its rows must be exchanged
     by_measure[0] = 0
-    border = GroupBorder(group, column, row, random.normal(size=2), by_unknown, by_measure)
+    border = GroupBorder(group, column, row, random.normal(size=2), DenseCorner(MPI.COMM_SELF, by_unknown, by_measure))
 
     matrix = np.zeros((nodes, width, nodes, width))
     for node, side in np.argwhere(places >= 0):

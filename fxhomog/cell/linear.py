@@ -56,12 +56,12 @@ def _decoupled(domain: Domain, fields: Sequence[Field], free: np.ndarray, transp
 
 
 def _interpolations(
-    domain: Domain, fields: Sequence[Field], free: np.ndarray, transports: Sequence[Transport]
+    domain: Domain, fields: Sequence[Field], free: np.ndarray, transports: Sequence[Transport], by_chains: bool
 ) -> list[Any]:
     if domain.columns:
         return coarsening.in_plane(domain.comm, domain.columns, free.reshape(-1, domain.columns.length * len(fields)))
     # Where the smoother solves chains across the layers, aggregates need not follow the strong couplings alone.
-    is_chained = domain.comm.allreduce(len(domain.points) - CHAINED * len(_chains(domain))) > 0
+    is_chained = by_chains and domain.comm.allreduce(len(domain.points) - CHAINED * len(_chains(domain))) > 0
     options: dict[str, object] = {"pc_gamg_threshold": 0.0} if is_chained else {}
     return coarsening.aggregation(_decoupled(domain, fields, free, transports), COARSEST_UNKNOWNS, options)
 
@@ -75,10 +75,10 @@ def _chains(domain: Domain) -> np.ndarray:
     return np.flatnonzero(np.hypot(steps[:, 1], steps[:, 2]) >= ALIGNED * steps[:, 0])
 
 
-def _cycle(domain: Domain, matrix: Any, interpolations: list[Any], width: int, options: dict) -> Cycle:
+def _cycle(domain: Domain, matrix: Any, interpolations: list[Any], width: int, options: dict, by_chains: bool) -> Cycle:
     if domain.columns:
         return LineCycle(matrix, interpolations, domain.columns.length, width)
-    if interpolations and not any(key.startswith(("mg_", "pc_")) for key in options):  # those tune PETSc's own cycle
+    if interpolations and by_chains:
         finest, *others = interpolations
         return NodeCycle(matrix, width, _chains(domain), finest, lambda coarse: PetscCycle(coarse, others, options))
     by_nodes = None if "mg_levels_pc_type" in options else LineCycle(matrix, [], 1, width)
@@ -131,10 +131,12 @@ def linear_solver(
             if not is_complex:  # on pairs, ILU is unsound as the finest smoother
                 cycle = _on_voxels(_decoupled(domain, fields, free, transports), free, matrix, options)
                 return IterativeSolver(operator, cycle, scales, options)
-        interpolations = _interpolations(domain, fields, free, transports)
+        # Such options tune PETSc's own cycle. On pairs it also needs far fewer iterations at low frequencies.
+        by_chains = not is_complex and not any(key.startswith(("mg_", "pc_")) for key in options)
+        interpolations = _interpolations(domain, fields, free, transports, by_chains)
         if is_complex:
             interpolations = list(map(for_both_parts, interpolations))
-        cycle = _cycle(domain, matrix, interpolations, parts * len(fields), options)
+        cycle = _cycle(domain, matrix, interpolations, parts * len(fields), options, by_chains)
         return IterativeSolver(operator, cycle, np.repeat(scales, parts), options)
     except PETSc.Error as error:
         if not options:

@@ -43,7 +43,7 @@ def summarise(
         "peak_memory_bytes": peak_memory(model.layout.comm),
         "input": _input(design),
     }
-    for key, facts in getattr(model.thermal, "facts", lambda _: {})(driver.recorder.series).items():
+    for key, facts in model.thermal.facts(driver.recorder.series).items():
         summary[key] = summary[key] | facts if key in summary else facts
     if driver.health:
         model.update_ageing(stepper.state)

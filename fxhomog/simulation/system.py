@@ -51,7 +51,8 @@ class Charge:
 class Gauge(Protocol):
     """Further columns of the time series."""
 
-    columns: tuple[str, ...]
+    @property
+    def columns(self) -> tuple[str, ...]: ...
 
     def values(self, state: np.ndarray) -> dict[str, float]:
         """Just after this state has been solved for. Collective."""
