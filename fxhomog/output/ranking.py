@@ -48,7 +48,7 @@ def draw_ranking(found: Sensitivities, results: Sequence[str], path: Path) -> Pa
     bars = min(len(found.values), MOST_BARS)
     column = results[0].split()[-1]
     has_curves = column in found.result.series and results[0].split()[0] in (column, *PICKS)
-    heights = [1.0 + 0.26 * bars] * ((len(results) + 1) // 2) + [3.2] * has_curves
+    heights = [1.0 + 0.26 * bars] * ((len(results) + 1) // 2) + [4.0] * has_curves
     figure = Figure((13 if len(results) > 1 else 9, sum(heights)), layout="constrained")
     grid = figure.add_gridspec(len(heights), min(len(results), 2), height_ratios=heights)
     for place, of in enumerate(results):
@@ -60,7 +60,7 @@ def draw_ranking(found: Sensitivities, results: Sequence[str], path: Path) -> Pa
         )
         axes.invert_yaxis()
         axes.use_sticky_edges = False
-        axes.margins(x=0.3, y=0.02)
+        axes.margins(x=0.35, y=0.02)
         axes.locator_params(axis="x", nbins=4)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set(title=as_text(_title(found, of)), xlabel=f"change for 1% more{f' [{unit}]' if unit else ''}")
@@ -72,7 +72,7 @@ def draw_ranking(found: Sensitivities, results: Sequence[str], path: Path) -> Pa
             axes.plot(found.result["time_s"] / 60, np.where(is_inside, effect, np.nan), label=as_text(key))
         axes.set(xlabel="time [min]", ylabel=f"{column}, for 1% more{f' [{unit}]' if unit else ''}")
         axes.grid(alpha=0.3)
-        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)
     path.parent.mkdir(exist_ok=True)
     save(figure, path)
     return path
