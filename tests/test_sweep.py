@@ -1,6 +1,10 @@
 """A sweep gives what its runs give one by one, on any number of ranks, whichever points fail or were done before."""
 
 import csv
+import signal
+import subprocess
+import sys
+import time
 
 import numpy as np
 import pytest
@@ -8,7 +12,7 @@ from support import case, command, write
 from test_commands import is_a_picture
 
 import fxhomog
-from fxhomog.inputs.sweep_points import parse_axis
+from fxhomog.inputs.sweep_points import parse_axis, read_points
 
 CASE = case("Discharge at 2C for 1 minute", mesh={"negative": 3, "separator": 1, "positive": 3, "particle": 4})
 GRID = {"negative.diffusivity": [1e-14, 3e-14], "terminals.resistance": np.array([0.0, 0.01, 0.02])}
@@ -20,6 +24,30 @@ def test_a_grid_has_each_run_s_own_figures():
     assert np.diff(voltages) == pytest.approx(-0.1, abs=1e-4)
     assert voltages[1, 2] == fxhomog.run(CASE, overrides=found.points[5])["voltage_V"][-1]
     assert found["discharge_Ah"] == pytest.approx(10 / 60)
+
+
+def test_skipped_cycles_count_and_the_curves_keep_every_cycle_s_ends():
+    steps = ["Discharge at 1C until 3 V", "Charge at 1C until 4.1 V"]
+    content = CASE | {"protocol": {"repeat": 30, "steps": steps}, "ageing": "okane-2022"}
+    found = fxhomog.sweep(content, {"life.skip_cycles": [True, False]})
+    assert found["cycles"].tolist() == [30, 30]
+    for column in ("discharge_Ah", "charge_Ah", "discharge_Wh", "charge_Wh"):
+        assert found[column][0] == pytest.approx(found[column][1], rel=2e-3)
+    skipping, voltage = (np.array(one["curves"]["voltage_V"]) for one in found.outcomes)
+    assert (skipping < 3.001).sum() < 25 and (voltage < 3.001).sum() >= 30
+
+
+def test_a_module_s_row_has_the_module_s_design():
+    found = fxhomog.sweep(CASE, {"module.parallel": [1, 2]}, overrides={"module.series": 3})
+    cell = fxhomog.check(CASE)["design"]
+    assert found["design_capacity_Ah"] == pytest.approx(np.array([1, 2]) * cell["capacity_Ah"])
+    assert found["design_energy_Wh"] == pytest.approx(np.array([3, 6]) * cell["energy_Wh"])
+
+
+def test_a_file_s_tables_are_merged_but_for_a_protocol_and_a_quoted_key(tmp_path):
+    file = tmp_path / "points.toml"
+    file.write_text('[[points]]\na.b = { c = 1 }\n"d.e" = { f = 2 }\nprotocol = { repeat = 3 }\n')
+    assert read_points(file) == [{"a.b.c": 1, "d.e": {"f": 2}, "protocol": {"repeat": 3}}]
 
 
 def test_a_failed_point_does_not_end_it_and_a_mistyped_key_does():
@@ -45,6 +73,20 @@ def test_it_resumes_with_only_what_is_missing_or_has_changed(tmp_path, monkeypat
     assert ran == ["00002", "00003", "00004"]
     assert second["final_voltage_V"][:2] == pytest.approx(first["final_voltage_V"][:2], abs=1e-7)
     assert (np.diff(second["final_voltage_V"]) > 0).all()
+    third = fxhomog.sweep(CASE, {"initial.soc": [0.4]}, tmp_path, resume=True)
+    kept = fxhomog.load_result(tmp_path / "points" / "00001")
+    assert kept["voltage_V"][-1] == pytest.approx(third["final_voltage_V"][0])
+
+
+def test_a_scheduler_s_signal_ends_it_quietly_and_leaves_the_finished_points(tmp_path):
+    words = ["sweep", write(tmp_path / "case.toml", CASE), "--vary=initial.soc=0.3:0.9:2000", "--out", tmp_path / "out"]
+    with subprocess.Popen([sys.executable, "-m", "fxhomog", *words], stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not (tmp_path / "out" / "points" / "00002.json").exists():
+            time.sleep(0.05)
+        process.terminate()
+        assert "PETSC" not in process.communicate(timeout=60)[1]
+    assert process.returncode == -signal.SIGTERM
+    assert fxhomog.load_sweep(tmp_path / "out")["status"][:2].tolist() == ["completed"] * 2
 
 
 @pytest.mark.parametrize(
@@ -55,6 +97,7 @@ def test_it_resumes_with_only_what_is_missing_or_has_changed(tmp_path, monkeypat
         ("a=1e-15:1e-13:3:log", [1e-15, 1e-14, 1e-13]),
         ("a=1.5, 2", [1.5, 2]),
         ("a=[1.5, 2]", [1.5, 2]),
+        ("a=max(1, x),2", ["max(1, x)", 2]),
         ("a=Rest for 1 s,Discharge at 1C", ["Rest for 1 s", "Discharge at 1C"]),
     ],
 )

@@ -60,6 +60,18 @@ def _range(key: str, found: re.Match[str]) -> list[Any]:
     return list(map(int, values)) if is_whole else values
 
 
+def _entries(text: str) -> list[str]:
+    """Split at the commas that stand outside all brackets."""
+    entries, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and depth == 0:
+            entries.append("")
+        else:
+            entries[-1] += character
+    return entries
+
+
 def parse_axis(text: str) -> tuple[str, list[Any]]:
     """The key and the values of `key=a,b,c` or `key=LOW:HIGH:COUNT`. What is not TOML is text."""
     key, equals, rest = (part.strip() for part in text.partition("="))
@@ -67,16 +79,22 @@ def parse_axis(text: str) -> tuple[str, list[Any]]:
         raise bad_input("--vary", text, "must have the form key=a,b,c or key=LOW:HIGH:COUNT")
     if found := RANGE.fullmatch(rest):
         return key, _range(key, found)
+    if re.fullmatch(r"[-+.\deE]+:[-+.\deE:]*", rest):
+        raise bad_input("--vary", key, "a range is LOW:HIGH:COUNT, with a whole number as its count")
     if isinstance(listed := parse_setting(f"{key}=[{rest}]")[1], list):
         return key, listed[0] if len(listed) == 1 and isinstance(listed[0], list) else listed
-    return key, [parse_setting(f"{key}={one}")[1] for one in rest.split(",")]
+    return key, [parse_setting(f"{key}={one}")[1] for one in _entries(rest)]
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Point:
-    """TOML makes tables of a key's dots. As overrides, they must not replace the case's whole table."""
+    """TOML makes tables of a key's dots. As overrides, they must not replace the case's whole table.
+
+    The protocol is one value, and so is that of a key with its dots in quotes.
+    """
     point: Point = {}
     for key, value in table.items():
-        point |= _dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) and value else {prefix + key: value}
+        is_whole = not (isinstance(value, Mapping) and value) or "." in key or prefix + key == "protocol"
+        point |= {prefix + key: value} if is_whole else _dotted(value, f"{prefix}{key}.")
     return point
 
 

@@ -14,6 +14,7 @@ from fxhomog.output.sweeps import Sweep
 # Each figure's label, and the factor and the offset to its unit. The first few that vary get a panel.
 FIGURES = {
     "state_of_health": ("State of health (%)", 100, 0),
+    "cycles": ("Cycles", 1, 0),
     "discharge_Ah": ("Discharged (A h)", 1, 0),
     "discharge_Wh": ("Discharged (W h)", 1, 0),
     "temperature_max_K": ("Hottest (°C)", 1, -273.15),
@@ -65,6 +66,8 @@ def _panel(axes: Axes, sweep: Sweep, along: str, name: str) -> None:
     is_number = x.dtype == float
     is_joined = is_number and along != "point" and len(lines) <= MOST_LINES
     for text, rows in lines.items() if len(lines) <= MOST_LINES else [("", list(range(len(x))))]:
+        if np.isnan(y[rows]).all():
+            continue
         ordered = sorted(rows, key=x.__getitem__) if is_number else rows
         places = x[ordered] if is_number else list(map(_short, x[ordered]))
         axes.plot(places, y[ordered], "o-" if is_joined else "o", markersize=4, label=text)

@@ -31,24 +31,37 @@ MOST_ROWS = 300  # of a point's curves
 FORMULA = tuple("=+-@\t\r")  # a spreadsheet would run text that begins so
 
 
+def _total(cycles: dict[str, np.ndarray], name: str) -> float:
+    """Over all the cycles. Those that were skipped lie between their neighbours."""
+    if not cycles:
+        return 0.0
+    numbers = cycles["cycle"]
+    return float(np.interp(np.arange(numbers[0], numbers[-1] + 1), numbers, cycles[name]).sum())
+
+
+def _thinned(voltage: np.ndarray) -> np.ndarray:
+    """The rows of each stretch's extremes. Even rows would miss the ends of steps, and alias the cycles."""
+    stretches = np.array_split(np.arange(len(voltage)), min(len(voltage), MOST_ROWS // 2))
+    extremes = [rows[pick(voltage[rows])] for rows in stretches for pick in (np.argmin, np.argmax)]
+    return np.unique([0, *extremes, len(voltage) - 1])
+
+
 def outcome(result: Result) -> dict[str, Any]:
     """What the table and the picture keep of one run."""
     summary, cycles = result.summary, result.cycles
-    passed = {
-        name: cycles[name].sum() if cycles else 0.0
-        for name in ("discharge_Ah", "charge_Ah", "discharge_Wh", "charge_Wh")
-    }
+    design = summary["design"] | summary["design"].get("module", {})
     figures = {
         "duration_s": result["time_s"][-1],
-        **passed,
+        "cycles": int(cycles["cycle"][-1]) if cycles else 0,
+        **{name: _total(cycles, name) for name in ("discharge_Ah", "charge_Ah", "discharge_Wh", "charge_Wh")},
         "final_voltage_V": result["voltage_V"][-1],
         "temperature_max_K": np.append(result["temperature_max_K"], cycles.get("temperature_max_K", [])).max(),
         "temperature_spread_K": (result["temperature_max_K"] - result["temperature_min_K"]).max(),
         "plating_margin_min_V": np.append(result["plating_margin_V"], cycles.get("plating_margin_min_V", [])).min(),
-        **{f"design_{name}": summary["design"][name] for name in ("capacity_Ah", "energy_Wh", "energy_Wh_per_L")},
+        **{f"design_{name}": design[name] for name in ("capacity_Ah", "energy_Wh", "energy_Wh_per_L")},
         **({"state_of_health": summary["ageing"]["state_of_health"]} if "ageing" in summary else {}),
     }
-    rows = np.unique(np.linspace(0, len(result["time_s"]) - 1, MOST_ROWS).round().astype(int))
+    rows = _thinned(result["voltage_V"])
     curves = {name: result[name][rows] for name in CURVES}
     return files.plain(
         {"status": summary["status"], "figures": figures, "warnings": summary["warnings"], "curves": curves}

@@ -9,7 +9,6 @@ from typing import Any
 from mpi4py import MPI
 
 from fxhomog.errors import InputError, SolveError
-from fxhomog.inputs.job import Job
 from fxhomog.inputs.schema import fingerprint
 from fxhomog.inputs.sweep_points import Point
 from fxhomog.numerics.parallel import from_root, on_root, together
@@ -51,8 +50,12 @@ class Sweeping:
                 errors.append(error)
         raise errors[0]
 
-    def _identity(self, job: Job) -> str:
-        return fingerprint([cell_identity(job, self.extensions), job.case, self.keeps_runs])
+    def _run_folder(self, index: int) -> Path | None:
+        """A run that was kept before is kept again, so that it never stands beside another point's figures."""
+        if not self.folder:
+            return None
+        folder = sweeps.point_file(self.folder, index + 1).with_suffix("")
+        return folder if self.keeps_runs or (self.resume and folder.exists()) else None
 
     def _stored(self, index: int) -> dict[str, Any] | None:
         return sweeps.read_point(self.folder, index + 1) if self.folder and self.resume else None
@@ -60,11 +63,11 @@ class Sweeping:
     def _outcome(self, comm: MPI.Comm, index: int) -> dict[str, Any]:
         with together(comm):
             job = self.source.changed(self.points[index]).job()
-        identity = self._identity(job) if self.folder else ""
+        folder = from_root(comm, lambda: self._run_folder(index))
+        identity = fingerprint([cell_identity(job, self.extensions), job.case, bool(folder)]) if self.folder else ""
         stored = from_root(comm, lambda: self._stored(index))
         if stored and stored.get("identity") == identity:
             return stored
-        folder = sweeps.point_file(self.folder, index + 1).with_suffix("") if self.folder and self.keeps_runs else None
         quiet = Progress(False, comm.rank == 0, warns=False)
         options: dict[str, Any] = {"extensions": self.extensions, "folder": folder}
         try:
