@@ -106,13 +106,6 @@ class Pointwise:
         self._numbers.append(float(value))
         return self._symbol(f"data[{len(self._numbers) - 1}]")
 
-    def set_parameter(self, symbol: Expression, value: float) -> bool:
-        """Give a parameter a value, for the kernels that are bound to `data`. Returns whether it is a new one."""
-        place = int(self.sources[symbol].removeprefix("data[").removesuffix("]"))
-        is_new = self.data[place] != value
-        self.data[place] = value
-        return bool(is_new)
-
     def follows(self, symbol: Expression, slopes: Iterable[tuple[Expression, Expression]]) -> None:
         """Say that a symbol stands for a function of other expressions, with these slopes. Call it before its use."""
         self.slopes[symbol] = [(ufl.as_ufl(argument), ufl.as_ufl(slope)) for argument, slope in slopes]
