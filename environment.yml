@@ -15,6 +15,7 @@ dependencies:
   - numpy>=2
   - pandas>=2.2
   - pillow
+  - plotly>=6
   - python-calamine
   - pydantic>=2.9,<3
   - pyvista>=0.46
