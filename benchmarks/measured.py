@@ -9,7 +9,7 @@ from pathlib import Path
 from common import header, row
 
 import fxhomog
-from fxhomog.output.curves import voltage_error
+from fxhomog.output.pictures.curves import voltage_error
 
 header("file", "compared over (s)", "RMS error (mV)")
 for name, _, seconds in (argument.partition(":") for argument in sys.argv[2:]):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from fxhomog.homogenisation.properties import EffectiveProperties
     from fxhomog.inputs.cycler.frame import read_test
     from fxhomog.output.fit import Fit, load_fit
-    from fxhomog.output.pictures import plot, plot_curves, plot_spectra
+    from fxhomog.output.plotting import plot, plot_curves, plot_spectra
     from fxhomog.output.result import Result, load_properties, load_result
     from fxhomog.output.sensitivities import Sensitivities, load_sensitivities
     from fxhomog.output.spectra import Spectra, load_spectra
@@ -65,7 +65,7 @@ _HOMES = {
     "inputs.cycler.frame": ("read_test",),
     "simulation.correctors": ("Correctors", "correctors"),
     "output.fit": ("Fit", "load_fit"),
-    "output.pictures": ("plot", "plot_curves", "plot_spectra"),
+    "output.plotting": ("plot", "plot_curves", "plot_spectra"),
     "output.spectra": ("Spectra", "load_spectra"),
     "output.result": ("Result", "load_properties", "load_result"),
     "simulation.simulation": ("Simulation",),

@@ -250,7 +250,7 @@ def mesh(
         paths = write_case_meshes(comm, job, Path(out))
 
     def draw() -> list[Path]:
-        from fxhomog.output.views import mesh_picture
+        from fxhomog.output.pictures.meshes import mesh_picture
 
         return [mesh_picture(path) for path in paths]
 

@@ -14,6 +14,8 @@ from fxhomog.cli.sweep import sweep as sweep
 from fxhomog.errors import bad_input
 from fxhomog.inputs import limits
 from fxhomog.numerics.parallel import from_root
+from fxhomog.output.alarms import alarms
+from fxhomog.output.outcome import outcome
 from fxhomog.output.rating import headlines
 from fxhomog.output.spectra import tortuosity_lines
 
@@ -21,13 +23,16 @@ from fxhomog.output.spectra import tortuosity_lines
 def run(arguments: Namespace) -> None:
     options = {"resume": arguments.resume, "force": arguments.force, "progress": not arguments.quiet}
     options["error_bars"] = arguments.error_bars
-    summary = fxhomog.run(arguments.source, arguments.out, overrides=overrides(arguments), **options).summary
+    result = fxhomog.run(arguments.source, arguments.out, overrides=overrides(arguments), **options)
+    summary = result.summary
     if not arguments.quiet:
+        say(*(f"  {line.label.lower():22}{line.value}" for line in outcome(result)))
+        say(*(f"alarm: {sentence}" for sentence in alarms(result)))
         say(f"{summary['status']}, in {sum(summary['timings'].values()):.1f} s; the results are in {arguments.out}")
 
 
 def sensitivities(arguments: Namespace) -> None:
-    from fxhomog.output.ranking import draw_ranking, ranking_lines
+    from fxhomog.output.pictures.ranking import draw_ranking, ranking_lines
 
     options = {"force": arguments.force, "progress": not arguments.quiet, "overrides": overrides(arguments)}
     found = fxhomog.sensitivities(arguments.source, arguments.keys or None, arguments.out, **options)
@@ -87,7 +92,7 @@ def read(arguments: Namespace) -> None:
 
 
 def plot(arguments: Namespace) -> None:
-    names = ("out", "measured", "time_column", "voltage_column", "sheet", "time", "animate", "show")
+    names = ("out", "measured", "time_column", "voltage_column", "sheet", "time", "animate", "show", "kelvin")
     options = {name: getattr(arguments, name) for name in names}
     say(*from_root(MPI.COMM_WORLD, lambda: fxhomog.plot(*arguments.folders, fields=arguments.field, **options)))
 

@@ -135,7 +135,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     bdf = command("export-bdf", "write a run's time series in the Battery Data Format", out="FILE.csv", force=True)
     bdf.add_argument("folder", type=Path, metavar="DIR")
 
-    plot = command("plot", "pictures and a report of a run, spectra or a unit cell; more folders are overlaid")
+    plot = command("plot", "pictures and a report of any results folder; several folders are compared")
     plot.add_argument("folders", type=Path, nargs="+", metavar="DIR")
     plot.add_argument("--out", type=Path, metavar="DIR", help="default: the first DIR")
     plot.add_argument(
@@ -144,11 +144,10 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     plot.add_argument(
         "--field", action="append", default=[], metavar="NAME", help="the fields to view, in place of the usual ones"
     )
-    plot.add_argument(
-        "--time", type=float, metavar="S", help="of the views; default: the end of the last step with a current"
-    )
+    plot.add_argument("--time", type=float, metavar="S", help="of the fields' pictures; default: the most telling one")
     plot.add_argument("--animate", action="store_true", help="also write each view over time as a GIF")
     plot.add_argument("--show", action="store_true", help="open an interactive window")
+    plot.add_argument("--kelvin", action="store_true", help="show temperatures in K, and not in degrees Celsius")
     _add_columns(plot, "for the measured file", "time", "voltage")
 
     init = command("init", "write a commented starter file", force=True)

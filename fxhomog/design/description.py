@@ -89,6 +89,8 @@ class Design:
             "mass": mass,
             "empty_voltage_V": rating.voltages[0],
             "full_voltage_V": rating.voltages[1],
+            "lower_cutoff_V": self.job.cutoffs[0],
+            "upper_cutoff_V": self.job.cutoffs[1],
             "initial_soc": self.soc if is_fresh and self.job.case.poles.has_particles else None,
             "initial_voltage_V": self.voltage if is_fresh else None,
             "stoichiometry_limits": limits,

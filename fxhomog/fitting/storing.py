@@ -20,7 +20,8 @@ from fxhomog.fitting.setting_up import Setup
 from fxhomog.numerics.atomic import PARTIAL, write_atomically
 from fxhomog.numerics.parallel import from_root
 from fxhomog.output import folder as files
-from fxhomog.output.fit import BPX, CASE, CURVES, REPORT, STARTS, SUMMARY, Fit, write_fit
+from fxhomog.output.fit import BPX, CASE, CURVES, STARTS, SUMMARY, Fit, write_fit
+from fxhomog.output.folder import REPORT
 from fxhomog.output.toml import as_toml
 
 type Export = Callable[..., None]  # `fxhomog.export_bpx`
@@ -128,8 +129,8 @@ def write_cell(comm: MPI.Comm, folder: Path, cell: Cell, export_bpx: Export) -> 
 
 
 def write_results(fit: Fit, folder: Path) -> None:
-    from fxhomog.output.fit_pictures import draw_fit
-    from fxhomog.output.fit_report import write_fit_report
+    from fxhomog.output.plotting import plot_fit
+    from fxhomog.output.units import CELSIUS
 
     write_fit(fit, folder)
-    write_fit_report(folder / REPORT, fit, draw_fit(fit, folder / "pictures"))
+    plot_fit(fit, folder, CELSIUS)

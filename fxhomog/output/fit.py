@@ -13,7 +13,6 @@ from fxhomog.output.series import read_series, write_table
 SUMMARY = "fit.json"
 CASE = "fitted.toml"
 BPX = "fitted.bpx.json"
-REPORT = "report.html"
 CURVES = "tests"
 STARTS = "starts"
 ROLES = {"fit": "fitted", "check": "checked"}
@@ -30,6 +29,11 @@ class Fit:
 
     def __repr__(self) -> str:
         return f"<Fit: {self.summary['status']}, {len(self.values)} number(s), {len(self.tests)} test(s)>"
+
+    def _repr_html_(self) -> str:
+        from fxhomog.output.report import notebook
+
+        return notebook.of_fit(self)
 
     @property
     def values(self) -> dict[str, float]:

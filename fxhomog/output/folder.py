@@ -21,6 +21,7 @@ EFFECTIVE = "effective.json"
 SPECTRA = "impedance.csv"
 SPECTRA_SUMMARY = "impedance.json"
 SENSITIVITIES = "sensitivities.json"
+REPORT = "report.html"
 FIELDS = "fields"
 CHECKPOINT = "checkpoint"
 RESERVE = f".reserve{PARTIAL}"  # frees room for the summary on a full disk
@@ -28,7 +29,7 @@ FRAME = r"(cell|battery|particle_\d+_\d+)"
 TABLE = rf"({'|'.join(TABLES)})\.csv"
 OF_SPECTRA = rf"{SPECTRA}|{SPECTRA_SUMMARY}|spectrum_\d+\.csv"
 OF_A_RUN = rf"{SUMMARY}|{SERIES}|{TABLE}|{SENSITIVITIES}|derivatives_\d+\.csv"
-PICTURES = "curves|life|breakdown|impedance|states|profiles|particles|unit_cell|ranking"
+PICTURES = "curves|cells|cycles|life|breakdown|impedance|states|profiles|particles|unit_cell|ranking"
 OURS = {
     ".": rf"{OF_A_RUN}|{EFFECTIVE}|report\.html|{FRAME}\.pvd|correctors(\.pvt[ui]|_\d+\.vt[ui])",
     FIELDS: rf"{FRAME}_\d+(\.pvtu|_\d+\.vtu)",

@@ -36,6 +36,11 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result: {self.summary['status']}, {len(self['time_s'])} rows>"
 
+    def _repr_html_(self) -> str:
+        from fxhomog.output.report import notebook
+
+        return notebook.of_result(self)
+
     def to_dataframe(self) -> "pandas.DataFrame":
         """The time series."""
         import pandas

@@ -39,6 +39,11 @@ class Sensitivities:
     def __repr__(self) -> str:
         return f"<Sensitivities: by {len(self.values)} numbers, at {len(self.result['time_s'])} rows>"
 
+    def _repr_html_(self) -> str:
+        from fxhomog.output.report import notebook
+
+        return notebook.of_sensitivities(self)
+
     def _of_column(self, key: str, column: str, pick: str | None) -> float:
         derivative = self.series[key][column]
         if pick:

@@ -11,6 +11,7 @@ from fxhomog.errors import bad_input
 from fxhomog.inputs.quantities import nearest
 from fxhomog.output import folder as files
 from fxhomog.output.series import read_series, write_table
+from fxhomog.output.units import CELSIUS, Quantity
 
 if TYPE_CHECKING:
     import pandas
@@ -34,6 +35,11 @@ class Spectra:
     def __repr__(self) -> str:
         count = len(self.summary["spectra"])
         return f"<Spectra: {count} of {len(self.frequencies) // count} frequencies>"
+
+    def _repr_html_(self) -> str:
+        from fxhomog.output.report import notebook
+
+        return notebook.of_spectra(self)
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -95,10 +101,10 @@ def load_spectra(folder: str | Path) -> Spectra:
     return Spectra(table, summary, folder)
 
 
-def state_in_words(point: Mapping[str, Any], has_charge: bool = True) -> str:
+def state_in_words(point: Mapping[str, Any], has_charge: bool = True, temperature: Quantity = CELSIUS) -> str:
     """Where a spectrum is taken."""
     charge = f"{100 * point['state_of_charge'] + 0.0:.3g}% SOC, " if has_charge else ""
-    return f"{charge}{point['temperature_K'] - 273.15:.3g} °C"
+    return charge + temperature.text(point["temperature_K"], ".4g")
 
 
 def tortuosity_lines(summary: Mapping[str, Any]) -> list[str]:

@@ -16,6 +16,8 @@ from fxhomog.errors import bad_input
 from fxhomog.inputs.quantities import nearest
 from fxhomog.numerics.atomic import write_atomically
 from fxhomog.output import folder as files
+from fxhomog.output import traits
+from fxhomog.output.alarms import alarms
 from fxhomog.output.result import Result
 
 if TYPE_CHECKING:
@@ -29,14 +31,6 @@ FAILED = "failed"
 CURVES = ("time_s", "voltage_V", "current_A", "capacity_Ah", "temperature_max_K", "plating_margin_V")
 MOST_ROWS = 300  # of a point's curves
 FORMULA = tuple("=+-@\t\r")  # a spreadsheet would run text that begins so
-
-
-def _total(cycles: dict[str, np.ndarray], name: str) -> float:
-    """Over all the cycles. Those that were skipped lie between their neighbours."""
-    if not cycles:
-        return 0.0
-    numbers = cycles["cycle"]
-    return float(np.interp(np.arange(numbers[0], numbers[-1] + 1), numbers, cycles[name]).sum())
 
 
 def _thinned(voltage: np.ndarray) -> np.ndarray:
@@ -53,7 +47,7 @@ def outcome(result: Result) -> dict[str, Any]:
     figures = {
         "duration_s": result["time_s"][-1],
         "cycles": int(cycles["cycle"][-1]) if cycles else 0,
-        **{name: _total(cycles, name) for name in ("discharge_Ah", "charge_Ah", "discharge_Wh", "charge_Wh")},
+        **{name: traits.total(result, name) for name in ("discharge_Ah", "charge_Ah", "discharge_Wh", "charge_Wh")},
         "final_voltage_V": result["voltage_V"][-1],
         "temperature_max_K": np.append(result["temperature_max_K"], cycles.get("temperature_max_K", [])).max(),
         "temperature_spread_K": (result["temperature_max_K"] - result["temperature_min_K"]).max(),
@@ -63,9 +57,8 @@ def outcome(result: Result) -> dict[str, Any]:
     }
     rows = _thinned(result["voltage_V"])
     curves = {name: result[name][rows] for name in CURVES}
-    return files.plain(
-        {"status": summary["status"], "figures": figures, "warnings": summary["warnings"], "curves": curves}
-    )
+    kept = {"status": summary["status"], "figures": figures, "warnings": summary["warnings"], "curves": curves}
+    return files.plain(kept | {"alarms": alarms(result), "jumps_s": result["time_s"][traits.jumps(result)]})
 
 
 def failure(message: str) -> dict[str, Any]:
@@ -121,6 +114,11 @@ class Sweep:
     def __repr__(self) -> str:
         return f"<Sweep: {len(self.points)} points, {len(self.failures)} failed>"
 
+    def _repr_html_(self) -> str:
+        from fxhomog.output.report import notebook
+
+        return notebook.of_sweep(self)
+
     def to_dataframe(self) -> "pandas.DataFrame":
         """The table."""
         import pandas
@@ -164,7 +162,7 @@ def open_folder(folder: Path, points: list[dict[str, Any]], resume: bool, force:
             path.unlink()
         elif re.fullmatch(r"\d{5,}", path.name) and (path / files.SUMMARY).exists():
             shutil.rmtree(path)
-    for name in (TABLE, PICTURE):  # they would speak for points that have not run
+    for name in (TABLE, PICTURE, files.REPORT):  # they would speak for points that have not run
         (folder / name).unlink(missing_ok=True)
     files.write_json(folder / INDEX, {"format_version": FORMAT_VERSION, "points": points})
 

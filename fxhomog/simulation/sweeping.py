@@ -102,10 +102,11 @@ class Sweeping:
     def _write(self, sweep: Sweep, folder: Path) -> None:
         sweeps.write_table(sweep, folder)
         if len(sweep.failures) < len(self.points):
-            from fxhomog.output.curves import save
-            from fxhomog.output.sweep_picture import sweep_figure
+            from fxhomog.output.pictures.drawing import figure_of, save
+            from fxhomog.output.pictures.sweep import sweep_board
+            from fxhomog.output.units import CELSIUS
 
-            save(sweep_figure(sweep), folder / sweeps.PICTURE)
+            save(figure_of(sweep_board(sweep, CELSIUS)), folder / sweeps.PICTURE)
 
     def run(self, comm: MPI.Comm, ranks_per_point: int, force: bool) -> Sweep:
         """All the points that have not run. Collective."""

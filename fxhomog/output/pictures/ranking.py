@@ -4,15 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from fxhomog.output.pictures.chart import Chart, colour
+from fxhomog.output.pictures.drawing import as_text, draw_chart, legend_above, save, tidy
 from fxhomog.output.sensitivities import PICKS, Sensitivities
+from fxhomog.output.units import time_in
 
 # A result's unit by the end of its name, and the factor to that in which a small effect is shown.
 SMALL_UNITS = {"_V": ("mV", 1e3), "_Ah": ("mA h", 1e3), "_Wh": ("mW h", 1e3), "_A": ("mA", 1e3), "_K": ("K", 1.0)}
 SMALL_UNITS |= {"_W": ("mW", 1e3), "_J": ("J", 1.0), "_s": ("s", 1.0)}
 MOST_BARS = 20
 MOST_CURVES = 6
-RAISES, LOWERS, EITHER = "#c44e52", "#4c72b0", "#7f7f7f"
+RAISES, LOWERS, EITHER = colour(1), colour(0), "#7f7f7f"
 
 
 def _unit(of: str) -> tuple[str, float]:
@@ -39,16 +43,23 @@ def ranking_lines(found: Sensitivities, results: Sequence[str]) -> list[str]:
     return lines
 
 
-def draw_ranking(found: Sensitivities, results: Sequence[str], path: Path) -> Path:
+def _over_time(found: Sensitivities, of: str, column: str) -> Chart:
+    unit, factor = _unit(column)
+    clock = time_in(found.result["time_s"].max())
+    chart = Chart(clock.label, f"{column}, for 1% more{f' ({unit})' if unit else ''}", zero="line")
+    is_inside = np.append(np.diff(found.result["step"]) == 0, False)  # a step's end moves in time instead
+    for number, (key, _) in enumerate(found.ranking(of)[:MOST_CURVES]):
+        effect = factor * found.one_per_cent(key) * found.series[key][column]
+        chart.add(clock.shown(found.result["time_s"]), np.where(is_inside, effect, np.nan), key, colour=colour(number))
+    return chart
+
+
+def ranking_figure(found: Sensitivities, results: Sequence[str]) -> Figure:
     """Bars for each result, and below them how the first one's column answers the weightiest numbers over time."""
-    from matplotlib.figure import Figure
-
-    from fxhomog.output.curves import as_text, save
-
     bars = min(len(found.values), MOST_BARS)
     column = results[0].split()[-1]
     has_curves = column in found.result.series and results[0].split()[0] in (column, *PICKS)
-    heights = [1.0 + 0.26 * bars] * ((len(results) + 1) // 2) + [4.0] * has_curves
+    heights = [1.0 + 0.26 * bars] * ((len(results) + 1) // 2) + ([4.0] if has_curves else [])
     figure = Figure((13 if len(results) > 1 else 9, sum(heights)), layout="constrained")
     grid = figure.add_gridspec(len(heights), min(len(results), 2), height_ratios=heights)
     for place, of in enumerate(results):
@@ -63,16 +74,14 @@ def draw_ranking(found: Sensitivities, results: Sequence[str], path: Path) -> Pa
         axes.margins(x=0.35, y=0.02)
         axes.locator_params(axis="x", nbins=4)
         axes.axvline(0, color="black", linewidth=0.8)
-        axes.set(title=as_text(_title(found, of)), xlabel=f"change for 1% more{f' [{unit}]' if unit else ''}")
+        axes.set(title=as_text(_title(found, of)), xlabel=f"Change for 1% more{f' ({unit})' if unit else ''}")
+        tidy(axes)
     if has_curves:
-        axes, (unit, factor) = figure.add_subplot(grid[-1, :]), _unit(column)
-        for key, _ in found.ranking(results[0])[:MOST_CURVES]:
-            effect = factor * found.one_per_cent(key) * found.series[key][column]
-            is_inside = np.append(np.diff(found.result["step"]) == 0, False)  # a step's end moves in time instead
-            axes.plot(found.result["time_s"] / 60, np.where(is_inside, effect, np.nan), label=as_text(key))
-        axes.set(xlabel="time [min]", ylabel=f"{column}, for 1% more{f' [{unit}]' if unit else ''}")
-        axes.grid(alpha=0.3)
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)
-    path.parent.mkdir(exist_ok=True)
-    save(figure, path)
-    return path
+        axes = figure.add_subplot(grid[-1, :])
+        handles = draw_chart(axes, _over_time(found, results[0], column))
+        legend_above(axes, list(handles.values()), 0.7 * figure.get_figwidth())
+    return figure
+
+
+def draw_ranking(found: Sensitivities, results: Sequence[str], path: Path) -> Path:
+    return save(ranking_figure(found, results), path)

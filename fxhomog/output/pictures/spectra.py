@@ -6,14 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from fxhomog.errors import bad_input
-from fxhomog.output.curves import as_text
+from fxhomog.output.pictures.chart import INK, Board, Chart, colour, ramp
+from fxhomog.output.pictures.drawing import draw_chart, legend_below
 from fxhomog.output.spectra import Spectra, state_in_words
+from fxhomog.output.units import CELSIUS, Quantity
 
 UNITS = {"µΩ": 1e-6, "mΩ": 1e-3, "Ω": 1.0, "kΩ": 1e3}
 MOST_NAMED = 12  # curves in a legend
@@ -40,20 +41,22 @@ class Curve:
         return np.exp(np.interp(np.log(hertz), np.log(self.hertz), np.log(self.ohms)))
 
 
-def _curves(runs: Mapping[str, Spectra]) -> list[Curve]:
+def _curves(runs: Mapping[str, Spectra], temperature: Quantity) -> list[Curve]:
     named = [(name, one, len(run.summary["spectra"]) > 1) for name, run in runs.items() for one in run.split()]
     is_one_sweep = len(runs) == 1 and len(named) > 1
     curves = []
     for number, (name, one, is_swept) in enumerate(named):
-        state = state_in_words(one.summary["spectra"][0], one.summary["design"]["capacity_Ah"] is not None)
+        state = state_in_words(one.summary["spectra"][0], one.summary["design"]["capacity_Ah"] is not None, temperature)
         label = state if is_one_sweep else f"{name}, {state}" if is_swept else name
-        colour = colormaps["viridis"](0.85 * number / (len(named) - 1)) if is_one_sweep else f"C{number}"
-        curves.append(Curve.of(label, one.frequencies, one.impedance, color=colour))
+        tint = ramp(number / (len(named) - 1)) if is_one_sweep else colour(number)
+        curves.append(Curve.of(label, one.frequencies, one.impedance, colour=tint))
     if len(named) == 1:
         parts = [column.removesuffix("_real_Ohm") for column in one.table if column.endswith("_real_Ohm")]
         for number, part in enumerate(parts, 1):
             ohms = one[f"{part}_real_Ohm"] + 1j * one[f"{part}_imaginary_Ohm"]
-            curves.append(Curve.of(f"{part} electrode", one.frequencies, ohms, color=f"C{number}", ls="--", lw=1))
+            curves.append(
+                Curve.of(f"{part} electrode", one.frequencies, ohms, colour=colour(number), dash="dash", width=1)
+            )
     return curves
 
 
@@ -69,7 +72,7 @@ def measured_curve(spectra: Spectra, measured: Path, sheet: str | None = None) -
     computed = Curve.of("", first.frequencies, first.impedance).at(hertz[shared])
     error = float(np.sqrt(np.mean(np.abs(computed / ohms[shared] - 1) ** 2)))
     label = f"{measured.name}: {error:.1%} RMS"
-    return Curve.of(label, hertz, ohms, color="k", ls="", marker="o", ms=3.5, mfc="none"), error
+    return Curve.of(label, hertz, ohms, colour=INK, dash=None, markers=True), error
 
 
 def _end_of_arcs(curve: Curve) -> int:
@@ -89,7 +92,7 @@ def _mark_decades(axes: Axes, curve: Curve, unit: float) -> None:
     for hertz in 10**exponents:
         point = curve.at(hertz).conjugate() / unit
         if left <= point.real <= right and bottom <= point.imag <= top and abs(point - last) > APART * (right - left):
-            axes.plot(point.real, point.imag, "o", ms=4, color=curve.style["color"])
+            axes.plot(point.real, point.imag, "o", ms=4, color=curve.style["colour"])
             text: dict[str, Any] = {
                 "xytext": (0, 6),
                 "textcoords": "offset points",
@@ -101,40 +104,59 @@ def _mark_decades(axes: Axes, curve: Curve, unit: float) -> None:
             last = point
 
 
-def _nyquist(axes: Axes, curves: list[Curve], seen: np.ndarray, name: str, unit: float) -> None:
-    """On equal scales, wide enough for the impedances `seen`."""
-    for curve in curves:
-        axes.plot(curve.ohms.real / unit, -curve.ohms.imag / unit, **curve.style)
+def _frame(axes: Axes, seen: np.ndarray) -> None:
+    """On equal scales, wide enough for the impedances `seen`, which are in the panel's unit."""
     shape = 0.75
-    bottom = min(0.0, (-seen.imag).min()) / unit
-    width = ARCS_MARGIN * max(seen.real.max() / unit, ((-seen.imag).max() / unit - bottom) / shape)
-    axes.set(xlim=(0, width), ylim=(bottom, bottom + shape * width), aspect="equal")
-    axes.set(xlabel=f"Real part ({name})", ylabel=f"−Imaginary part ({name})")
-    _mark_decades(axes, curves[0], unit)
+    bottom = min(0.0, (-seen.imag).min())
+    width = ARCS_MARGIN * max(seen.real.max(), ((-seen.imag).max() - bottom) / shape)
+    axes.set(xlim=(0, width), ylim=(bottom, bottom + shape * width))
+    axes.set_aspect("equal", adjustable="box")
 
 
-def spectra_figure(runs: Mapping[str, Spectra], measured: Curve | None = None) -> Figure:
+def _arcs(curves: list[Curve]) -> np.ndarray:
+    return np.concatenate([curve.ohms[_end_of_arcs(curve) :] for curve in curves])
+
+
+def _unit(curves: list[Curve]) -> str:
+    size = np.abs(_arcs(curves)).max()
+    return max((name for name, unit in UNITS.items() if unit <= size), key=UNITS.__getitem__, default="µΩ")
+
+
+def _charts(curves: list[Curve]) -> list[Chart]:
     """Nyquist plots of the whole and of the arcs, and Bode plots of the size and the phase."""
-    curves = [*_curves(runs), *([measured] if measured else [])]
-    arcs = np.concatenate([curve.ohms[_end_of_arcs(curve) :] for curve in curves])
-    name = max(
-        (name for name, unit in UNITS.items() if unit <= np.abs(arcs).max()), key=UNITS.__getitem__, default="µΩ"
-    )
+    name = _unit(curves)
+    whole, near = (Chart(f"Real part ({name})", f"−Imaginary part ({name})", is_square=True) for _ in range(2))
+    near.x_label += ", without the slowest frequencies"
+    size = Chart("Frequency (Hz)", f"|Z| ({name})", x_kind="log", is_y_log=True)
+    phase = Chart("Frequency (Hz)", "−Phase (°)", x_kind="log")
+    named = np.linspace(0, len(curves) - 1, MOST_NAMED).round()
+    for number, curve in enumerate(curves):
+        style = curve.style | {"in_legend": len(curves) > 1 and number in named}
+        ohms, start = curve.ohms / UNITS[name], _end_of_arcs(curve)
+        whole.add(ohms.real, -ohms.imag, curve.name, **style)
+        near.add(ohms.real[start:], -ohms.imag[start:], curve.name, **style)
+        size.add(curve.hertz, np.abs(ohms), curve.name, **style)
+        phase.add(curve.hertz, -np.degrees(np.angle(ohms)), curve.name, **style)
+    return [whole, near, size, phase]
+
+
+def spectra_board(runs: Mapping[str, Spectra], measured: Curve | None, temperature: Quantity) -> Board:
+    curves = [*_curves(runs, temperature), *([measured] if measured else [])]
+    return Board("impedance", "Nyquist and Bode plots", _charts(curves), columns=2)
+
+
+def spectra_figure(
+    runs: Mapping[str, Spectra], measured: Curve | None = None, temperature: Quantity = CELSIUS
+) -> Figure:
+    """The board's charts, with the decades marked in the Nyquist plots."""
+    curves = [*_curves(runs, temperature), *([measured] if measured else [])]
+    unit = UNITS[_unit(curves)]
     figure = Figure(figsize=(11.5, 8), layout="constrained")
-    whole, near, size, phase = figure.subplots(2, 2, height_ratios=(3, 2)).flat
-    _nyquist(whole, curves, np.concatenate([curve.ohms for curve in curves]), name, UNITS[name])
-    _nyquist(near, curves, arcs, name, UNITS[name])
-    whole.set_title("All frequencies")
-    near.set_title("Without the slowest")
-    for curve in curves:
-        size.loglog(curve.hertz, np.abs(curve.ohms) / UNITS[name], label=as_text(curve.name), **curve.style)
-        phase.semilogx(curve.hertz, -np.degrees(np.angle(curve.ohms)), **curve.style)
-    size.set(xlabel="Frequency (Hz)", ylabel=f"|Z| ({name})")
-    phase.set(xlabel="Frequency (Hz)", ylabel="−Phase (°)")
-    for axes in (whole, near, size, phase):
-        axes.grid(alpha=0.3)
-    if len(curves) > 1:
-        handles = size.get_legend_handles_labels()[0]
-        named = [handles[k] for k in np.unique(np.linspace(0, len(handles) - 1, MOST_NAMED).round().astype(int))]
-        figure.legend(handles=named, loc="outside upper center", ncols=min(len(named), 4), frameon=False)
+    panels = figure.subplots(2, 2, height_ratios=(3, 2)).ravel()
+    handles = [draw_chart(axes, chart) for axes, chart in zip(panels, _charts(curves), strict=True)][0]
+    for axes, seen in zip(panels, (np.concatenate([curve.ohms for curve in curves]), _arcs(curves)), strict=False):
+        _frame(axes, seen / unit)
+        _mark_decades(axes, curves[0], unit)
+    if handles:
+        legend_below(figure, list(handles.values()))
     return figure

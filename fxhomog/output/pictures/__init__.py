@@ -1,0 +1,1 @@
+"""Pictures of results. None of them needs a display."""

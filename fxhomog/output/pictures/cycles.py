@@ -1,0 +1,93 @@
+"""Many cycles: the curves of some of them, their dQ/dV, and each one's totals."""
+
+import numpy as np
+
+from fxhomog.output import traits
+from fxhomog.output.pictures.chart import Board, Chart, Ramp, Style, colour
+from fxhomog.output.pictures.curves import Runs, charge_of, voltage_over_charge
+from fxhomog.output.result import Result
+from fxhomog.output.units import MARGIN, Quantity
+
+MOST_CURVES = 12
+STEADY = 1e-3  # of a current: within this it counts as constant
+LEAST_ROWS = 8  # of a step, to be differentiated
+VOLTAGE_BINS = 120
+
+
+def has_cycles(result: Result) -> bool:
+    """Two or more, with both a charge and a discharge."""
+    cycles = result.cycles
+    return bool(cycles) and int(((cycles["charge_Ah"] > 0) & (cycles["discharge_Ah"] > 0)).sum()) >= 2
+
+
+def differential_capacity(charge: np.ndarray, voltage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The voltages and |dQ/dV| of one step at a constant current, as the charge in even bins of the voltage.
+
+    Its integral is the step's charge, also across a plateau, where a derivative would have no bound.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    passed, first = np.unique(np.abs(charge - charge[0]), return_index=True)
+    even = np.linspace(0, passed[-1], 100 * VOLTAGE_BINS + 1)
+    volts = PchipInterpolator(passed, voltage[first])((even[1:] + even[:-1]) / 2)
+    amounts, edges = np.histogram(volts, VOLTAGE_BINS, weights=np.diff(even))
+    return (edges[1:] + edges[:-1]) / 2, amounts / np.diff(edges)
+
+
+def _steady_steps(result: Result, rows: slice) -> list[np.ndarray]:
+    """The rows of the longest charge and the longest discharge at a constant current."""
+    indices = np.arange(rows.start, rows.stop)
+    current, longest = result["current_A"], dict[bool, np.ndarray]()
+    for step in np.split(indices, np.flatnonzero(np.diff(result["step"][rows])) + 1):
+        # A limit may take over before the step ends.
+        step = step[
+            np.logical_and.accumulate(np.abs(current[step] - current[step[0]]) < STEADY * abs(current[step[0]]))
+        ]
+        if len(step) >= LEAST_ROWS and np.ptp(result["voltage_V"][step]) > 0:
+            best = longest.setdefault(is_charge := current[step[0]] < 0, step)
+            longest[is_charge] = max(best, step, key=lambda one: np.ptp(result["capacity_Ah"][one]))
+    return list(longest.values())
+
+
+def _chosen_cycles(result: Result) -> np.ndarray:
+    numbers = np.intersect1d(result.cycles["cycle"], result["cycle"])
+    wanted = np.linspace(numbers[0], numbers[-1], MOST_CURVES)
+    return np.unique(numbers[np.abs(numbers - wanted[:, None]).argmin(axis=1)])
+
+
+def _by_cycle(result: Result, key: Ramp) -> list[Chart]:
+    column, charge = charge_of(result)
+    voltage = Chart(charge.label, "Voltage (V)")
+    slopes = Chart("Voltage (V)", f"dQ/dV ({charge.unit} per V), charge up", zero="line")
+    for number in _chosen_cycles(result):
+        rows = slice(*np.searchsorted(result["cycle"], [number, number + 1]))
+        style: Style = {"colour": key.colour(number), "width": 1.2, "in_legend": False}
+        voltage.add(*voltage_over_charge(result, column, rows), f"cycle {number}", **style)
+        for step in _steady_steps(result, rows):
+            volts, sizes = differential_capacity(result[column][step], result["voltage_V"][step])
+            slopes.add(volts, -np.sign(result["current_A"][step[0]]) * sizes, f"cycle {number}", **style)
+    return [voltage, slopes]
+
+
+def cycles(runs: Runs, temperature: Quantity) -> Board:
+    """The curves are the first run's, and the totals every run's."""
+    name, first = next(iter(runs.items()))
+    key = Ramp("Cycle", int(first.cycles["cycle"][0]), int(first.cycles["cycle"][-1]))
+    charge = Chart("Cycle", "Discharged (A h)", x_kind="count")
+    efficiency = Chart("Cycle", "Energy efficiency (%)", x_kind="count")
+    hottest = Chart("Cycle", f"Peak temperature ({temperature.unit})", x_kind="count")
+    margin = Chart("Cycle", "Least plating margin (mV)", x_kind="count", zero="danger")
+    for number, (run, result) in enumerate(runs.items()):
+        if not (table := result.cycles):
+            continue
+        style: Style = {"colour": colour(number), "markers": True, "in_legend": len(runs) > 1}
+        given = table["discharge_Ah"] > 0
+        charge.add(table["cycle"][given], table["discharge_Ah"][given], run, **style)
+        if (closed := traits.closed_cycles(result)).any():
+            efficiency.add(table["cycle"][closed], 100 * table["energy_efficiency"][closed], run, **style)
+        hottest.add(table["cycle"], temperature.shown(table["temperature_max_K"]), run, **style)
+        if traits.has_margin(result):
+            margin.add(table["cycle"], MARGIN.shown(table["plating_margin_min_V"]), run, **style)
+    charts = [chart for chart in (*_by_cycle(first, key), charge, efficiency, hottest, margin) if chart.lines]
+    note = f"The curves by cycle are those of {name}." if len(runs) > 1 else ""
+    return Board("cycles", "Cycle by cycle", charts, ramp=key, note=note)

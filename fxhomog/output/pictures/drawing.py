@@ -1,0 +1,168 @@
+"""Draws charts with Matplotlib. Legends stand outside the panels, so that they hide no data."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fxhomog.output.pictures.chart import DANGER, Board, Chart, Line, Ramp, ramp
+
+DPI = 110
+PANEL = (4.1, 3.1)  # inches
+WIDEST = 3 * PANEL[0]
+LETTER = 0.064  # inches, of a legend's text
+LONGEST_LABEL = 60
+STYLES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-.", None: "none"}
+LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 8.5, "handlelength": 1.6, "columnspacing": 1.1}
+GREY = "#555555"
+
+
+def save(figure: Figure, path: Path) -> Path:
+    """Write a PNG. `savefig` gives the same one, but draws the figure twice."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.set_dpi(DPI)
+    FigureCanvasAgg(figure).print_png(path)
+    return path
+
+
+def as_text(words: str, longest: int = LONGEST_LABEL) -> str:
+    """A user's words as a label: short enough, not as mathematics, and not hidden by a leading underscore."""
+    words = "".join(letter if letter.isprintable() else " " for letter in words)
+    if len(words) > longest:
+        words = f"{words[: longest // 2]}…{words[1 - longest // 2 :]}"
+    return (" " if words.startswith("_") else "") + words.replace("$", r"\$")
+
+
+def tidy(axes: Axes) -> None:
+    """A light grid, and no frame on the sides without ticks."""
+    axes.grid(color="#e4e4e4", linewidth=0.7)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=9)
+
+
+def _columns(labels: Sequence[str], inches: float) -> int:
+    """As many as fit, if the longest labels should stand in different ones."""
+    widths = np.sort([0.42 + LETTER * len(label) for label in labels])[::-1]
+    return max(int((widths.cumsum() <= inches).sum()), 1)
+
+
+def legend_above(axes: Axes, handles: Sequence[Any], inches: float) -> None:
+    columns = _columns([handle.get_label() for handle in handles], inches)
+    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1, **LEGEND)
+
+
+def legend_below(figure: Figure, handles: Sequence[Any]) -> None:
+    columns = _columns([handle.get_label() for handle in handles], 0.8 * figure.get_figwidth())
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns, **LEGEND | {"fontsize": 9.5})
+
+
+def _draw_line(axes: Axes, line: Line) -> Any:
+    style: dict[str, Any] = {"color": line.colour, "alpha": line.opacity, "label": as_text(line.name)}
+    if line.base is not None:
+        return axes.fill_between(line.x, line.base, line.y, linewidth=0, **style)
+    x = [as_text(value, 24) for value in line.x] if line.x.dtype == object else line.x
+    marks: dict[str, Any] = {"marker": "o", "markersize": 4 if len(x) < 60 else 2} if line.markers else {}
+    return axes.plot(x, line.y, linestyle=STYLES[line.dash], linewidth=line.width, **style, **marks)[0]
+
+
+def _draw_spans(axes: Axes, chart: Chart) -> None:
+    """A name that is too long for its span stands upright."""
+    whole = chart.spans[-1].end - chart.spans[0].start
+    for number, span in enumerate(chart.spans):
+        if number % 2:
+            axes.axvspan(span.start, span.end, color="#000000", alpha=0.05, linewidth=0)
+        room = 0.75 * PANEL[0] * (span.end - span.start) / whole
+        if room > 0.08:
+            place = ((span.start + span.end) / 2, 1.01)
+            words: dict[str, Any] = {
+                "rotation": 0 if room > 0.8 * LETTER * len(span.name) else 90,
+                "fontsize": 8,
+                "color": GREY,
+            }
+            axes.text(
+                *place, as_text(span.name), transform=axes.get_xaxis_transform(), ha="center", va="bottom", **words
+            )
+    axes.set_xlim(chart.spans[0].start, chart.spans[-1].end)
+
+
+def _draw_scales(axes: Axes, chart: Chart) -> None:
+    is_named = any(line.x.dtype == object for line in chart.lines)
+    if is_named:
+        axes.tick_params(axis="x", labelrotation=20)
+    elif chart.x_kind == "log":
+        axes.set_xscale("log")
+    else:
+        axes.ticklabel_format(axis="x", scilimits=(-3, 6), useOffset=False)
+    if chart.x_kind == "count":
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1, steps=(1, 2, 5, 10)))
+    if chart.is_y_log:
+        axes.set_yscale("log")
+    else:
+        axes.ticklabel_format(axis="y", scilimits=(-4, 6), useOffset=False)
+    if limits := chart.y_range():
+        axes.set_ylim(limits)
+    if chart.is_square:
+        axes.set_aspect("equal", adjustable="datalim")
+
+
+def draw_chart(axes: Axes, chart: Chart) -> dict[str, Any]:
+    """Returns what a legend would list, by name."""
+    handles: dict[str, Any] = {}
+    for line in chart.lines:
+        drawn = _draw_line(axes, line)
+        if line.is_listed:
+            handles.setdefault(line.name, drawn)
+    if chart.zero:
+        axes.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+    if chart.zero == "danger" and any((line.y < 0).any() for line in chart.lines):
+        bottom = axes.get_ylim()[0]
+        axes.axhspan(bottom, 0, color=DANGER, alpha=0.08, linewidth=0)
+        axes.set_ylim(bottom=bottom)
+    if chart.spans:
+        _draw_spans(axes, chart)
+    _draw_scales(axes, chart)
+    axes.set(xlabel=as_text(chart.x_label), ylabel=as_text(chart.y_label))
+    tidy(axes)
+    return handles
+
+
+def _draw_ramp(figure: Figure, key: Ramp) -> None:
+    colours = LinearSegmentedColormap.from_list("", [ramp(share) for share in np.linspace(0, 1, 16)])
+    is_count = isinstance(key.low, int)
+    bar = figure.colorbar(
+        ScalarMappable(Normalize(key.low, key.high), colours), ax=figure.axes, shrink=0.6, aspect=28, pad=0.015
+    )
+    bar.set_label(as_text(key.label))
+    bar.locator = MaxNLocator(7, integer=is_count, steps=(1, 2, 5, 10))
+
+
+def figure_of(board: Board) -> Figure:
+    """Its axes are in the order of the charts."""
+    columns = min(board.columns, len(board.charts))
+    rows = -(-len(board.charts) // columns)
+    width = min(WIDEST, 1.5 * PANEL[0] * columns)
+    figure = Figure(figsize=(width, PANEL[1] * rows + 0.9), layout="constrained")
+    shared = board.shared_names()
+    for_all: dict[str, Any] = {}
+    for place, chart in enumerate(board.charts, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        handles = draw_chart(axes, chart)
+        for_all = for_all | {name: handle for name, handle in handles.items() if name in shared - for_all.keys()}
+        own = [handle for name, handle in handles.items() if name not in shared]
+        if own:
+            legend_above(axes, own, 0.92 * width / columns)
+    if for_all:
+        legend_below(figure, list(for_all.values()))
+    if board.ramp:
+        _draw_ramp(figure, board.ramp)
+    heading = as_text(board.title, 110) + (f"\n{as_text(board.note, 140)}" if board.note else "")
+    figure.suptitle(heading, x=0.008, ha="left", fontsize=12)
+    return figure

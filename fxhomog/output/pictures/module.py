@@ -1,0 +1,31 @@
+"""A module's cells over time."""
+
+from fxhomog.output import traits
+from fxhomog.output.pictures.chart import MOST_NAMED, Board, Chart, Ramp, Style, colour
+from fxhomog.output.pictures.curves import broken_at_jumps, time_of
+from fxhomog.output.result import Result
+from fxhomog.output.units import FIELDS, MARGIN, Quantity
+
+
+def cells(result: Result, temperature: Quantity) -> Board:
+    """Each cell's current, voltage, temperature, state of charge and plating margin."""
+    count = len(result.summary["design"]["module"]["cells"])
+    key = Ramp("Cell", 1, count) if count > MOST_NAMED else None
+    clock = time_of(result)
+    quantities = {
+        "current_A": Quantity("Current", "A"),
+        "voltage_V": Quantity("Voltage", "V"),
+        "temperature_K": temperature,
+        "state_of_charge": FIELDS["state_of_charge"],
+    }
+    if traits.may_plate(result):
+        quantities["plating_margin_V"] = MARGIN
+    result = broken_at_jumps(result)
+    charts = []
+    for column, quantity in quantities.items():
+        charts.append(Chart(clock.label, quantity.label, zero="danger" if quantity is MARGIN else ""))
+        for cell in range(1, count + 1):
+            style: Style = {"colour": key.colour(cell) if key else colour(cell - 1), "width": 1.2, "in_legend": not key}
+            values = quantity.shown(result[f"cell_{cell}_{column}"])
+            charts[-1].add(clock.shown(result["time_s"]), values, f"cell {cell}", **style)
+    return Board("cells", "The module's cells", charts, columns=2 if len(charts) == 4 else 3, ramp=key)

@@ -1,0 +1,189 @@
+"""The sections that the reports of runs and of spectra share: the cell, its inputs and the solver's facts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fxhomog.output.pictures.layout import layer_name
+from fxhomog.output.rating import headlines
+from fxhomog.output.report.differences import differences
+from fxhomog.output.report.markup import Html, bullets, folded, joined, listing, table, tag
+from fxhomog.output.report.page import Page
+from fxhomog.output.units import length_text, number_text, time_text
+
+SHOWN_STEPS = 8  # at each end of a long protocol
+GEOMETRIES = {"through-cell": "in 1D", "box": "as a box in 3D", "mesh": "on a mesh of your own"}
+HEAT = {
+    "isothermal": "at a given temperature",
+    "lumped": "with one temperature",
+    "cell": "with a temperature field",
+    "battery": "with the battery's temperature field",
+}
+SOLVER = ("status", "version", "unknowns", "ranks", "lithium_error", "peak_memory_bytes")
+SOLVER_TABLES = ("solver", "timings", "energy_balance", "battery", "dimensionless_groups")
+ERROR_BARS = {
+    "voltage_V": ("voltage, RMS", 1e3, "mV"),
+    "voltage_max_V": ("voltage, largest", 1e3, "mV"),
+    "current_A": ("current", 1, "A"),
+    "temperature_max_K": ("peak temperature", 1, "K"),
+    "plating_margin_V": ("plating margin", 1e3, "mV"),
+    "capacity_Ah": ("capacity", 1e3, "mA h"),
+    "duration_s": ("a step's duration", 1, "s"),
+}
+
+type Summaries = Mapping[str, Mapping[str, Any]]
+
+
+def _sides(shape: Mapping[str, Any]) -> str:
+    sides = [shape[key] for key in ("diameter", "thickness", "width", "height") if key in shape]
+    return f" of {' × '.join(f'{1e3 * side:.4g}' for side in sides)} mm" if sides else ""
+
+
+def description(summary: Mapping[str, Any]) -> str:
+    """What was simulated, in one sentence."""
+    case, design = summary["input"], summary.get("design", {})
+    shape, battery = case["geometry"], case.get("battery") if "battery" in summary else None
+    kind = "half cell" if "half_cell" in case else "symmetric cell" if "symmetric_cell" in case else "cell"
+    if battery:
+        form = {"cylinder": "cylindrical", "mesh": "meshed"}.get(battery["kind"], battery["kind"])
+        kind = f"{form} {kind}{_sides(battery)}"
+    elif shape["kind"] == "pouch":
+        kind = f"pouch {kind}{_sides(shape)}"
+    size = f"{design['capacity_Ah']:.4g} A h " if design.get("capacity_Ah") else ""
+    layers = "at the pore scale" if case["model"] == "pore-scale" else GEOMETRIES.get(shape["kind"], "in 3D")
+    words = f"{size}{kind}, its layers solved {layers}, {HEAT[case['thermal']['model']]}."
+    module = design.get("module")
+    return f"A {module['series']}s{module['parallel']}p module, each a {words}" if module else f"A {words}"
+
+
+def _protocol_in_short(summary: Mapping[str, Any]) -> str:
+    texts = list(dict.fromkeys(step["text"] for step in summary["steps"]))
+    return "; ".join(texts if len(texts) <= 5 else [*texts[:5], "…"])
+
+
+def titled_page(summaries: Summaries) -> Page:
+    """Headed by the runs' names, over what they simulate."""
+    lines = [
+        lines
+        for make in (description, lambda summary: f"Parameters: {summary['title']}", _protocol_in_short)
+        if len(lines := set(map(make, summaries.values()))) == 1 and lines != {""}
+    ]
+    names = list(summaries)
+    title = " against ".join(names) if len(names) <= 3 else f"{names[0]} against {len(names) - 1} others"
+    return Page(title, *(tag("p", *line) for line in lines))
+
+
+def side_by_side(columns: Mapping[str, Mapping[str, Any]]) -> Html:
+    """A row for each label that any column has."""
+    labels = dict.fromkeys(label for column in columns.values() for label in column)
+    rows = [[label, *(column.get(label) for column in columns.values())] for label in labels]
+    return table(rows, ["", *columns] if len(columns) > 1 else ()) if rows else Html()
+
+
+def sentences(found: Mapping[str, Sequence[str]], kind: str) -> Html:
+    """Each run's. Of several runs, one that they do not all have is led by their names."""
+    items = []
+    for text in dict.fromkeys(text for texts in found.values() for text in texts):
+        names = [name for name, texts in found.items() if text in texts]
+        items.append(text if len(names) == len(found) else joined([tag("b", ", ".join(names), ": "), text]))
+    return bullets(items, kind) if items else Html()
+
+
+def _layers(summary: Mapping[str, Any]) -> Html:
+    rows = []
+    for name, layer in summary["layers"].items():
+        if not layer["thickness"] or (name.endswith("collector") and name not in summary["regions"]):
+            continue
+        through = layer["B"][0][0]
+        radii = sorted(population["radius"] for population in layer["populations"])
+        row = [
+            layer_name(summary, name) if "material" in layer else name.replace("_", " "),
+            length_text(layer["thickness"]),
+        ]
+        row += [f"{layer['porosity']:.1%}", f"{layer['porosity'] / through:.3g}"] if through else [None, None]
+        rows.append([*row, " to ".join(dict.fromkeys(map(length_text, radii[:1] + radii[-1:])))])
+    return table(rows, ("Layer", "Thickness", "Porosity", "Tortuosity", "Particle radius"))
+
+
+def the_cell(summaries: Summaries) -> Html:
+    """At equilibrium. A run of format 1 has only its layers."""
+    figures = side_by_side({name: dict(headlines(one.get("design", {}))) for name, one in summaries.items()})
+    is_alike = len({_layers(one) for one in summaries.values()}) == 1
+    layers = [
+        tag("div", tag("h3", "Layers" if is_alike else f"Layers of {name}"), _layers(summary))
+        for name, summary in list(summaries.items())[: 1 if is_alike else None]
+        if summary["input"]["model"] == "homogenised"
+    ]
+    at_rest = tag("div", tag("h3", "At equilibrium"), figures) if figures else Html()
+    return tag("div", at_rest, tag("div", *layers), kind="beside")
+
+
+def what_differs(summaries: Summaries) -> Html:
+    """A parameter file may have changed under one name, so what was built from it is compared too."""
+    if len(summaries) == 1:
+        return Html()
+    header = ["Key", *summaries]
+    given = [one["input"] | {key: one.get(key) for key in ("extensions", "changes")} for one in summaries.values()]
+    built = [{key: one.get(key) for key in ("title", "version", "design", "layers")} for one in summaries.values()]
+    inputs, effects = differences(given), differences(built)
+    unseen = "Files that a case names are compared by their names, and by what is built from them."
+    parts = [table(inputs, header) if inputs else tag("p", "The cases have the same keys and values.")]
+    parts.append(tag("p", f"Values are in SI units, as the cases give them. {unseen}", kind="note"))
+    return joined([*parts, folded("What differs in the cells as built", table(effects, header)) if effects else ""])
+
+
+def _steps(summary: Mapping[str, Any]) -> Html:
+    rows = [
+        [
+            *(step["step"], step["text"], step["end"], time_text(step["duration_s"])),
+            *(number_text(step["voltage_V"], ".3f"), number_text(step["charge_Ah"], ".4g")),
+            number_text(step["energy_Wh"], ".4g") if "energy_Wh" in step else None,
+        ]
+        for step in summary["steps"]
+    ]
+    if len(rows) > 2 * SHOWN_STEPS + 1:
+        rows[SHOWN_STEPS:-SHOWN_STEPS] = [["…"]]
+    return table(rows, ("Step", "", "How it ended", "Duration", "Voltage at the end (V)", "A h out", "W h out"))
+
+
+def protocol(summaries: Summaries) -> Html:
+    heading = (lambda name: tag("h3", name)) if len(summaries) > 1 else (lambda _: Html())
+    return joined(joined([heading(name), _steps(one)]) for name, one in summaries.items() if one["steps"])
+
+
+def error_bars(summaries: Summaries) -> Html:
+    columns = {
+        name: {
+            words: f"{factor * bars[key]:.3g} {unit}"
+            for key, (words, factor, unit) in ERROR_BARS.items()
+            if (bars := summary.get("error_bars") or {}).get(key) is not None
+        }
+        for name, summary in summaries.items()
+    }
+    if not any(columns.values()):
+        return Html()
+    return joined(
+        [tag("p", "How far each result moved in a run with a finer mesh and time step."), side_by_side(columns)]
+    )
+
+
+def _solver_facts(summary: Mapping[str, Any]) -> dict[str, Any]:
+    facts = {key: summary[key] for key in SOLVER if key in summary}
+    for name in SOLVER_TABLES:
+        for key, value in (summary.get(name) or {}).items():
+            is_table = isinstance(value, Mapping)
+            facts |= {f"{name}: {key} {k}": v for k, v in value.items()} if is_table else {f"{name}: {key}": value}
+    diagonals = {key: np.diag(value).tolist() for key, value in facts.items() if np.ndim(value) == 2}
+    return {key.replace("_", " "): value for key, value in (facts | diagonals).items()}
+
+
+def last_things(summaries: Summaries) -> Html:
+    """Folded away."""
+    keys = ("input", "extensions", "changes", "design", "layers", "ageing", "error_bars")
+    cases = [
+        folded(f"The case and the cell as built: {name}", listing({key: one[key] for key in keys if key in one}))
+        for name, one in summaries.items()
+    ]
+    facts = side_by_side({name: _solver_facts(one) for name, one in summaries.items()})
+    return joined([*cases, folded("The solver's facts", facts)])
