@@ -44,6 +44,7 @@ class Quantity:
 KELVIN = Quantity("Temperature", "K", resolution=0.01)
 CELSIUS = replace(KELVIN, unit="°C", offset=-FREEZING)
 MARGIN = Quantity("Plating margin", "mV", 1e3, extreme="lowest", resolution=0.1)
+MINUTES = Quantity("Time", "min", 1 / 60)
 FIELDS = {
     "electrolyte_concentration": Quantity("Salt concentration", "mol/m³", extreme="lowest", resolution=0.1),
     "concentration": Quantity("Lithium concentration", "mol/m³", resolution=1.0),
@@ -115,7 +116,7 @@ def time_in(end: float) -> Quantity:
 
 
 def time_text(seconds: float) -> str:
-    return time_in(seconds).text(seconds)
+    return (MINUTES if 120 <= seconds <= 600 else time_in(seconds)).text(seconds)
 
 
 def length_in(size: float) -> Quantity:

@@ -77,10 +77,10 @@ def _section(piece: Piece, normal: int, level: float, title: str, cell: int | No
 
 
 def _map(piece: Piece, at: np.ndarray) -> Cut | None:
-    """At the separator that is nearest to the extreme. What flows in the collectors is seen in its own plane."""
+    """At the separator that is nearest to the extreme. The salt and the collectors are seen in its own plane."""
     shape = piece.shape
     separators = [span for span in shape.spans if span.name == "separator"]
-    if not separators or "solid" in piece.field:
+    if not separators or "solid" in piece.field or "electrolyte" in piece.field:
         cut = _section(piece, X, at[X], "In the plane {}")
     elif shape.part.side:
         low, high = np.reshape(shape.mesh.bounds, (3, 2))[X]
@@ -100,6 +100,8 @@ def _of_cell(piece: Piece, at: np.ndarray) -> list[Cut | None]:
     level = at[Y]
     if shape.keys["kind"] == "box" and _has_holes(shape.summary):
         level = _through_a_hole(piece, level)
+    if (size := layout.facing_size(shape.summary)) is not None:
+        level = np.clip(level, layout.rim_of(size), size[0] - layout.rim_of(size))
     across = _section(piece, Y, level, "Section at {}")
     low, high = np.reshape(shape.mesh.bounds, (3, 2))[X]
     hair = HAIR * (high - low)
@@ -175,14 +177,16 @@ def _of_battery(piece: Piece, at: np.ndarray) -> list[Cut | None]:
         )
         corner = plane.points.min(axis=0) if plane else 0
         tabs = [tab._replace(low=tab.low + corner, high=tab.high + corner) for tab in layout.pouch_tabs(keys)]
-        return [plane and replace(plane, tabs=tabs), _section(piece, Y, at[Y], "Section at {}")]
+        return [plane and replace(plane, tabs=tabs, has_own_scale=True), _section(piece, Y, at[Y], "Section at {}")]
     if keys["kind"] == "mesh":
         return [_section(piece, axis, at[axis], "Section at {}") for axis in np.argsort(piece.shape.sizes)[:2]]
     if cell is not None:
         return [_section(piece, Z, at[Z], "From above, at {}"), unrolled(piece)]
     if keys["kind"] == "prismatic":
-        planes = [_section(piece, X, at[X], "In the plane {}"), _section(piece, Y, at[Y], "Section at {}")]
-        return [*planes, unrolled(piece)]
+        clear_of_slot = np.copysign(max(abs(at[X]), 0.6 * keys["mandrel_thickness"]), at[X])
+        plane = _section(piece, X, clear_of_slot, "In the plane {}")
+        plane = plane and replace(plane, tabs=layout.narrow_tabs(keys))
+        return [plane, _section(piece, Y, at[Y], "Section at {}"), unrolled(piece)]
     return [unrolled(piece), _section(piece, Y, 0.0, "Section through the axis")]
 
 

@@ -1,10 +1,12 @@
 """Many cycles: the curves of some of them, their dQ/dV, and each one's totals."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fxhomog.output import traits
 from fxhomog.output.pictures.chart import Board, Chart, Ramp, Style, colour
-from fxhomog.output.pictures.curves import Runs, charge_of, voltage_over_charge
+from fxhomog.output.pictures.curves import Overlay, Runs, charge_of, curves, voltage_over_charge
 from fxhomog.output.result import Result
 from fxhomog.output.units import MARGIN, Quantity
 
@@ -16,8 +18,36 @@ VOLTAGE_BINS = 120
 
 def has_cycles(result: Result) -> bool:
     """Two or more, with both a charge and a discharge."""
-    cycles = result.cycles
-    return bool(cycles) and int(((cycles["charge_Ah"] > 0) & (cycles["discharge_Ah"] > 0)).sum()) >= 2
+    return bool(result.cycles) and len(_whole_cycles(result)) >= 2
+
+
+def is_long(result: Result) -> bool:
+    """Over time, its curves would be a blur."""
+    return has_cycles(result) and (len(result.cycles["cycle"]) > MOST_CURVES or len(traits.jumps(result)) > 0)
+
+
+def first_and_last(runs: Runs) -> dict[str, Result]:
+    """The first and the last whole cycle of each run, each from time 0."""
+    found = {}
+    for name, result in runs.items():
+        for number in _whole_cycles(result)[[0, -1]] if has_cycles(result) else [None]:
+            rows = slice(None) if number is None else _rows_of(result, number)
+            series = {column: values[rows] for column, values in result.series.items()}
+            series["time_s"] = series["time_s"] - series["time_s"][:1]
+            words = [name if len(runs) > 1 else "", "" if number is None else f"cycle {number}"]
+            found[", ".join(filter(None, words))] = replace(result, series=series)
+    return found
+
+
+def _rows_of(result: Result, cycle: int) -> slice:
+    return slice(*np.searchsorted(result["cycle"], [cycle, cycle + 1]))
+
+
+def _whole_cycles(result: Result) -> np.ndarray:
+    """The numbers of those that have rows, and both a charge and a discharge."""
+    table = result.cycles
+    both_ways = table["cycle"][(table["charge_Ah"] > 0) & (table["discharge_Ah"] > 0)]
+    return np.intersect1d(both_ways, result["cycle"])
 
 
 def differential_capacity(charge: np.ndarray, voltage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,13 +90,20 @@ def _by_cycle(result: Result, key: Ramp) -> list[Chart]:
     voltage = Chart(charge.label, "Voltage (V)")
     slopes = Chart("Voltage (V)", f"dQ/dV ({charge.unit} per V), charge up", zero="line")
     for number in _chosen_cycles(result):
-        rows = slice(*np.searchsorted(result["cycle"], [number, number + 1]))
+        rows = _rows_of(result, number)
         style: Style = {"colour": key.colour(number), "width": 1.2, "in_legend": False}
         voltage.add(*voltage_over_charge(result, column, rows), f"cycle {number}", **style)
         for step in _steady_steps(result, rows):
             volts, sizes = differential_capacity(result[column][step], result["voltage_V"][step])
             slopes.add(volts, -np.sign(result["current_A"][step[0]]) * sizes, f"cycle {number}", **style)
     return [voltage, slopes]
+
+
+def main_curves(runs: Runs, temperature: Quantity, measured: Overlay | None = None) -> Board:
+    """Of a long life, only its two ends."""
+    if measured or not any(map(is_long, runs.values())):
+        return curves(runs, temperature, measured)
+    return replace(curves(first_and_last(runs), temperature), title="The first cycle and the last", note="")
 
 
 def cycles(runs: Runs, temperature: Quantity) -> Board:

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from fxhomog.output.pictures.chart import DANGER, Board, Chart, Line, Ramp, ramp
 
@@ -80,16 +80,12 @@ def _draw_spans(axes: Axes, chart: Chart) -> None:
         if number % 2:
             axes.axvspan(span.start, span.end, color="#000000", alpha=0.05, linewidth=0)
         room = 0.75 * PANEL[0] * (span.end - span.start) / whole
-        if room > 0.08:
-            place = ((span.start + span.end) / 2, 1.01)
-            words: dict[str, Any] = {
-                "rotation": 0 if room > 0.8 * LETTER * len(span.name) else 90,
-                "fontsize": 8,
-                "color": GREY,
-            }
-            axes.text(
-                *place, as_text(span.name), transform=axes.get_xaxis_transform(), ha="center", va="bottom", **words
-            )
+        if room > 0.13 or span.name == "separator":
+            # The electrodes beside a separator leave room for its name.
+            is_level = room > 0.8 * LETTER * len(span.name) or (span.name == "separator" and len(chart.spans) <= 5)
+            words: dict[str, Any] = {"rotation": 0 if is_level else 90, "fontsize": 8, "color": GREY, "va": "bottom"}
+            middle = (span.start + span.end) / 2
+            axes.text(middle, 1.01, as_text(span.name), transform=axes.get_xaxis_transform(), ha="center", **words)
     axes.set_xlim(chart.spans[0].start, chart.spans[-1].end)
 
 
@@ -105,6 +101,8 @@ def _draw_scales(axes: Axes, chart: Chart) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1, steps=(1, 2, 5, 10)))
     if chart.is_y_log:
         axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.6)))
     else:
         axes.ticklabel_format(axis="y", scilimits=(-4, 6), useOffset=False)
     if limits := chart.y_range():
@@ -163,6 +161,8 @@ def figure_of(board: Board) -> Figure:
         legend_below(figure, list(for_all.values()))
     if board.ramp:
         _draw_ramp(figure, board.ramp)
-    heading = as_text(board.title, 110) + (f"\n{as_text(board.note, 140)}" if board.note else "")
-    figure.suptitle(heading, x=0.008, ha="left", fontsize=12)
+    figure.suptitle(as_text(board.title, 70), x=0.008, ha="left", fontsize=13, weight="bold")
+    figure.text(
+        0.992, 1 - 0.1 / figure.get_figheight(), as_text(board.note, 120), ha="right", va="top", color=GREY, size=9
+    )
     return figure

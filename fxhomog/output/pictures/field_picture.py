@@ -13,7 +13,7 @@ from PIL import Image
 from fxhomog.output.pictures import panels
 from fxhomog.output.pictures.cuts import Cut, cuts_of
 from fxhomog.output.pictures.drawing import GREY, as_text
-from fxhomog.output.pictures.pieces import Piece
+from fxhomog.output.pictures.pieces import NEVER_HIDDEN, Piece
 from fxhomog.output.pictures.rendering import FROM_NEGATIVE, FROM_POSITIVE, Camera, add_field
 from fxhomog.output.pictures.scale import Scale, scale_for
 from fxhomog.output.units import MARGIN, time_text
@@ -75,7 +75,8 @@ def _sentence(row: Row, scale: Scale) -> str:
     piece = row.piece
     value = scale.text(piece.values[piece.extreme])
     cell = f"in cell {piece.extreme_cell}, " if piece.extreme_cell and piece.shape.body == "battery" else ""
-    finding = f"{piece.quantity.extreme} {value}, {cell}at {piece.extreme_place()}"
+    clear = " away from the overhang" if piece.has_overhang and piece.field not in NEVER_HIDDEN else ""
+    finding = f"{piece.quantity.extreme} {value}{clear}, {cell}at {piece.extreme_place()}"
     if _is_even(piece.values, scale):
         finding = f"about {value} everywhere"
     what = ", ".join(

@@ -10,7 +10,7 @@ from fxhomog.output.folder import SENSITIVITIES
 from fxhomog.output.pictures import curves
 from fxhomog.output.pictures.breakdown import breakdown, has_breakdown
 from fxhomog.output.pictures.chart import Board
-from fxhomog.output.pictures.cycles import cycles, has_cycles
+from fxhomog.output.pictures.cycles import cycles, has_cycles, main_curves
 from fxhomog.output.pictures.drawing import figure_of, save
 from fxhomog.output.pictures.field_picture import Row, animate, field_figure, scales_of
 from fxhomog.output.pictures.life import life
@@ -37,7 +37,7 @@ def _of_first(board: Board, runs: curves.Runs) -> Board:
 
 def boards_over_time(runs: curves.Runs, temperature: Quantity, measured: curves.Overlay | None) -> Iterator[Board]:
     first = next(iter(runs.values()))
-    yield curves.curves(runs, temperature, measured)
+    yield main_curves(runs, temperature, measured)
     if "cell_1_current_A" in first.series:
         yield _of_first(cells(first, temperature), runs)
     if has_cycles(first):

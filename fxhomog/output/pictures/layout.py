@@ -71,11 +71,15 @@ def facing_size(summary: Summary) -> np.ndarray | None:
     return np.array([shape["width"], shape["height"]]) if shape.get("overhang") else None
 
 
+def rim_of(size: np.ndarray) -> float:
+    return float(min(RIM, WIDEST_RIM * size.min()))
+
+
 def is_facing(summary: Summary, points: np.ndarray, clear_of_rim: bool = False) -> np.ndarray:
     """Whether these points of the cell lie outside any overhang, and if asked also outside the rim that it sways."""
     if (size := facing_size(summary)) is None:
         return np.ones(len(points), dtype=bool)
-    inset = min(RIM, WIDEST_RIM * size.min()) if clear_of_rim else -1e-6 * size.min()
+    inset = rim_of(size) if clear_of_rim else -1e-6 * size.min()
     return ((points[:, 1:] >= inset) & (points[:, 1:] <= size - inset)).all(axis=1)
 
 
@@ -118,4 +122,16 @@ def wound_tabs(shape: Mapping[str, Any], length: float, heights: tuple[float, fl
             is_shared = any(one.side != side and (one.low[1] >= heights[1]) == (edge == "top") for one in found)
             start = heights[1] + rise * is_shared if edge == "top" else heights[0] - rise * (1 + is_shared)
             found.append(Tab(side, np.array([ends[0], start]), np.array([ends[1], start + rise])))
+    return found
+
+
+def narrow_tabs(shape: Mapping[str, Any]) -> list[Tab]:
+    """Those that take a part of a flattened winding's edge, in y and z."""
+    found = []
+    rise = TAB_LENGTH * shape["height"]
+    for side in SIDES if shape.get("foils") else ():
+        for tab in shape["foils"][f"{side}_tabs"]:
+            if isinstance(tab, dict) and "centre" in tab:
+                low = np.array([tab["centre"] - tab["width"] / 2, shape["height"] if tab["edge"] == "top" else -rise])
+                found.append(Tab(side, low, low + (tab["width"], rise)))
     return found

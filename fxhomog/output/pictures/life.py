@@ -4,23 +4,28 @@ from collections.abc import Mapping
 
 from fxhomog.output.pictures.chart import INK, Board, Chart, Dash, Style, colour
 from fxhomog.output.pictures.curves import Runs, time_of
+from fxhomog.output.pictures.cycles import has_cycles
 from fxhomog.output.result import Result
 
 SINKS = {"lost_lithium_Ah": "lost in all", "sei_Ah": "SEI", "plated_Ah": "plated", "dead_lithium_Ah": "dead"}
 LOSSES = {"active_loss_negative": "negative", "active_loss_positive": "positive"}
+FEW_CYCLES = 4
 DASHES: tuple[Dash, ...] = ("solid", "dash", "dot", "dashdot")
 
 
 def _over_time(runs: Runs, label: str, columns: Mapping[str, str], factor: float) -> Chart:
     """Colours tell the columns of one run apart. Of several runs they tell the run, and dashes the column."""
     clock = time_of(*runs.values())
-    chart = Chart(clock.label, label)
+    # Within a cycle, lithium plates and strips again, which would hide the trend.
+    is_by_cycle = all(has_cycles(result) and len(result.cycles["cycle"]) > FEW_CYCLES for result in runs.values())
+    chart = Chart("Cycle, at its end", label, x_kind="count") if is_by_cycle else Chart(clock.label, label)
     for kind, (column, words) in enumerate(columns.items()):
         having = [(k, name, run) for k, (name, run) in enumerate(runs.items()) if _has(run, column)]
         for number, name, result in having:
-            time, values = clock.shown(result["time_s"]), factor * result[column]
+            time = result.cycles["cycle"] if is_by_cycle else clock.shown(result["time_s"])
+            values = factor * (result.cycles if is_by_cycle else result.series)[column]
             if len(runs) == 1:
-                chart.add(time, values, words, colour=colour(kind))
+                chart.add(time, values, words, colour=colour(kind), dash="dash" if column == "sei_Ah" else "solid")
             else:
                 chart.add(time, values, f"{name} {words}", colour=colour(number), dash=DASHES[kind], in_legend=False)
         if having and len(runs) > 1 and words:

@@ -57,6 +57,8 @@ def parts_of(result: Result, field: str) -> list[Part]:
         is_either = field not in IN_NEGATIVE or not traits.is_full_cell(result)
         kept = has_particles & [is_either or layer_of(name) == "negative" for name in names]
         return _of_each_side(summary, kept if kept.any() else ["material" in layer for layer in layers])
+    if field in ("solid_current_density", "heat_ohmic_solid") and summary["input"]["geometry"]["kind"] == "pouch":
+        return [Part(f"{side} collector", (names.index(f"{side}_collector"),), side) for side in SIDES]
     if "solid" in field:
         return _of_each_side(summary, [bool(np.any(layer["S"])) for layer in layers])
     return [Part("", tuple(k for k, layer in enumerate(layers) if "electrolyte" not in field or np.any(layer["B"])))]

@@ -19,6 +19,9 @@ SLAB = 0.45  # of its shorter side: the thickness to which a thin cell is stretc
 WHOLE = Part("", ())
 FILLINGS = ("surface_stoichiometry", "mean_stoichiometry", "state_of_charge")  # the extreme is the place that leads
 FEELS_NO_OVERHANG = ("temperature", "solid_potential", "solid_current_density", "heat_ohmic_solid")
+NEVER_HIDDEN = ("plating_margin", "plated_lithium", "dead_lithium")  # their extreme counts in an overhang too
+CROWDS_AT_TABS = ("solid_current_density", "heat_ohmic_solid", "heat_foils")  # it has no bound at their corners
+UNCROWDED = 0.95  # of such a field's values, that the colours span
 
 
 def index_of_extreme(values: np.ndarray, places: np.ndarray, extreme: Extreme) -> int:
@@ -57,7 +60,7 @@ class Shape:
     def surface(self) -> Surface:
         """What is seen in 3D."""
         kept = None
-        if self.keys["kind"] in ("cylinder", "prismatic", "particle"):
+        if self.keys["kind"] in ("cylinder", "prismatic"):
             kept = cut_away(self.mesh)
         elif self.body == "cell":
             # An overhang would wrap the sides in one colour.
@@ -100,21 +103,25 @@ class Piece:
         is_felt = shape.body == "cell" and self.field not in FEELS_NO_OVERHANG
         return is_felt and layout.facing_size(shape.summary) is not None
 
-    def _counted(self, places: np.ndarray, clear_of_rim: bool) -> np.ndarray:
-        for is_clear in (clear_of_rim, False) if self.has_overhang else ():
+    def _counted(self, places: np.ndarray) -> np.ndarray:
+        """Those away from an overhang. A coarse mesh may have none beyond its rim."""
+        for is_clear in (True, False) if self.has_overhang else ():
             if (counted := layout.is_facing(self.shape.summary, places, is_clear)).any():
                 return counted
         return np.ones(len(places), dtype=bool)
 
     def extreme_in(self, values: np.ndarray, places: np.ndarray) -> int:
-        """Among these values of it. An overhang does not count."""
-        counted = np.flatnonzero(self._counted(places, clear_of_rim=False))
+        """Among these values of it."""
+        counted = np.flatnonzero(self._counted(places) | (self.field in NEVER_HIDDEN))
         return int(counted[index_of_extreme(values[counted], places[counted], self.quantity.extreme)])
 
     def range_in(self, values: np.ndarray, places: np.ndarray) -> tuple[float, float]:
-        """That the colours should span. Nothing may hide the least margin."""
-        counted = values[self._counted(places, clear_of_rim=True)]
-        return float(np.nanmin(values if self.field == "plating_margin" else counted)), float(np.nanmax(counted))
+        """That the colours should span."""
+        counted = values[self._counted(places)]
+        if self.field in CROWDS_AT_TABS:
+            return float(counted.min()), float(np.quantile(counted, UNCROWDED))
+        counted = np.append(counted, values[self.extreme_in(values, places)])
+        return float(np.nanmin(counted)), float(np.nanmax(counted))
 
     @cached_property
     def extreme(self) -> int:
@@ -227,4 +234,4 @@ class Fields:
         is_everywhere = body != "battery" or field in ("temperature", "region")
         kept = np.ones(grid.n_cells, dtype=bool) if is_everywhere else np.asarray(grid["zone"]) >= 0
         population = next((one["population"] for one in self.result.summary["particles"] if one["name"] == body), "")
-        return [self._piece(body, field, time, WHOLE, kept, population and f"a particle of {population}")]
+        return [self._piece(body, field, time, WHOLE, kept, population and f"{population} particle")]

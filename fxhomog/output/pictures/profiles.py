@@ -99,5 +99,7 @@ def radial_profiles(fields: Fields, name: str) -> Board:
         chart.add(np.array(line.points[:, 0]) / MICROMETRE, np.array(line["stoichiometry"], dtype=float), **style)
     particle = next(one for one in fields.result.summary["particles"] if one["name"] == name)
     return Board(
-        name, f"A particle of {particle['population']}, at x = {particle['place'][0] / MICROMETRE:.3g} µm", [chart]
+        name,
+        f"Within a particle ({particle['population']}), at x = {particle['place'][0] / MICROMETRE:.3g} µm",
+        [chart],
     )

@@ -94,4 +94,6 @@ def scale_for(quantity: Quantity, low: float, high: float, least_span: float = 0
         colours = colormaps["inferno"](np.linspace(0.14, 0.96, len(levels) - 1))
     else:
         colours = colormaps["viridis"](np.linspace(0.04, 0.98, len(levels) - 1))
+    if quantity.extreme == "largest" and levels[-1] <= 0:
+        colours = colours[::-1]  # so that more is always lighter
     return Scale(quantity, levels, [to_hex(colour) for colour in colours])

@@ -1,7 +1,7 @@
 """Nyquist and Bode plots. They need no display."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,11 @@ from fxhomog.output.spectra import Spectra, state_in_words
 from fxhomog.output.units import CELSIUS, Quantity
 
 UNITS = {"µΩ": 1e-6, "mΩ": 1e-3, "Ω": 1.0, "kΩ": 1e3}
+TITLE = "Impedance"
 MOST_NAMED = 12  # curves in a legend
 APART = 0.07  # of a panel's width, between two marked frequencies
-ARCS_MARGIN = 1.25
+ARCS_MARGIN = 1.2
+SHAPE = 0.62  # of a Nyquist plot: its height over its width
 
 
 @dataclass(frozen=True)
@@ -106,10 +108,10 @@ def _mark_decades(axes: Axes, curve: Curve, unit: float) -> None:
 
 def _frame(axes: Axes, seen: np.ndarray) -> None:
     """On equal scales, wide enough for the impedances `seen`, which are in the panel's unit."""
-    shape = 0.75
     bottom = min(0.0, (-seen.imag).min())
-    width = ARCS_MARGIN * max(seen.real.max(), ((-seen.imag).max() - bottom) / shape)
-    axes.set(xlim=(0, width), ylim=(bottom, bottom + shape * width))
+    width = ARCS_MARGIN * max(np.ptp(seen.real), ((-seen.imag).max() - bottom) / SHAPE)
+    left = max(0.0, seen.real.min() - (1 - 1 / ARCS_MARGIN) * width / 2)
+    axes.set(xlim=(left, left + width), ylim=(bottom, bottom + SHAPE * width))
     axes.set_aspect("equal", adjustable="box")
 
 
@@ -142,7 +144,7 @@ def _charts(curves: list[Curve]) -> list[Chart]:
 
 def spectra_board(runs: Mapping[str, Spectra], measured: Curve | None, temperature: Quantity) -> Board:
     curves = [*_curves(runs, temperature), *([measured] if measured else [])]
-    return Board("impedance", "Nyquist and Bode plots", _charts(curves), columns=2)
+    return Board("impedance", TITLE, _charts(curves), columns=2)
 
 
 def spectra_figure(
@@ -152,11 +154,14 @@ def spectra_figure(
     curves = [*_curves(runs, temperature), *([measured] if measured else [])]
     unit = UNITS[_unit(curves)]
     figure = Figure(figsize=(11.5, 8), layout="constrained")
-    panels = figure.subplots(2, 2, height_ratios=(3, 2)).ravel()
+    panels = figure.subplots(2, 2, height_ratios=(5, 4)).ravel()
     handles = [draw_chart(axes, chart) for axes, chart in zip(panels, _charts(curves), strict=True)][0]
-    for axes, seen in zip(panels, (np.concatenate([curve.ohms for curve in curves]), _arcs(curves)), strict=False):
-        _frame(axes, seen / unit)
-        _mark_decades(axes, curves[0], unit)
+    _frame(panels[0], np.concatenate([curve.ohms for curve in curves]) / unit)
+    _frame(panels[1], _arcs(curves) / unit)
+    first, start = curves[0], _end_of_arcs(curves[0])
+    _mark_decades(panels[0], first, unit)
+    _mark_decades(panels[1], replace(first, hertz=first.hertz[start:], ohms=first.ohms[start:]), unit)
+    figure.suptitle(TITLE, x=0.008, ha="left", fontsize=13, weight="bold")
     if handles:
         legend_below(figure, list(handles.values()))
     return figure

@@ -7,8 +7,9 @@ import numpy as np
 
 from fxhomog.output.pictures.chart import Board, Chart, Style, colour, ramp
 from fxhomog.output.sweeps import Sweep
-from fxhomog.output.units import MARGIN, Quantity, time_in
+from fxhomog.output.units import MARGIN, Quantity, length_in, time_in
 
+LENGTHS = ("thickness", "radius", "width", "height", "diameter", "pitch", "depth", "overhang", "gap")
 PANELS = 5
 MOST_LINES = 10  # beyond these, the other keys' combinations get no line and no legend
 MOST_CURVES = 200
@@ -67,14 +68,25 @@ def varying_figures(sweep: Sweep, temperature: Quantity) -> dict[str, Quantity]:
     return {name: quantity for name, quantity in figures.items() if name in table and _varies(sweep[name])}
 
 
-def _panel(sweep: Sweep, along: str, name: str, quantity: Quantity) -> Chart:
+def _varied(sweep: Sweep, key: str, temperature: Quantity) -> Quantity:
+    """A key's values are in SI units, which for lengths and temperatures are not those that people think in."""
+    if sweep[key].dtype != float:
+        return Quantity(key)
+    if key.endswith(LENGTHS):
+        return replace(length_in(np.abs(sweep[key]).max()), name=key)
+    return replace(temperature, name=key) if key.endswith("temperature") else Quantity(key)
+
+
+def _panel(sweep: Sweep, varied: Quantity, name: str, quantity: Quantity) -> Chart:
+    along = varied.name
     x, y, lines = sweep[along], quantity.shown(sweep[name]), _lines(sweep, along)
     is_number = x.dtype == float
+    x = varied.shown(x) if is_number else x
     is_joined = is_number and along != "point" and len(lines) <= MOST_LINES
-    chart = Chart(along, quantity.label, zero="danger" if name == "plating_margin_min_V" else "")
+    chart = Chart(varied.label, quantity.label, zero="danger" if name == "plating_margin_min_V" else "")
     if along == "point":
         chart.x_kind = "count"
-    elif is_number and x.min() > 0 and x.max() > 20 * x.min():
+    elif is_number and x.min() > 0 and x.max() > 20 * x.min() and not varied.offset:
         chart.x_kind = "log"
     for number, (text, rows) in enumerate(lines.items() if len(lines) <= MOST_LINES else [("", list(range(len(x))))]):
         if not np.isnan(y[rows]).all():
@@ -85,8 +97,9 @@ def _panel(sweep: Sweep, along: str, name: str, quantity: Quantity) -> Chart:
     return chart
 
 
-def _voltages(sweep: Sweep, along: str) -> tuple[Chart, str]:
+def _voltages(sweep: Sweep, varied: Quantity) -> tuple[Chart, str]:
     """From dark to light as the abscissa rises, and a sentence that says so."""
+    along = varied.name
     values = sweep.table[along]
     drawn = [(number, one) for number, one in enumerate(sweep.outcomes) if one["curves"]]
     order = list(dict.fromkeys(values[number] for number, _ in drawn))
@@ -100,15 +113,17 @@ def _voltages(sweep: Sweep, along: str) -> tuple[Chart, str]:
         )
         tint = ramp(order.index(values[number]) / max(len(order) - 1, 1))
         chart.add(clock.shown(time), volts, f"point {number + 1}", colour=tint, width=1, in_legend=False)
-    return chart, f"The voltages run from dark at {_short(order[0])} to light at {_short(order[-1])}."
+    dark, light = (varied.text(end, ".4g") if varied.unit else _short(end) for end in (order[0], order[-1]))
+    return chart, f"The voltages run from dark at {dark} to light at {light}."
 
 
 def sweep_board(sweep: Sweep, temperature: Quantity) -> Board:
     """At least one point must have run. The first few figures that vary get a panel."""
     along = _abscissa(sweep)
     figures = list(varying_figures(sweep, temperature).items())[:PANELS]
-    voltages, note = _voltages(sweep, along)
+    varied = _varied(sweep, along, temperature)
+    voltages, note = _voltages(sweep, varied)
     if missing := sum(not one["curves"] for one in sweep.outcomes):
-        note += f" {missing} of the {len(sweep.points)} points failed or have not run, and are left out."
-    charts = [voltages, *(_panel(sweep, along, name, quantity) for name, quantity in figures)]
+        note += f" {missing} of the {len(sweep.points)} points have no result."
+    charts = [voltages, *(_panel(sweep, varied, name, quantity) for name, quantity in figures)]
     return Board("sweep", f"A sweep against {along}", charts, columns=2 if len(charts) == 4 else 3, note=note)

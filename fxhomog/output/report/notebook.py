@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from fxhomog.output.alarms import alarms
 from fxhomog.output.fit import Fit
 from fxhomog.output.outcome import outcome
-from fxhomog.output.pictures import curves, sweep
+from fxhomog.output.pictures import sweep
+from fxhomog.output.pictures.cycles import main_curves
 from fxhomog.output.pictures.drawing import figure_of
 from fxhomog.output.pictures.fit import boards_of_tests
 from fxhomog.output.pictures.ranking import ranking_figure
@@ -42,7 +43,7 @@ def _worries(sentences: list[str]) -> Html:
 
 def of_result(result: Result) -> str:
     rows = [(line.label, tag("b", line.value), line.detail) for line in outcome(result)]
-    drawn = _drawn(figure_of(curves.curves({"simulated": result}, CELSIUS)), "curves") if rows else Html()
+    drawn = _drawn(figure_of(main_curves({"simulated": result}, CELSIUS)), "curves") if rows else Html()
     worries = _worries(alarms(result) + result.summary["warnings"])
     return _whole(tag("p", sections.description(result.summary)), table(rows), worries, drawn)
 
