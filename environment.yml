@@ -21,6 +21,7 @@ dependencies:
   - pyvista>=0.46
   - scipy>=1.13
   - tifffile
+  - vtk-base>=9.7
   - pip
   - pip:
       - bpx>=1.1,<2

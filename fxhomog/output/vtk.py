@@ -12,15 +12,44 @@ from fxhomog.constants import FORMAT_VERSION
 from fxhomog.numerics.atomic import write_atomically
 from fxhomog.numerics.parallel import together
 
-# For a number of nodes in a cell: VTK's type, and its nodes in terms of DOLFINx's.
-CELLS = {
-    2: (3, [0, 1]),
-    4: (10, [0, 1, 2, 3]),
-    6: (13, [0, 1, 2, 3, 4, 5]),
-    8: (12, [0, 1, 3, 2, 4, 5, 7, 6]),
-    10: (24, [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]),
-    27: (12, [0, 1, 3, 2, 4, 5, 7, 6]),  # drawn by its corners
-}
+
+@dataclass(frozen=True)
+class CellType:
+    """VTK's `number` for a kind of cell, and its nodes in `order` of DOLFINx's.
+
+    The rest counts nodes as VTK does. `mirrored` turns a cell inside out. Each of the `axes` gives a direction of the
+    reference cell at its centre, as the sum of some nodes less that of others.
+    """
+
+    number: int
+    order: tuple[int, ...]
+    mirrored: tuple[int, ...] = ()
+    axes: tuple[tuple[list[int], list[int]], ...] = ()
+
+
+LINE = CellType(3, order=(0, 1))
+TETRAHEDRON = CellType(10, order=(0, 1, 2, 3), mirrored=(0, 2, 1, 3), axes=(([1], [0]), ([2], [0]), ([3], [0])))
+QUADRATIC_TETRAHEDRON = CellType(
+    24,
+    order=(0, 1, 2, 3, 9, 6, 8, 7, 5, 4),
+    mirrored=(0, 2, 1, 3, 6, 5, 4, 7, 9, 8),
+    axes=(([5, 8], [6, 7]), ([5, 9], [4, 7]), ([8, 9], [4, 6])),
+)
+# From VTK 9.7 on, a wedge's first triangle turns towards its second. Up to 9.6, such a wedge has a negative volume.
+WEDGE = CellType(
+    13,
+    order=(0, 1, 2, 3, 4, 5),
+    mirrored=(0, 2, 1, 3, 5, 4),
+    axes=(([1, 4], [0, 3]), ([2, 5], [0, 3]), ([3, 4, 5], [0, 1, 2])),
+)
+HEXAHEDRON = CellType(
+    12,
+    order=(0, 1, 3, 2, 4, 5, 7, 6),
+    mirrored=(0, 3, 2, 1, 4, 7, 6, 5),
+    axes=(([1, 2, 5, 6], [0, 3, 4, 7]), ([2, 3, 6, 7], [0, 1, 4, 5]), ([4, 5, 6, 7], [0, 1, 2, 3])),
+)
+# By the number of nodes. A quadratic hexahedron is drawn by its corners.
+CELLS = {2: LINE, 4: TETRAHEDRON, 6: WEDGE, 8: HEXAHEDRON, 10: QUADRATIC_TETRAHEDRON, 27: HEXAHEDRON}
 TYPES = {"float32": "Float32", "float64": "Float64", "int32": "Int32", "uint8": "UInt8"}
 type Arrays = Mapping[str, np.ndarray]
 
@@ -74,14 +103,30 @@ def _write_index(path: Path, kind: str, whole: str, sections: Mapping[str, Array
     )
 
 
+def _right_handed(grid: Grid, kind: CellType) -> np.ndarray:
+    """The cells in VTK's order. DOLFINx takes a cell of either hand, but VTK's volumes and integrals have a sign."""
+    cells = grid.cells[:, kind.order]
+    if not kind.axes:
+        return cells
+
+    def total(nodes: list[int]) -> np.ndarray:
+        return grid.points[cells[:, nodes]].sum(axis=1)
+
+    first, second, third = (total(ahead) - total(behind) for ahead, behind in kind.axes)
+    is_left_handed = np.einsum("ij,ij->i", np.cross(first, second), third) < 0
+    cells[is_left_handed] = cells[is_left_handed][:, kind.mirrored]
+    return cells
+
+
 def write_grid(comm: MPI.Comm, path: Path, grid: Grid) -> None:
     """Write `path`, a `.pvtu` file, and beside it a piece for each rank that has cells."""
-    kind, order = CELLS[grid.cells.shape[1]]
+    kind = CELLS[grid.cells.shape[1]]
     count = len(grid.cells)
     data = {"PointData": _compact(grid.point_data), "CellData": _compact(grid.cell_data)}
     data["Points"] = {"Points": np.ascontiguousarray(grid.points, float)}
-    topology = _compact({"connectivity": grid.cells[:, order].ravel(), "offsets": len(order) * np.arange(1, count + 1)})
-    topology["types"] = np.full(count, kind, np.uint8)
+    offsets = len(kind.order) * np.arange(1, count + 1)
+    topology = _compact({"connectivity": _right_handed(grid, kind).ravel(), "offsets": offsets})
+    topology["types"] = np.full(count, kind.number, np.uint8)
     names = [f"{path.stem}_{rank}.vtu" if has else "" for rank, has in enumerate(comm.allgather(count > 0))]
     with together(comm):
         if count:
