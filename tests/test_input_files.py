@@ -125,8 +125,8 @@ def test_the_state_section_is_used_and_what_is_not_modelled_is_named(tmp_path):
     ("section", "key", "value", "message"),
     [
         ("Negative electrode", "Thickness [m]", 85.2, "if you meant micrometres"),
-        ("Separator", "Porosity", 47, "if that is a percentage"),
-        ("Cell", "Reference temperature [K]", 25, "if that is Celsius"),
+        ("Separator", "Porosity", 47, "if you meant a percentage"),
+        ("Cell", "Reference temperature [K]", 25, "if you meant Celsius"),
         ("Negative electrode", "OCP [V]", {"x": [0, 0.6, 0.5, 1], "y": [1, 0.3, 0.2, 0]}, "not sorted"),
         ("Negative electrode", "OCP [V]", "9**9**9**9", "must be finite"),
         ("Electrolyte", "Conductivity [S.m-1]", "1 - x", "must be positive"),

@@ -13,7 +13,7 @@ BOX = {"kind": "box", "width": 1e-3, "height": 1e-3}
 SLIPS = [
     ({"negative": {"thickness": 85.2}}, "negative.thickness", "if you meant micrometres, write 8.52e-05"),
     ({"geometry": POUCH | {"width": 65}}, "geometry.width", "millimetres"),
-    ({"initial": {"temperature": 25}}, "initial.temperature", "if that is Celsius, write 298.15"),
+    ({"initial": {"temperature": 25}}, "initial.temperature", "if you meant Celsius, write 298.15"),
     ({"thermal": {"ambient_temperature": 25}}, "thermal.ambient_temperature", "Celsius"),
     ({"initial": {"soc": 80}}, "initial.soc", "percentage"),
     ({"positive": {"porosity": 33}}, "positive.porosity", "percentage"),

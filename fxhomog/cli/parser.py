@@ -2,10 +2,12 @@
 
 import argparse
 import os
+import re
 from pathlib import Path
 from typing import NoReturn
 
 from fxhomog.constants import VERSION
+from fxhomog.inputs.hints.names import guess
 
 STARTERS = {path.stem: path for path in sorted(Path(__file__).with_name("starters").glob("*.toml"))}
 # The flags of `read`, which are the options of `read_test`.
@@ -23,7 +25,24 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         if any(os.environ.get(name, "0") != "0" for name in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")):
             raise SystemExit(2)
-        super().error(message)
+        super().error("; ".join(filter(None, [message, _choice_hint(message)])))
+
+
+def _choice_hint(message: str) -> str:
+    """For argparse's message about a command, a kind or a flag's value that it does not know."""
+    if not (found := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message)):
+        return ""
+    choices = found[2].replace("'", "").split(", ")
+    if found[1].endswith(".toml"):
+        return f"a {'command' if 'run' in choices else 'kind'} comes before the file"
+    return guess(found[1], choices)
+
+
+def _stray_hint(stray: str, command: argparse.ArgumentParser) -> str:
+    flags = re.findall(r"--[\w-]+", command.format_usage())
+    if stray.startswith("-"):
+        return guess(stray.partition("=")[0], flags)
+    return f"did you mean '--set {stray}'?" if "=" in stray and "--set" in flags else ""
 
 
 def _add_columns(parser: argparse.ArgumentParser, title: str, *quantities: str) -> None:
@@ -157,4 +176,8 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         "kind", choices=("case", "unit-cell", "fit")
     )
     command("info", "report the software stack, and check that mpirun matches it")
-    return parser.parse_args(argv)
+    arguments, strays = parser.parse_known_args(argv)
+    if strays:
+        hint = _stray_hint(strays[0], commands.choices[arguments.command])
+        parser.error("; ".join(filter(None, [f"unrecognized arguments: {' '.join(strays)}", hint])))
+    return arguments

@@ -109,7 +109,7 @@ def _mechanism(job: Job, key: str, given: Given, place: str) -> dict[str, Any]:
         cause = f"depends on T, and so has no Arrhenius factor; activation_energy = {energy:g} keeps the built-in one"
         job.warn(f"{place}.law", cause)
     if laws.is_unusual(energy := values.get("activation_energy", 0)):
-        job.warn(f"{place}.activation_energy", laws.UNUSUAL_ENERGY.format(energy))
+        job.warn(f"{place}.activation_energy", laws.unusual_energy(energy))
     if values.get("growth") == "mixed" and values["diffusivity"] == 0:
         raise job.error(f"{place}.diffusivity", "must be above zero; rate_constant = 0 stops a mixed growth")
     return values

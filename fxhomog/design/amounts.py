@@ -10,6 +10,7 @@ from fxhomog.design.populations import active_fraction, mean_radius, resized
 from fxhomog.geometry.layered import layer_of
 from fxhomog.geometry.volumes import corner_volumes, open_share
 from fxhomog.inputs import quantities
+from fxhomog.inputs.explanation import cause_under
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.parameters import Material
@@ -107,7 +108,7 @@ def _check(job: Job, material: Material, key: str, values: np.ndarray) -> None:
             raise ValueError(f"falls to {values.min():g}, and must be positive")
         check(values.max())
     except ValueError as error:
-        raise job.error(f"{material.name}.{key}", str(error)) from None
+        raise job.error(f"{material.name}.{key}", cause_under(key, error)) from None
 
 
 def _check_room(job: Job, material: Material, porosity: np.ndarray, active: np.ndarray) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fxhomog.design.amounts import overhang_factor
-from fxhomog.design.laws import UNUSUAL_ENERGY, initial_salt, is_unusual
+from fxhomog.design.laws import initial_salt, is_unusual, unusual_energy
 from fxhomog.geometry.grading import layer_of
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law, formula_law, make_law
@@ -41,7 +41,7 @@ def _exchange_current(job: Job) -> Law:
     if value < LEAST_USUAL_EXCHANGE_CURRENT:
         job.warn(f"{key}.exchange_current_density", f"is {value:g} A/m², which is unusual; 1 mA/cm² is 10 A/m²")
     if is_unusual(table.activation_energy):
-        job.warn(f"{key}.activation_energy", UNUSUAL_ENERGY.format(table.activation_energy))
+        job.warn(f"{key}.activation_energy", unusual_energy(table.activation_energy))
     warn_of_foil_s_temperature(job, [job.temperature, *(step.ambient for step in job.steps if step.ambient)])
     law = formula_law(f"{value!r} * sqrt(c / {initial_salt(job)!r})", "x", "c", "T")
     return replace(

@@ -8,6 +8,9 @@ import numpy as np
 
 from fxhomog.errors import InputError, bad_input
 from fxhomog.inputs import sharpness
+from fxhomog.inputs.hints import measures
+from fxhomog.inputs.hints.measures import Measure
+from fxhomog.inputs.hints.units import conversions, with_hint
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.law_content import key_with
@@ -21,14 +24,14 @@ type Values = np.ndarray | float
 class Quantity:
     """A law is invalid unless it lies above `lowest` and at or below `highest`.
 
-    A median outside `usual` gets a warning, which says that the law may be in the unit `slip`.
+    A median outside `usual` gets a warning, with the units that would make it typical of its `measure`, or `advice`.
     """
 
-    unit: str
+    measure: Measure
     lowest: float = -np.inf
     highest: float = np.inf
     usual: tuple[float, float] = (0.0, np.inf)
-    slip: str = ""
+    advice: str = ""
 
     def allows(self, values: np.ndarray) -> np.ndarray:
         return np.isfinite(values) & (values > self.lowest) & (values <= self.highest)
@@ -37,31 +40,32 @@ class Quantity:
     def demand(self) -> str:
         words = ["positive" if self.lowest == 0 else "finite"]
         if np.isfinite(self.highest):
-            words.append(f"at most {self.highest:g} {self.unit}".strip())
+            words.append(f"at most {self.highest:g} {self.measure.unit}".strip())
         return " and ".join(words)
 
 
-SALT_DIFFUSIVITY = Quantity("m²/s", 0, 1e-5, (1e-14, 1e-8), "cm²/s")
+RATIO = Measure("", (0.0, np.inf))
+SALT_DIFFUSIVITY = Quantity(measures.SALT_DIFFUSIVITY, 0, 1e-5, (1e-14, 1e-8))
 ELECTROLYTE_LAWS = {
     "diffusivity": SALT_DIFFUSIVITY,
     "cation_diffusivity": SALT_DIFFUSIVITY,
     "anion_diffusivity": SALT_DIFFUSIVITY,
-    "conductivity": Quantity("S/m", 0, 1e4, (0.02, 4.0), "mS/cm or S/cm"),
-    "transference_number": Quantity("", highest=1),
-    "thermodynamic_factor": Quantity("", 0, 1e3),
+    "conductivity": Quantity(measures.IONIC_CONDUCTIVITY, 0, 1e4, (0.02, 4.0)),
+    "transference_number": Quantity(measures.FRACTION.within(0.1, 1.0), highest=1),
+    "thermodynamic_factor": Quantity(RATIO, 0, 1e3),
 }
+OTHER_RATE = "check that it is not in A/m², or defined otherwise than in BPX"
 PARTICLE_LAWS = {
-    "diffusivity": Quantity("m²/s", 0, 1e-6, (1e-21, 1e-11), "cm²/s"),
-    "ocp": Quantity("V", usual=(0.0, 6.0), slip="mV"),
-    "entropic_change": Quantity("V/K", usual=(0.0, 2e-3), slip="mV/K"),
-    "reaction_rate_constant": Quantity("mol/(m² s)", 0, 1e3, (1e-9, 0.05), "A/m², or is defined otherwise than in BPX"),
+    "diffusivity": Quantity(measures.SOLID_DIFFUSIVITY, 0, 1e-6, (1e-21, 1e-11)),
+    "ocp": Quantity(measures.VOLTAGE, usual=(0.0, 6.0)),
+    "entropic_change": Quantity(measures.ENTROPIC_CHANGE, usual=(0.0, 2e-3)),
+    "reaction_rate_constant": Quantity(measures.RATE_CONSTANT, 0, 1e3, (1e-9, 0.05), OTHER_RATE),
 }
-EXCHANGE_CURRENT = Quantity("A/m²", 0, 1e8, (1e-4, 2e3), "A/cm², or for c in mol/L")
+EXCHANGE_CURRENT = Quantity(measures.CURRENT_DENSITY, 0, 1e8, (1e-4, 2e3), "check that it takes c in mol/m³")
 ENERGY_OF = {"exchange_current_density": "reaction_rate_constant"}  # laws that share another's activation energy
-FACTOR = Quantity("", 0)
+FACTOR = Quantity(RATIO, 0)
 FACTORS = ("conductivity_factor", "thermal_conductivity_factor")
 USUAL_ACTIVATION_ENERGY = (1e3, 2e5)  # J/mol
-UNUSUAL_ENERGY = "is {:g} J/mol, which is unusual; check its sign, and that it is not in kJ/mol or eV"
 AROUND_THE_START = np.linspace(0.5, 1.5, 21)  # times the initial concentration
 ACROSS_THE_RANGE = np.linspace(0, 1, 201)
 LARGEST_RISE = 0.02  # V; fitted curves wiggle by a few mV
@@ -102,6 +106,14 @@ class GivenLaw:
             and self.quantity.lowest < number <= self.quantity.highest
         )
 
+    def unit_hint(self, size: float) -> str:
+        """The units in which a law of this size would be typical, if any."""
+        number = self.law.source
+        if not isinstance(number, float):
+            return conversions(size, self.quantity.measure, is_law=True)
+        # An entropic change may have either sign, which a factor keeps.
+        return conversions(size, self.quantity.measure, is_law=number < 0)
+
     def fault(self, x: np.ndarray, temperature: Values, salt: Values = np.nan) -> str:
         """What is wrong at the first of these points where the law is invalid, or nothing."""
         if self.is_valid_number:
@@ -114,12 +126,19 @@ class GivenLaw:
         cause = f"is {values.flat[wrong[0]]:g}{' at ' if where else ''}{where}, and must be {self.quantity.demand}"
         if self.law.ends and not self.law.ends[0] <= place[self.law.variables[0]] <= self.law.ends[1]:
             cause += f"; its table runs from {self.law.ends[0]:g} to {self.law.ends[1]:g}, and is extrapolated"
-        return cause
+        is_all_too_large = np.all(values > self.quantity.highest)
+        return with_hint(cause, self.unit_hint(float(np.median(values))) if is_all_too_large else "")
 
 
 def is_unusual(energy: float) -> bool:
     """For an activation energy in J/mol."""
     return bool(energy) and not USUAL_ACTIVATION_ENERGY[0] <= energy <= USUAL_ACTIVATION_ENERGY[1]
+
+
+def unusual_energy(energy: float) -> str:
+    """The warning for it."""
+    hint = "check its sign" if energy < 0 else conversions(energy, measures.ENERGY)
+    return with_hint(f"is {energy:g} J/mol, which is unusual", hint)
 
 
 def warn_of_file_s_energies(job: Job) -> None:
@@ -129,7 +148,7 @@ def warn_of_file_s_energies(job: Job) -> None:
     for law in (liquid.diffusivity, liquid.conductivity, *(given.law for p in particles for given in laws_of(p))):
         if is_unusual(law.activation_energy):
             file, key = law.origin
-            job.warn(f"{key.split(' [')[0]} activation energy", UNUSUAL_ENERGY.format(law.activation_energy), file)
+            job.warn(f"{key.split(' [')[0]} activation energy", unusual_energy(law.activation_energy), file)
 
 
 def override(job: Job, prefix: str, table: dict[str, Any], key: str, old: Law) -> Law:
@@ -142,7 +161,7 @@ def override(job: Job, prefix: str, table: dict[str, Any], key: str, old: Law) -
     if (energy := table.get(energy_key)) is None:
         return law
     if is_unusual(energy):
-        job.warn(f"{prefix}.{energy_key}", UNUSUAL_ENERGY.format(energy))
+        job.warn(f"{prefix}.{energy_key}", unusual_energy(energy))
     if "T" in law.used and law.origin[0] != job.source:
         job.warn(f"{prefix}.{energy_key}", "comes on top of the parameter set's law, which depends on T already")
     return replace(law, activation_energy=energy)
@@ -186,9 +205,8 @@ def _check(job: Job, given: GivenLaw, x: np.ndarray) -> None:
         raise given.error(cause)
     quantity = given.quantity
     if not quantity.usual[0] <= size <= quantity.usual[1]:
-        given.warn(
-            job, f"is about {size:.3g} {quantity.unit}, which is unusual; check that it is not in {quantity.slip}"
-        )
+        cause = f"is about {size:.3g} {quantity.measure.unit}, which is unusual"
+        given.warn(job, with_hint(with_hint(cause, given.unit_hint(size)), quantity.advice))
 
 
 def check_electrolyte(job: Job, electrolyte: Electrolyte) -> None:

@@ -7,6 +7,8 @@ import numpy as np
 
 from fxhomog.design.materials import file_layers
 from fxhomog.geometry.volumes import Casing
+from fxhomog.inputs.hints import measures
+from fxhomog.inputs.hints.units import conversions, with_hint
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
 from fxhomog.inputs.shapes import Box, Pouch, PouchStack
@@ -79,7 +81,12 @@ def _warn_of_fit(job: Job, size: Size, casing: Casing | None, file_volume: float
         job.warn("design.area", f"{cause}; give design.layers to size the cell by the pouch")
     stack = size.area * size.pitch
     if not casing and size.volume and not 0.8 * stack < size.volume < 10 * stack:
-        advice = "check its unit" if job.case.design.volume else "it comes from the parameter set's volume of the cell"
+        hint = conversions(size.volume, measures.VOLUME.within(0.8 * stack, 10 * stack))
+        advice = (
+            with_hint("check its unit", hint)
+            if job.case.design.volume
+            else "it comes from the parameter set's volume of the cell"
+        )
         job.warn("design.volume", f"is {size.volume:.3g} m³, and the layers take {stack:.3g} m³; {advice}")
     ball = (36 * np.pi * stack**2) ** (1 / 3)
     if (
@@ -88,7 +95,8 @@ def _warn_of_fit(job: Job, size: Size, casing: Casing | None, file_volume: float
         and not ball < size.surface_area < 4 * size.area
     ):
         cause = f"is {size.surface_area:.3g} m², and a ball of the layers would have {ball:.3g} m²"
-        job.warn("design.surface_area", f"{cause}; check its unit")
+        hint = conversions(size.surface_area, measures.AREA.within(ball, 4 * size.area))
+        job.warn("design.surface_area", with_hint(f"{cause}; check its unit", hint))
 
 
 def resolve_size(job: Job, thickness: float, casing: Casing | None, mesh_area: float | None) -> Size:
@@ -125,5 +133,7 @@ def nominal_capacity(job: Job, area: float, capacity: float, file_capacity: floa
     # It may be meant for the fresh cell or for the aged one.
     if min(abs(ratio - 1), abs(ratio * retained - 1)) > (2.5 if given or is_as_in_file else 1) * SAME_CAPACITY:
         cause = f"1C is {nominal:.4g} A, but this cell holds {capacity:.4g} A h"
-        job.warn("design.capacity", f'{cause}; set design.capacity = "computed", or to the A h that 1C is to mean')
+        advice = 'set design.capacity = "computed", or to the A h that 1C is to mean'
+        hint = conversions(given, measures.CAPACITY.within(capacity / 2, 2 * capacity)) if given else ""
+        job.warn("design.capacity", with_hint(f"{cause}; {advice}", hint))
     return nominal

@@ -2,15 +2,27 @@
 
 from collections.abc import Iterator
 
+from fxhomog.inputs.hints.units import conversions, measure_of
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameter_source import BUILT_IN
 from fxhomog.inputs.parameters import SIDES
+from fxhomog.inputs.schema import Table, given_keys
 from fxhomog.inputs.step import CHARGE
 
 MOST_DROP = 0.15  # V at 1C across one joint; a whole cell loses about this much
+MOST_DROP_OUTSIDE = 1.0  # V at 1C, which leaves little of a cell's range
 THICKEST_PLATE = 0.05  # m
 WIDEST_GAP = 0.2  # m
 FULL_TURN = 6.3  # in radians
+FAR = 3  # times the largest typical value
+# Their ranges let a number in another unit pass, and no other check would remark on it.
+OF_A_LAYER = ("thickness", "particle_radius", "double_layer_capacitance")
+WATCHED = {
+    **dict.fromkeys((*SIDES, "separator", "negative_collector", "positive_collector"), OF_A_LAYER),
+    **dict.fromkeys(("half_cell", "symmetric_cell"), ("double_layer_capacitance",)),
+    **dict.fromkeys(("geometry", "battery"), ("thickness", "width", "height", "diameter")),
+    "design": ("area",),
+}
 
 
 def _resistances(job: Job) -> Iterator[tuple[str, float]]:
@@ -18,12 +30,34 @@ def _resistances(job: Job) -> Iterator[tuple[str, float]]:
     if case.battery and case.thermal.model == "battery":
         for side in SIDES:  # one of several tabs may be meant as broken
             yield case.battery.tab_key(side), min((tab.resistance for tab in case.battery.tabs(side)), default=0.0)
+    # It stands for a holder or a cable too, which may take more than a joint does.
+    if not case.module and case.terminals.resistance * job.parameters.capacity > MOST_DROP_OUTSIDE:
+        yield "terminals.resistance", case.terminals.resistance
     if module := case.module:
         for key in ("busbar_resistance", "link_resistance", "contact_resistance"):
             yield f"module.{key}", getattr(module, key)
         for number, cell in module.cells.items():
             for key in ("resistance", "contact_resistance"):
                 yield f"module.cells.{number}.{key}", getattr(cell, key) or 0.0
+
+
+def _watched(name: str, table: Table | None, keys: tuple[str, ...]) -> Iterator[tuple[str, float]]:
+    given = given_keys(table)
+    for key in keys:
+        if isinstance(given.get(key), float):
+            yield f"{name}.{key}", given[key]
+    for number, sublayer in enumerate(given.get("sublayers", ()), 1):
+        yield from _watched(f"{name}.sublayers[{number}]", sublayer, keys)
+    for material, own in given.get("materials", {}).items():
+        yield from _watched(f"{name}.materials.{material}", own, keys)
+
+
+def _warn_of_large_numbers(job: Job) -> None:
+    for name, keys in WATCHED.items():
+        for key, value in _watched(name, getattr(job.case, name), keys):
+            measure = measure_of(key)
+            if measure and value > FAR * measure.typical[1] and (hint := conversions(value, measure)):
+                job.warn(key, f"is {value:g} {measure.unit}, which is unusual; {hint}")
 
 
 def warn_of_unmeasured_charge(job: Job) -> None:
@@ -38,6 +72,7 @@ def warn_of_unmeasured_charge(job: Job) -> None:
 
 def warn_of_slips(job: Job) -> None:
     """Once the job has its cell's capacity."""
+    _warn_of_large_numbers(job)
     case, current = job.case, job.parameters.capacity / job.parallel
     for key, resistance in _resistances(job):
         if resistance * current > MOST_DROP:

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
+from fxhomog.inputs.hints import measures
+from fxhomog.inputs.hints.units import OutOfRange
 from fxhomog.inputs.law import Law, formula_law
 from fxhomog.inputs.quantities import (
     ActivationEnergy,
@@ -14,6 +16,7 @@ from fxhomog.inputs.quantities import (
     Positive,
     StoichiometryLaw,
     Temperature,
+    at_least,
     length,
 )
 from fxhomog.inputs.schema import Table
@@ -69,18 +72,12 @@ def _rate_law(variables: tuple[str, ...]) -> tuple[Any, ...]:
 
 def _molar_volume(value: float) -> float:
     if abs(value) > 2e-3:
-        raise ValueError(f"{value:g} m³/mol is too much; for cm³/mol, write {value * 1e-6:g}")
-    return value
-
-
-def _stress(value: float) -> float:
-    if value < 1e4:
-        raise ValueError(f"{value:g} Pa is too little; it must be in Pa, not in MPa or GPa")
+        raise OutOfRange(f"{value:g} m³/mol is too much", value, measures.MOLAR_VOLUME)
     return value
 
 
 MolarVolume = Annotated[Number, AfterValidator(_molar_volume)]
-Stress = Annotated[Number, AfterValidator(_stress)]
+Stress = Annotated[Number, AfterValidator(at_least(1e4, measures.STRESS))]
 
 
 class Sei(Table):
@@ -95,7 +92,7 @@ class Sei(Table):
     potential: Annotated[Number, Field(ge=-1, le=3)] | None = None
     transfer_coefficient: OpenFraction | None = None
     activation_energy: ActivationEnergy | None = None
-    initial_thickness: Annotated[Number, AfterValidator(length(2e-6, "nanometres", 1e-9))] | None = None
+    initial_thickness: Annotated[Number, AfterValidator(length(2e-6, measures.FILM))] | None = None
     molar_volume: Annotated[Positive, AfterValidator(_molar_volume)] | None = None
     lithium_per_molecule: Annotated[Positive, Field(le=100)] | None = None
     resistivity: NonNegative | None = None

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from fxhomog.errors import InputError, bad_input
+from fxhomog.inputs.explanation import cause_under
+from fxhomog.inputs.hints.names import words
 from fxhomog.inputs.law import Law, make_law
 
 
@@ -19,6 +21,15 @@ def positive(value: float) -> float:
     if value <= 0:
         raise ValueError(f"must be positive, not {value:g}")
     return value
+
+
+def _as_in_a_case(key: str) -> str:
+    """For hints: "Negative electrode > Thickness [m]" is negative.thickness."""
+    for layer in ("negative", "positive", "separator", "electrolyte"):
+        if layer in key.lower():
+            own = [word for word in words(key.rpartition(" > ")[2]) if word != layer]
+            return f"{layer}.{'_'.join(own)}"
+    return ""
 
 
 class Section:
@@ -45,7 +56,7 @@ class Section:
         except KeyError:
             raise self.error(key, "is missing") from None
         except ValueError as error:
-            raise self.error(key, str(error)) from None
+            raise self.error(key, cause_under(_as_in_a_case(self.path + key), error)) from None
 
     def number(self, key: str, check: Callable[[float], float] = positive) -> float:
         def as_number(value: Any) -> float:

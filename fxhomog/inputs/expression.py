@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from fxhomog.inputs import limits
+from fxhomog.inputs.hints.formulas import BadFormula, notation_hint, syntax_hint
+from fxhomog.inputs.hints.units import with_hint
 
 FUNCTIONS: dict[str, np.ufunc] = {
     name: getattr(np, name)
@@ -78,7 +80,7 @@ class Expression:
                 return ast.parse(" ".join(text.replace("\u2212", "-").split()), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             cause = getattr(error, "msg", "it is too complex")
-            raise ValueError(f"{text[:60]!r} is not an expression: {cause}") from None
+            raise ValueError(with_hint(f"{text[:60]!r} is not an expression: {cause}", syntax_hint(text))) from None
 
     def _translate(self, node: ast.expr) -> tuple[Leaf | np.ufunc, list[ast.expr]]:
         match node:
@@ -89,9 +91,9 @@ class Expression:
             case ast.Name(id=name) if name in self._variables:
                 return name, []
             case ast.Name(id=name):
-                raise ValueError(f"unknown name {name!r}; the variables here are {', '.join(self._variables)}")
+                raise BadFormula(f"unknown name {name!r}", self._variables, name)
             case ast.BinOp(op=ast.BitXor()):
-                raise ValueError("write a power as **, not ^")
+                raise BadFormula("write a power as **, not ^", self._variables)
             case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
                 return OPERATORS[type(op)], [left, right]
             case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
@@ -104,7 +106,8 @@ class Expression:
                 return LookUp(name, self._tables[name], Expression(argument, self._variables, self._tables)), []
             case ast.Tuple():
                 raise ValueError("a comma is not allowed here; write decimals with a point")
-        raise ValueError(f"an expression may hold only numbers, + - * / **, pi and {', '.join(FUNCTIONS)}")
+        cause = f"an expression may hold only numbers, + - * / **, pi and {', '.join(FUNCTIONS)}"
+        raise BadFormula(with_hint(cause, notation_hint(node, FUNCTIONS, self._variables)), self._variables)
 
     def fold[T](self, leaf: Callable[[Leaf], T], apply: Callable[[np.ufunc, list[T]], T]) -> T:
         """The formula in another arithmetic, which gives a value to each leaf and applies each operation."""

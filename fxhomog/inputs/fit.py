@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
+from fxhomog.inputs.hints.names import meant
 from fxhomog.inputs.quantities import (
     Count,
     File,
@@ -50,6 +51,9 @@ def _by_dotted_key(value: Any) -> Any:
         return value
     merged: dict[str, Any] = {}
     for key, table in _leaves(value, set(Parameter.model_fields)):
+        number, _, last = key.rpartition(".")
+        if number and not isinstance(table, Mapping) and meant(last, Parameter.model_fields)[0]:
+            key, table = number, {last: table}  # such as min, which is then refused as a parameter's key
         merged[key] = {**merged.get(key, {}), **table} if isinstance(table, Mapping) else table
     return merged
 

@@ -15,10 +15,18 @@ type Part = str | int  # a key, or the index of a list's entry
 def parts_of(dotted: str) -> list[Part]:
     """`sublayers[2].thickness` is a key, an entry that is counted from 1, and a key."""
     parts: list[Part] = []
-    for text in dotted.split("."):
+    for text in re.split(r"\.(?![^\[]*\])", dotted):  # a unit such as [S.m-1] stays whole, for the error to name it
         found = re.fullmatch(r"(.+?)((?:\[[1-9]\d{0,8}\])+)", text)
         parts += [found[1], *(int(number) - 1 for number in re.findall(r"\d+", found[2]))] if found else [text]
     return parts
+
+
+def path_of(parts: list[Part]) -> tuple[str, ...]:
+    """The keys among the parts, each with the numbers of its entries as they are typed."""
+    path: list[str] = []
+    for part in parts:
+        path.append(part if isinstance(part, str) else f"{path.pop()}[{part + 1}]")
+    return tuple(path)
 
 
 def _unit_cell(path: Path) -> dict[str, Any]:

@@ -9,6 +9,8 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from fxhomog.inputs import from_pybamm
+from fxhomog.inputs.hints.units import with_hint
+from fxhomog.inputs.hints.values import parameter_set_hint
 from fxhomog.inputs.quantities import existing_path
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "data").glob("*.json"))}
@@ -28,9 +30,8 @@ def _parameter_file(value: Any, info: ValidationInfo) -> Path | dict[str, Any]:
     try:
         return existing_path(value, info)
     except ValueError as error:
-        raise ValueError(
-            f"{error}; the built-in sets are {', '.join(BUILT_IN)}, and PyBaMM's are pybamm:NAME"
-        ) from None
+        cause = f"{error}; the built-in sets are {', '.join(BUILT_IN)}, and PyBaMM's are pybamm:NAME"
+        raise ValueError(with_hint(cause, parameter_set_hint(str(value), BUILT_IN))) from None
 
 
 def _parameter_name(value: Path | dict[str, Any]) -> str | dict[str, Any]:

@@ -37,6 +37,9 @@ def _numbers(value: Any) -> np.ndarray:
 
 
 def _file_or_numbers(value: Any, info: ValidationInfo) -> Path | np.ndarray:
+    if isinstance(value, int | float):
+        example = '"Discharge at 5 A for 1 hour"'
+        raise ValueError(f"must be a list of numbers or a file; a constant one is a step in words, as {example}")
     return existing_path(value, info) if isinstance(value, str | Path) else _numbers(value)
 
 

@@ -1,8 +1,7 @@
 """Types of physical quantities for the schemas. Their ranges catch values typed in the wrong unit."""
 
-import difflib
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,29 +15,22 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from fxhomog.inputs.hints import measures
+from fxhomog.inputs.hints.measures import Measure
+from fxhomog.inputs.hints.names import nearest as nearest
+from fxhomog.inputs.hints.units import OutOfRange
 from fxhomog.inputs.law import Law, formula_law, make_law
-
-
-def nearest(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
-    known = list(known)
-    close = difflib.get_close_matches(name.strip().lower(), [k.lower() for k in known], n=1, cutoff=0.5)
-    if close:
-        return f"did you mean {next(k for k in known if k.lower() == close[0])!r}?"
-    return f"the known ones are {', '.join(known)}"
 
 
 def temperature(value: float) -> float:
     if not 200 <= value <= 500:
-        hint = f"; if that is Celsius, write {value + 273.15:g}" if -70 < value < 200 else ""
-        raise ValueError(f"{value:g} K is outside 200 to 500 K{hint}")
+        raise OutOfRange(f"{value:g} K is outside 200 to 500 K", value, measures.TEMPERATURE)
     return value
 
 
 def fraction(value: float) -> float:
     if not 0 <= value <= 1:
-        hint = f"; if that is a percentage, write {value / 100:g}" if 1 < value <= 100 else ""
-        raise ValueError(f"{value:g} is not a fraction between 0 and 1{hint}")
+        raise OutOfRange(f"{value:g} is not a fraction between 0 and 1", value, measures.FRACTION)
     return value
 
 
@@ -54,12 +46,12 @@ def loss(value: float) -> float:
     return value
 
 
-def length(largest: float, unit: str, factor: float) -> Callable[[float], float]:
-    """A check on a length, which suspects that a large one was typed in `unit`."""
+def length(largest: float, measure: Measure) -> Callable[[float], float]:
+    """A check on a length, which suspects that a large one was typed in another unit."""
 
     def check(value: float) -> float:
         if value > largest:
-            raise ValueError(f"{value:g} m is more than {largest:g} m; if you meant {unit}, write {value * factor:g}")
+            raise OutOfRange(f"{value:g} m is more than {largest:g} m", value, measure)
         if value < 1e-10:
             raise ValueError(f"{value:g} m is not a positive length of at least 1e-10 m")
         return value
@@ -67,25 +59,24 @@ def length(largest: float, unit: str, factor: float) -> Callable[[float], float]
     return check
 
 
-micro_length = length(5e-3, "micrometres", 1e-6)
+micro_length = length(5e-3, measures.MICRO_LENGTH)
 
 
-def at_least(least: float, unit: str, larger_unit: str) -> Callable[[float], float]:
-    """A check on a quantity, which suspects that a small one was typed in a unit a thousand times larger."""
+def at_least(least: float, measure: Measure) -> Callable[[float], float]:
+    """A check on a quantity, which suspects that a small one was typed in a larger unit."""
 
     def check(value: float) -> float:
         if value < least:
-            hint = f"; for {larger_unit}, write {1000 * value:g}" if value > 0 else ""
-            raise ValueError(f"{value:g} {unit} is too little{hint}")
+            raise OutOfRange(f"{value:g} {measure.unit} is too little", value, measure)
         return value
 
     return check
 
 
-salt_concentration = at_least(10, "mol/m³", "mol/L")
-solid_concentration = at_least(500, "mol/m³", "mol/L")
-density = at_least(30, "kg/m³", "g/cm³")
-specific_heat = at_least(10, "J/(kg K)", "J/(g K)")
+salt_concentration = at_least(10, measures.SALT)
+solid_concentration = at_least(500, measures.SITES)
+density = at_least(30, measures.DENSITY)
+specific_heat = at_least(10, measures.SPECIFIC_HEAT)
 
 
 def tensor(value: Any) -> np.ndarray:
@@ -156,7 +147,7 @@ Temperature = Annotated[Number, AfterValidator(temperature)]
 Fraction = Annotated[Number, AfterValidator(fraction)]
 OpenFraction = Annotated[Number, AfterValidator(open_fraction)]
 MicroLength = Annotated[Number, AfterValidator(micro_length)]
-Length = Annotated[Number, AfterValidator(length(10, "millimetres", 1e-3))]
+Length = Annotated[Number, AfterValidator(length(10, measures.LENGTH))]
 Loss = Annotated[Number, AfterValidator(loss)]
 ActivationEnergy = Annotated[Number, Field(ge=-1e6, le=1e6)]
 Density = Annotated[Positive, AfterValidator(density)]

@@ -10,23 +10,15 @@ from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
-from pydantic_core import ErrorDetails
 
 from fxhomog.errors import InputError, bad_input
+from fxhomog.inputs.explanation import KeyProblem as KeyProblem
+from fxhomog.inputs.explanation import UnknownKey, explain
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.overrides import overridden
-from fxhomog.inputs.quantities import nearest
 from fxhomog.inputs.text import read_toml
 
 type Source = str | Path | Mapping[str, Any]
-
-
-class KeyProblem(ValueError):
-    """Raised by a table's validator, about one of the table's keys."""
-
-    def __init__(self, key: str, cause: str) -> None:
-        super().__init__(cause)
-        self.key = key
 
 
 class Table(BaseModel):
@@ -48,7 +40,7 @@ class Table(BaseModel):
         known = cls.model_fields
         for key in data if isinstance(data, Mapping) else ():
             if key not in known:
-                raise KeyProblem(str(key), f"unknown key; {nearest(str(key), known)}")
+                raise UnknownKey(str(key), cls, data[key])
         return data
 
     def one_of(self, *keys: str) -> None:
@@ -76,36 +68,6 @@ def given_keys(table: Table | None) -> dict[str, Any]:
     if table is None or not (given := table.model_fields_set):
         return {}
     return {key: value for key, value in vars(table).items() if key in given and value is not None}
-
-
-def explain(source: object, error: ErrorDetails, data: Any) -> InputError:
-    """A pydantic error in the user's terms. `data` tells the user's keys from the names of a union's branches."""
-    key, last = "", len(error["loc"]) - 1
-    for place, part in enumerate(error["loc"]):
-        if isinstance(data, list | tuple) and isinstance(part, int) and part < len(data):
-            key, data = f"{key}[{part + 1}]", data[part]
-        elif isinstance(data, Mapping) and (part in data or (place == last and error["type"] == "missing")):
-            key, data = f"{key}.{part}", data.get(part)
-    context = error.get("ctx", {})
-    problem = context.get("error")
-    if isinstance(problem, InputError):
-        return bad_input(source, key.lstrip("."), f"in {problem}")
-    if isinstance(problem, KeyProblem):
-        key += f".{problem.key}"
-    if problem is not None:
-        cause = str(problem)
-    elif error["type"] == "missing":
-        cause = "is missing"
-    elif error["type"] == "union_tag_not_found":
-        key, cause = f"{key}.kind", "is missing"
-    elif error["type"] == "union_tag_invalid":
-        known = context["expected_tags"].replace("'", "").split(", ")
-        key, cause = f"{key}.kind", f"unknown kind {context['tag']!r}; {nearest(context['tag'], known)}"
-    elif error["type"] in ("model_type", "dict_type", "model_attributes_type"):
-        cause = "must be a table"
-    else:
-        cause = f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r:.60}"
-    return bad_input(source, key.lstrip("."), cause)
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -142,10 +104,7 @@ def load[T: Table](
     try:
         return kind.model_validate(_plain(data), context={"folder": folder}), name
     except ValidationError as error:
-        errors = error.errors()
-        # Of a union's branches, the one whose own check failed, or that got furthest, is the one that was meant.
-        first = [e for e in errors if e["loc"][:1] == errors[0]["loc"][:1]]
-        raise explain(name, max(first, key=lambda e: (e["type"] == "value_error", len(e["loc"]))), data) from None
+        raise explain(name, kind, error.errors(), data) from None
 
 
 def fingerprint(value: Any) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from fxhomog.inputs.hints import measures
 from fxhomog.inputs.law import Law
 from fxhomog.inputs.quantities import (
     Count,
@@ -55,7 +56,7 @@ Route = Literal["x", "y", "z", "-x", "-y", "-z", "serpentine"] | Annotated[tuple
 class Pad(Table):
     """A layer that resists the heat, and stores none."""
 
-    thickness: Annotated[Number, AfterValidator(length(0.1, "millimetres", 1e-3))]
+    thickness: Annotated[Number, AfterValidator(length(0.1, measures.WALL))]
     thermal_conductivity: Positive
 
     @property

@@ -11,6 +11,8 @@ import numpy as np
 from fxhomog.errors import InputError
 from fxhomog.inputs import limits
 from fxhomog.inputs.case import Case
+from fxhomog.inputs.hints.steps import step_hint
+from fxhomog.inputs.hints.units import with_hint
 from fxhomog.inputs.protocol import LIMITED, parse_step, with_ends
 from fxhomog.inputs.protocol_tables import Repeat, TraceStep
 from fxhomog.inputs.step import CELL_VOLTAGE, CHARGE, DISCHARGE, Place, Step
@@ -135,13 +137,21 @@ class Unrolling:
             steps = [*_placed(steps[:1], "opens a cycle"), *_placed(steps[1:], "in a cycle")]
         return steps * count
 
+    def _try(self, text: str) -> None:
+        """Raises ValueError unless this cell could run the step."""
+        step = parse_step(text, self.scale)
+        self._check_for_cell(step)
+        self._check_voltages(step)
+
     def _single(self, item: str | TraceStep, key: str) -> Step:
         try:
             step = self._trace(item, key) if isinstance(item, TraceStep) else parse_step(item, self.scale)
             self._check_for_cell(step)
             doubts = self._check_voltages(step)
         except ValueError as error:
-            raise self.error(key, f"{item!r:.80}: {error}" if isinstance(item, str) else str(error)) from None
+            if not isinstance(item, str):
+                raise self.error(key, str(error)) from None
+            raise self.error(key, with_hint(f"{item!r:.80}: {error}", step_hint(item, self._try))) from None
         for remark in step.remarks:
             self.warn(key, f"{step.text!r} {remark}")
         for doubt in doubts:

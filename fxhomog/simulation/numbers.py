@@ -11,11 +11,11 @@ from fxhomog.design import populations
 from fxhomog.design.description import Design
 from fxhomog.design.materials import KEYS
 from fxhomog.errors import InputError
+from fxhomog.inputs.hints.keys import key_hint
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law, scaled
-from fxhomog.inputs.overrides import Part, parts_of
+from fxhomog.inputs.overrides import Part, parts_of, path_of
 from fxhomog.inputs.parameters import Material, Population
-from fxhomog.inputs.quantities import nearest
 from fxhomog.inputs.schema import Table
 from fxhomog.inputs.stored import Stored
 from fxhomog.inputs.unit_cell import UnitCell
@@ -57,12 +57,14 @@ class Number:
 def in_case(job: Job, key: str) -> Any:
     """The value under a dotted key, or None if the case leaves it out."""
     value: Any = job.case
-    for part in parts_of(key):
+    parts = parts_of(key)
+    for place, part in enumerate(parts):
         if isinstance(value, tuple) and len(value) == 1 and isinstance(part, str):  # one table stands for a list
             value = value[0]
         if isinstance(value, Table) and isinstance(part, str):
-            if part not in (known := type(value).model_fields):
-                raise job.error(key, f"{part!r} is no key of a case; {nearest(part, known)}")
+            if part not in type(value).model_fields:
+                hint = key_hint(type(job.case), path_of(parts[:place]), type(value), part)
+                raise job.error(key, f"{part!r} is no key of a case; {hint}")
             value = getattr(value, part)
         elif isinstance(value, Mapping):
             value = value.get(part)
