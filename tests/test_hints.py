@@ -89,6 +89,7 @@ def exists(key, schema):
         ("separator.MacMullin", 0.1, "transport_efficiency"),
         ("design.voltage_max", 4.2, "upper_cutoff"),
         ("electrolyte.concentration", 1200.0, "initial_concentration"),
+        ("thermal.cp", 1000.0, "design.specific_heat_capacity"),
         ("thermal.emissivty", 0.5, "emissivity"),
         ("Negative electrode thickness [m]", 9e-5, "negative.thickness"),
         ("Negative electrode Bruggeman coefficient (electrolyte)", 1.5, "negative.bruggeman"),
@@ -293,7 +294,7 @@ def test_a_bpx_file_gets_the_same_hints(section, key, value, words):
     ("typed", "ours"),
     [
         ("Discharge 1C to 2.5 V", "Discharge at 1C until 2.5 V"),
-        ("Dischrage @ 5 amps for 1 minute", "Discharge at 5 A for 1 minute"),
+        ("CC dischrage @ 5 amps for 1 minute", "Discharge at 5 A for 1 minute"),
         ("1C discharge for 1 h", "Discharge at 1C for 1 h"),
         ("Discharge to 3 V at C/2", "Discharge at C/2 until 3 V"),
         ("CV at 4.2 V till C/20", "Hold at 4.2 V until C/20"),

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from fxhomog.inputs.hints.units import conversions, measure_of
+from fxhomog.inputs.hints import measures
+from fxhomog.inputs.hints.units import conversions, measure_of, with_hint
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameter_source import BUILT_IN
 from fxhomog.inputs.parameters import SIDES
@@ -77,13 +78,13 @@ def warn_of_slips(job: Job) -> None:
     for key, resistance in _resistances(job):
         if resistance * current > MOST_DROP:
             cause = f"{resistance:g} Ω takes {resistance * current:.2g} V at a cell's 1C"
-            job.warn(key, f"{cause}; if you meant mΩ, write {resistance / 1000:g}")
+            job.warn(key, with_hint(cause, conversions(resistance, measures.RESISTANCE)))
     lengths = [("module.gap", case.module.gap, WIDEST_GAP)] if case.module else []
     if plate := getattr(case.battery, "plate", None):
         lengths.append(("battery.plate.thickness", plate.thickness, THICKEST_PLATE))
     for key, length, most in lengths:
         if length > most:
-            job.warn(key, f"is {length:g} m; if you meant millimetres, write {length / 1000:g}")
+            job.warn(key, with_hint(f"is {length:g} m, which is unusual", conversions(length, measures.WALL)))
     for name, patch in case.thermal.patches.items():
         if patch.angle and max(map(abs, patch.angle)) < FULL_TURN and any(end % 1 for end in patch.angle):
             job.warn(f"thermal.patches.{name}.angle", "is in degrees, and looks as if it were in radians")

@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from fxhomog.inputs.hints import measures
+from fxhomog.inputs.hints.units import conversions, with_hint
 from fxhomog.inputs.quantities import Fraction, Length, NonNegative, Number
 from fxhomog.inputs.schema import KeyProblem, Table, is_changed
 
@@ -67,9 +69,8 @@ class WoundTab(Weld):
             if self.place is not None and is_changed(self, key):
                 raise KeyProblem(key, "belongs to a tab on an edge, and not to a strip at a place")
         if self.place is not None and self.strip_width > WIDEST_STRIP:
-            raise KeyProblem(
-                "width", f"is {self.width:g} m; if you meant millimetres, write {self.strip_width / 1000:g}"
-            )
+            cause = f"is {self.width:g} m, and a strip has {WIDEST_STRIP:g} m at most"
+            raise KeyProblem("width", with_hint(cause, conversions(self.strip_width, measures.TAB)))
         if self.edge and (self.centre is None) != (self.width is None):
             raise KeyProblem(
                 "centre" if self.width else "width", "is missing; give both, or neither for the whole edge"

@@ -36,7 +36,8 @@ THIN_LAYER = LAYER.within(3e-6, 6e-5)
 PARTICLE = Measure("m", (5e-8, 3e-5), (UM, NM, MM), (CM,))
 FILM = Measure("m", (1e-9, 5e-7), (NM, UM), (MM, CM))
 LENGTH = Measure("m", (1e-2, 1.0), (MM, CM), (UM, NM))
-WALL = Measure("m", (1e-4, 1e-2), (MM, UM), (CM, NM))
+TAB = LENGTH.within(2e-3, 0.1)
+WALL = Measure("m", (1e-4, 2e-2), (MM, UM), (CM, NM))
 AREA = Measure("m²", (5e-5, 10.0), (Unit("cm²", 1e-4),), (Unit("mm²", 1e-6),))
 VOLUME = Measure("m³", (1e-6, 3e-3), (Unit("cm³, mL, cc", 1e-6), Unit("litres, L", 1e-3)), (Unit("mm³", 1e-9),))
 TEMPERATURE = Measure(
@@ -76,7 +77,7 @@ BY_KEY = {
     "battery.thickness": LENGTH.within(2e-3, 0.08),
     "thickness, mandrel_*, overhang, gap": WALL,
     "diameter": LENGTH.within(8e-3, 0.07),
-    "*_tab.width, *_tabs.width, tab_width": LENGTH.within(2e-3, 0.1),
+    "*_tab.width, *_tabs.width, tab_width": TAB,
     "geometry.width, geometry.height, battery.width, battery.height, centre": LENGTH,
     "area, surface_area": AREA,
     "volume": VOLUME,

@@ -23,10 +23,9 @@ def step_hint(text: str, read: Callable[[str], object]) -> str:
         return ""
     if re.search(r"\bcc[-/ ]?cv\b", text, re.IGNORECASE):
         return CC_CV
-    reworded = " ".join(text.split())
+    reworded = re.sub(r"[A-Za-z]{4,}", _respelled, " ".join(text.split()))
     for pattern, replacement in REWORDINGS:
         reworded = re.sub(pattern, replacement, reworded, flags=re.IGNORECASE)
-    reworded = re.sub(r"[A-Za-z]{4,}", _respelled, reworded)
     try:
         read(reworded)
     except ValueError:

@@ -145,10 +145,8 @@ KEYS = (
     Term("inlet_temperature", "coolant temperature"),
     Term("temperature_limit", "maximum temperature, t maximum"),
     Term("thermal_conductivity", "lambda, k th, heat conductivity"),
-    Term(
-        "specific_heat_capacity",
-        "design cp, design specific heat, thermal cp, thermal specific heat, coolant cp, coolant specific heat",
-    ),
+    Term("design.specific_heat_capacity", "design cp, design specific heat, thermal cp, thermal specific heat"),
+    Term("specific_heat_capacity", "coolant cp, coolant specific heat"),
     Term(
         "volumetric_heat_capacity",
         "heat capacity, specific heat, specific heat capacity, cp, rho cp",
