@@ -39,12 +39,27 @@ def run(
     extensions: Sequence[Any] = (),
     comm: MPI.Comm | None = None,
 ) -> Result:
-    """Simulate a case, given as a TOML file or as a dictionary with the same keys.
+    """Simulate a case through its protocol.
 
-    `out` is the folder for the results; without it nothing is written. `overrides` replaces keys, such as
-    `{"initial.soc": 0.5}`. `resume` continues the run in `out`, and `force` replaces it. `error_bars` repeats it
-    on a finer mesh and time step, and puts how far the results moved into the summary. `extensions` add the
-    script's own physics. `Simulation` runs a case a step at a time.
+    Args:
+        case: The path of a case's TOML file, or a dictionary with the same keys.
+        out: The folder for the results. Without it, nothing is written.
+        overrides: Values that replace those of the case, by dotted key, such as `{"initial.soc": 0.5}`.
+        resume: Continue the run in `out` from its last checkpoint.
+        force: Replace earlier results in `out`.
+        progress: Print the progress.
+        error_bars: Repeat the run with a finer mesh and time step, and put how far the results moved into the
+            summary's `error_bars`.
+        extensions: The script's own physics: instances of the classes of `fxhomog.physics`.
+        comm: The ranks that make this call together; by default all.
+
+    Returns:
+        The time series, the cycles and the summary. A run that stops at a cut-off returns too, and
+            `summary["status"]` says so.
+
+    Raises:
+        InputError: The case cannot be used, or `out` holds results and neither `resume` nor `force` is given.
+        SolveError: The solver could not go on. The rows so far stay in `out`.
     """
     from fxhomog.simulation.batch_run import BatchRun
     from fxhomog.simulation.extension_facts import checked_extensions
@@ -81,10 +96,21 @@ def sensitivities(
     extensions: Sequence[Any] = (),
     comm: MPI.Comm | None = None,
 ) -> Sensitivities:
-    """Run a case, with the derivatives of its series and its summary by the numbers under some dotted keys.
+    """Run a case, with the derivatives of its time series and its summary by some of its numbers.
 
-    A number that may be 0 needs a typical size, so `parameters` may also map each key to one. Without it, the
-    main numbers of the layers and the cooling are taken. The other arguments are those of `run`.
+    Args:
+        case: The path of a case's TOML file, or a dictionary with the same keys.
+        parameters: The numbers' dotted keys, such as `["negative.thickness"]`. A number that is 0 needs a typical
+            size, so this may also map each key to one. By default, the main numbers of the layers and the cooling.
+        out: The folder for the results. Without it, nothing is written.
+        overrides: Values that replace those of the case, by dotted key, such as `{"initial.soc": 0.5}`.
+        force: Replace earlier results in `out`.
+        progress: Print the progress.
+        extensions: The script's own physics: instances of the classes of `fxhomog.physics`.
+        comm: The ranks that make this call together; by default all.
+
+    Returns:
+        The run's result, with its derivatives and their ranking.
     """
     from fxhomog.simulation.extension_facts import checked_extensions
     from fxhomog.simulation.requests import CaseSource
@@ -113,10 +139,24 @@ def sweep(
     extensions: Sequence[Any] = (),
     comm: MPI.Comm | None = None,
 ) -> Sweep:
-    """Run a case for every combination of some dotted keys' `values`, or for each of a list of overrides.
+    """Run a case at many points, each of which overrides some keys.
 
-    The points spread over groups of `ranks_per_point` ranks, and one that fails does not end the sweep. `keep_runs`
-    writes each one's whole results within `out`. The other arguments are those of `run`.
+    Args:
+        case: The path of a case's TOML file, or a dictionary with the same keys.
+        values: A list of values for each dotted key, of which every combination is run; or a list of points, each a
+            dictionary of overrides.
+        out: The folder for the results. Without it, nothing is written.
+        overrides: Values for all the points, by dotted key. A point's own win.
+        ranks_per_point: How many ranks share one run.
+        keep_runs: Also write each point's whole results, in `out/points/`.
+        resume: Run only the points that are missing from `out`, that failed, or that have changed.
+        force: Replace earlier results in `out`.
+        progress: Print the progress.
+        extensions: The script's own physics: instances of the classes of `fxhomog.physics`.
+        comm: The ranks that make this call together; by default all.
+
+    Returns:
+        A table with a row for each point. A point that fails is in its `failures`, and does not end the sweep.
     """
     from fxhomog.inputs.sweep_points import points_of
     from fxhomog.simulation.extension_facts import checked_extensions
@@ -146,9 +186,21 @@ def impedance(
     extensions: Sequence[Any] = (),
     comm: MPI.Comm | None = None,
 ) -> Spectra:
-    """The spectra that a case's `[impedance]` asks for: at the end of its protocol, or without one at its start.
+    """Solve the spectra that a case's `[impedance]` asks for.
 
-    The arguments are those of `run`.
+    They are taken at the end of its protocol, or at its initial state if it has none.
+
+    Args:
+        case: The path of a case's TOML file, or a dictionary with the same keys.
+        out: The folder for the results. Without it, nothing is written.
+        overrides: Values that replace those of the case, by dotted key, such as `{"initial.soc": 0.5}`.
+        force: Replace earlier results in `out`.
+        progress: Print the progress.
+        extensions: The script's own physics: instances of the classes of `fxhomog.physics`.
+        comm: The ranks that make this call together; by default all.
+
+    Returns:
+        The whole cell's impedance in Ω at each frequency, for each state that was asked for.
     """
     from fxhomog.simulation.extension_facts import checked_extensions
     from fxhomog.simulation.impedance import ImpedanceRun
@@ -173,9 +225,20 @@ def fit(
     progress: bool = False,
     comm: MPI.Comm | None = None,
 ) -> Fit:
-    """Fit a case's numbers to measured tests, as a TOML file or a dictionary with the same keys asks.
+    """Change some of a case's numbers until the model matches measured tests.
 
-    `overrides` replaces keys of that file, such as `{"tests[2].role": "check"}`. The others are those of `run`.
+    Args:
+        source: The path of a fit's TOML file, or a dictionary with the same keys: `case`, `tests` and `parameters`.
+        out: The folder for the results. Without it, nothing is written.
+        overrides: Values that replace those of the fit's file, such as `{"tests[2].role": "check"}`. Keys of its case
+            begin with `overrides.`.
+        resume: Continue the fit in `out` from its best points.
+        force: Replace earlier results in `out`.
+        progress: Print the progress.
+        comm: The ranks that make this call together; by default all.
+
+    Returns:
+        The fitted values, their standard errors, and each test's curves and errors.
     """
     from fxhomog.fitting.fitting import Fitting
     from fxhomog.fitting.setting_up import set_up
@@ -202,12 +265,24 @@ def homogenise(
     force: bool = False,
     comm: MPI.Comm | None = None,
 ) -> EffectiveProperties:
-    """The effective properties of a unit cell or an image, given as a TOML file or as a dictionary.
+    """Compute the effective properties of a unit cell or an image.
 
-    `error_bars` adds bounds for an image, or a refinement for a mesh. `subvolumes` studies whether an image is
-    representative. `correctors` writes their fields into `out`. For an image, `blocking` adds its tortuosity as an
-    electrode, `sizes` those of its particles, and `profile` the properties of that many slices along x. With `seeds`,
-    the properties are the means over that many of a random microstructure.
+    Args:
+        unit_cell: The path of a unit cell's TOML file, or a dictionary with the same keys.
+        out: The folder for `effective.json`. Without it, nothing is written.
+        overrides: Values that replace those of the unit cell, by dotted key, such as `{"mesh.elements": 6}`.
+        error_bars: Add lower and upper bounds for an image, or the change on a finer mesh.
+        subvolumes: Solve parts of an image too, to tell whether it is large enough to be representative.
+        correctors: Write the correctors into `out`, as fields.
+        blocking: Add an image's tortuosity as an electrode in a blocking electrolyte would show it.
+        sizes: Find an image's particles, and add their D10, D50 and D90.
+        profile: Add the properties of this many slices of an image along x.
+        seeds: Give the means over this many seeds of a random microstructure.
+        force: Replace earlier results in `out`.
+        comm: The ranks that make this call together; by default all.
+
+    Returns:
+        The tensors, the porosity and the areas. A layer of a case takes them as its `microstructure`.
     """
     from fxhomog.simulation.unit_cell import homogenise_into
 
@@ -224,7 +299,21 @@ def homogenise(
 
 
 def check(case: Source, *, overrides: Mapping[str, Any] | None = None, comm: MPI.Comm | None = None) -> dict[str, Any]:
-    """Validate a case without solving. Returns what would run, with estimates of its size, and any warnings."""
+    """Validate a case, and describe it without solving.
+
+    Args:
+        case: The path of a case's TOML file, or a dictionary with the same keys.
+        overrides: Values that replace those of the case, by dotted key, such as `{"initial.soc": 0.5}`.
+        comm: The ranks that make this call together; by default all.
+
+    Returns:
+        What would run. `design` has the capacity, the energy and N/P; `steps` the protocol; `nodes`, `unknowns` and
+            `memory_bytes` estimates of the size; and `warnings` all that looks doubtful. The other keys are `title`,
+            `model`, `geometry`, `thermal`, `unit_cells_to_solve` and `dimensionless_groups`.
+
+    Raises:
+        InputError: The case cannot be used.
+    """
     from fxhomog.simulation.preview import describe, job_to_look_at
 
     comm = MPI.COMM_WORLD if comm is None else comm
@@ -235,7 +324,17 @@ def check(case: Source, *, overrides: Mapping[str, Any] | None = None, comm: MPI
 def mesh(
     source: Source, out: str | Path, *, overrides: Mapping[str, Any] | None = None, comm: MPI.Comm | None = None
 ) -> list[Path]:
-    """Write the meshes of a case or a unit cell, and a picture of each. Returns the files."""
+    """Write the meshes of a case or a unit cell, and a picture of each.
+
+    Args:
+        source: The path of a case's or a unit cell's TOML file, or a dictionary with the same keys.
+        out: The folder to write into.
+        overrides: Values that replace those of the source, by dotted key.
+        comm: The ranks that make this call together; by default all.
+
+    Returns:
+        The files that were written.
+    """
     from fxhomog.inputs.text import read_toml
     from fxhomog.simulation.preview import job_to_look_at, write_case_meshes, write_unit_cell_mesh
 
@@ -265,7 +364,20 @@ def export_bpx(
     force: bool = False,
     comm: MPI.Comm | None = None,
 ) -> None:
-    """Write the case's parameters as a BPX file, with all that its design and its microstructures change."""
+    """Write a case's parameters as a BPX file, with all that its design and its microstructures change.
+
+    Each key that the standard cannot hold gets a warning.
+
+    Args:
+        case: The path of a case's TOML file, or a dictionary with the same keys.
+        file: The JSON file to write.
+        overrides: Values that replace those of the case, by dotted key, such as `{"initial.soc": 0.5}`.
+        force: Replace the file if it exists.
+        comm: The ranks that make this call together; by default all.
+
+    Raises:
+        InputError: The file exists, or the case has sublayers or gradings, or is a half or a symmetric cell.
+    """
     from fxhomog.output.bpx_export import as_bpx, check_uniform, warn_of_what_is_left_out
     from fxhomog.output.folder import write_json
     from fxhomog.simulation.designing import plain_layers, solved_design

@@ -25,12 +25,34 @@ class Studies:
 
 @dataclass(frozen=True)
 class EffectiveProperties:
-    """In SI units. A value whose inputs the unit cell does not give is None.
+    """What a microstructure is to the cell's equations, in SI units.
 
-    B, S and K are the tensors of ionic transport, electronic conduction and heat conduction.
-    Q_s and Q_e are the Joule tensors. `surface_area_per_volume` is the surface that reacts, and
-    `active_area_per_volume` the active phase's whole surface, which older files lack. `warnings` are those of the
-    `notes` that suggest a wrong result. docs/unit-cells.md describes the rest.
+    A tensor is a 3 × 3 array. A value is None if the unit cell lacks its inputs, or if its study was not asked for.
+
+    Attributes:
+        size: The unit cell's sides along x, y and z.
+        porosity: The share of the volume that holds electrolyte, also within a microporous phase.
+        volume_fractions: Each phase's share of the volume, by its name.
+        surface_area_per_volume: The surface that reacts, in 1/m.
+        volumetric_heat_capacity: The mean over the phases, in J/(m³ K).
+        B: The transport efficiency: the effective diffusivity or conductivity of the electrolyte over its own.
+        S: The effective electronic conductivity, in S/m.
+        K: The effective thermal conductivity, in W/(m K).
+        Q_s: The solid's Joule tensor, which checks the solve: it should project onto the directions that conduct.
+        Q_e: The same for the electrolyte.
+        wiener_bounds: For each tensor, the harmonic and the arithmetic mean of the phases' values.
+        notes: Blocked directions, isolated parts, and what was assumed or noticed in the input.
+        error_bars: For an image, `lower` and `upper` bounds; for a mesh, the `error` from a refinement.
+        subvolumes: The mean and the scatter of the porosity and of B over halves, thirds and quarters of an image.
+        solver: Figures of the solves.
+        active_area_per_volume: The active phase's whole surface, also under binder. Older files lack it.
+        warnings: Those of the `notes` that suggest a wrong result.
+        electrode_tortuosity: From `blocking`, with the separator at the lowest x and at the highest.
+        bare_area_per_volume: The part of the reacting surface that no binder covers.
+        materials: In a blend, each material's `volume_fraction` and two areas.
+        particles: From `sizes`, for each material: `count`, `d10`, `d50`, `d90`, `radius_spread` and `percentiles`.
+        profile: From `profile`, the properties of each slice along x.
+        seeds: From `seeds`, their `count`, and one seed's standard `deviation`.
     """
 
     size: tuple[float, ...]
@@ -50,8 +72,8 @@ class EffectiveProperties:
     solver: dict[str, Any] = field(default_factory=dict)
     active_area_per_volume: float | None = None
     warnings: list[str] = field(default_factory=list)
-    electrode_tortuosity: list[float | None] | None = None  # with the separator at the lowest x, and at the highest
-    bare_area_per_volume: float | None = None  # the part of the reacting surface that no binder covers
+    electrode_tortuosity: list[float | None] | None = None
+    bare_area_per_volume: float | None = None
     materials: dict[str, dict[str, float]] | None = None
     particles: dict[str, dict[str, Any]] | None = None
     profile: "list[EffectiveProperties] | None" = None
@@ -59,12 +81,12 @@ class EffectiveProperties:
 
     @property
     def tortuosity(self) -> list[float | None]:
-        """φ / B_ii, or None along a blocked axis."""
+        """The porosity over B along x, y and z, or None along a blocked axis."""
         return [max(self.porosity / b, 1.0) if b > 0 else None for b in np.diag(self.B).tolist()]
 
     @property
     def bruggeman(self) -> list[float | None]:
-        """The exponents b for which B_ii = φ^b."""
+        """The exponents b along x, y and z for which B = porosity^b, or None along a blocked axis."""
         return [
             float(np.log(b) / np.log(self.porosity)) if b > 0 and self.porosity < 1 else None for b in np.diag(self.B)
         ]

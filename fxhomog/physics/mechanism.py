@@ -17,31 +17,53 @@ from fxhomog.physics.laws import thermal_voltage
 
 @dataclass(frozen=True)
 class Site:
-    """One place on the surface, as scalar UFL expressions in SI units."""
+    """One place on the particles' surface, as scalar UFL expressions in SI units.
 
-    potential_difference: Expression  # Φ_s − Φ_e, which is the potential against lithium
+    Attributes:
+        potential_difference: Φ_s − Φ_e, which is the potential against lithium.
+        potential_difference_rate: Its time derivative.
+        open_circuit_potential: Of the intercalation, at this temperature.
+        stoichiometry: On the particle's surface.
+        concentration: Of the electrolyte's salt.
+        initial_concentration: The same at the start.
+        temperature: In K.
+        rate_constant: Of the intercalation, with its Arrhenius factor.
+        intercalation_current: In A/m². It is unknown to the kinetics, and to a current that the particle feeds.
+        exchange_current_density: The case's own law, if it has one; `rate_constant` then gives the same.
+        potential_shift: The part of `open_circuit_potential` that mechanisms have added.
+        film_thickness: Of all films together.
+        film_drop: The voltage that all the current loses across them.
+        mean_stoichiometry: Over the particle's volume, as predicted for the time step.
+        material_left: The share of the fresh material that is left.
+        wetted: The share of the particle's surface that a film leaves open to the pores.
+        depth: The particle's volume over its reacting area.
+        surface_area: Per volume of the fresh layer at this place, with all its materials.
+        active_fraction: Of the fresh layer, likewise.
+        laws: Gives the built-in mechanisms the values of a case's laws.
+        salt_span: The concentration up to which those laws are sampled.
+    """
+
+    potential_difference: Expression
     potential_difference_rate: Expression
-    open_circuit_potential: Expression  # of the intercalation, at this temperature
+    open_circuit_potential: Expression
     stoichiometry: Expression
-    concentration: Expression  # of the electrolyte
+    concentration: Expression
     initial_concentration: Expression
     temperature: Expression
-    rate_constant: Expression  # of the intercalation, with its Arrhenius factor
-    intercalation_current: Expression = None  # unknown to the kinetics, and to a current that the particle feeds
-    exchange_current_density: Expression = None  # the case's own law; `rate_constant` then gives the same
-    potential_shift: Expression = 0  # the part of `open_circuit_potential` that mechanisms have added
+    rate_constant: Expression
+    intercalation_current: Expression = None
+    exchange_current_density: Expression = None
+    potential_shift: Expression = 0
     film_thickness: Expression = 0
-    film_drop: Expression = 0  # of all the current, across the film
-    # Of the particle, as predicted for the time step.
+    film_drop: Expression = 0
     mean_stoichiometry: Expression = None
-    material_left: Expression = 1  # the share of the fresh material
-    wetted: Expression = 1  # the share of its surface that a film leaves open to the pores
-    depth: Expression = None  # its volume over its reacting area
-    # Of the fresh layer at this place, with all its materials.
-    surface_area: Expression = None  # per volume
+    material_left: Expression = 1
+    wetted: Expression = 1
+    depth: Expression = None
+    surface_area: Expression = None
     active_fraction: Expression = None
-    laws: Any = None  # gives the values of a case's laws
-    salt_span: float = 1.0  # mol/m³, up to which those are sampled
+    laws: Any = None
+    salt_span: float = 1.0
 
     @property
     def potential_under_film(self) -> Expression:
@@ -50,7 +72,7 @@ class Site:
 
     @property
     def overpotential(self) -> Expression:
-        """Of the intercalation."""
+        """Of the intercalation: `potential_under_film` less `open_circuit_potential`."""
         return self.potential_under_film - self.open_circuit_potential
 
     @property
@@ -60,7 +82,7 @@ class Site:
 
     @property
     def exchange_current_per_rate_constant(self) -> Expression:
-        """As BPX defines the rate constant."""
+        """F √(c/c₀ s (1 − s)) at the stoichiometry s, as BPX defines the rate constant."""
         s = self.stoichiometry
         return FARADAY * ufl.sqrt(self.concentration / self.initial_concentration * s * (1 - s))
 
@@ -80,14 +102,19 @@ def surroundings(site: Site) -> dict[str, Variable]:
 class State:
     """Declares a mechanism's local state, as a class attribute. In its methods, the attribute is the state's value.
 
-    `scale` is a typical size: a time step may be off by 10⁻⁴ of it, at the default tolerance.
+    Attributes:
+        initial: Its value at the start.
+        scale: A typical size. A time step may be off by 10⁻⁴ of it, at the default tolerance.
+        unit: For pictures.
+        is_slow: Whether it builds up from cycle to cycle, and so is extrapolated when cycles are skipped.
+        is_written: Whether it becomes a column and a field.
     """
 
     initial: float
     scale: float
-    unit: str = ""  # for pictures
-    is_slow: bool = True  # whether it builds up from cycle to cycle, and so is extrapolated when cycles are skipped
-    is_written: bool = True  # as a column and as a field
+    unit: str = ""
+    is_slow: bool = True
+    is_written: bool = True
 
 
 @dataclass
@@ -101,13 +128,26 @@ class OnSurface(Extension):
 
 @dataclass
 class Mechanism(OnSurface):
-    """Anything beside the intercalation. Its states are stepped, checkpointed, written and drawn with no more code."""
+    """Anything on the particles' surface beside the intercalation.
 
-    feeds_particle: ClassVar[bool] = False  # whether the lithium of its current comes out of the particle
-    heat_source: ClassVar[str] = "extensions"  # the column that its heat counts in
+    Derive a dataclass from it, and define the methods that it needs. Its fields that are numbers are its parameters,
+    and its class attributes that are a `State` are stepped, checkpointed, written and drawn. `lithium`,
+    `filled_pores`, `film_on`, `film_resistivity` and `remaining_material` may use only arithmetic.
+
+    Args:
+        electrode: `"negative"` or `"positive"`.
+        material: The one material of a blend that it acts on; by default all.
+
+    Attributes:
+        feeds_particle: Whether the lithium of its current comes out of the particle.
+        heat_source: The source that its heat counts in, as in the column `heat_extensions_W`.
+    """
+
+    feeds_particle: ClassVar[bool] = False
+    heat_source: ClassVar[str] = "extensions"
 
     def current(self, site: Site) -> Expression:
-        """In A/m². It enters the balances of charge and of salt."""
+        """In A/m², positive when it gives ions to the electrolyte. It enters the balances of charge and of salt."""
         return 0
 
     def rates(self, site: Site) -> dict[str, Expression]:
@@ -115,7 +155,7 @@ class Mechanism(OnSurface):
         return {}
 
     def heat(self, site: Site) -> Expression:
-        """In W/m²."""
+        """The heat that it makes, in W/m² of the reacting surface."""
         return 0
 
     def potential_shift(self, site: Site) -> Expression:
@@ -125,19 +165,19 @@ class Mechanism(OnSurface):
     # These take only arithmetic, since the states are arrays in some calls. Amounts are per m² of the fresh surface.
 
     def lithium(self) -> Expression:
-        """The moles that its states hold, for the balance of lithium."""
+        """The moles that its states hold per m² of the fresh surface, for the balance of lithium."""
         return 0
 
     def filled_pores(self, material_left: Expression) -> Expression:
-        """The m³ of the pores that its products have taken."""
+        """The m³ of the pores that its products have taken, per m² of the fresh surface."""
         return 0
 
     def film_on(self, material_left: Expression) -> Expression:
-        """The thickness of its film."""
+        """The thickness of its film in m, where this share of the active material is left."""
         return 0
 
     def film_resistivity(self) -> Expression:
-        """In Ω m."""
+        """Of its film, in Ω m. All current crosses the film."""
         return 0
 
     def remaining_material(self) -> Expression:
@@ -155,19 +195,34 @@ class Mechanism(OnSurface):
 
 @dataclass
 class Reaction(Mechanism):
-    """A side reaction. Its heat is its current times its overpotential."""
+    """A side reaction: a `Mechanism` whose heat is its current times its overpotential.
+
+    Derive a dataclass from it, and define `potential` and `current`.
+
+    Args:
+        electrode: `"negative"` or `"positive"`.
+        material: The one material of a blend that it acts on; by default all.
+    """
 
     def potential(self, site: Site) -> Expression:
-        """Its equilibrium potential against lithium."""
+        """Its equilibrium potential against lithium, in V."""
         raise self.error("a Reaction needs the method potential(site), for its heat")
 
     def heat(self, site: Site) -> Expression:
+        """The current times the distance of Φ_s − Φ_e from `potential`, in W/m²."""
         return self.current(site) * (site.potential_difference - self.potential(site))
 
 
 @dataclass
 class Kinetics(OnSurface):
-    """The law of the intercalation current, which is `exchange_current` times `rate`."""
+    """The law of the intercalation current, which is `exchange_current` times `rate`.
+
+    Derive a dataclass from it, and define `rate`.
+
+    Args:
+        electrode: `"negative"` or `"positive"`.
+        material: The one material of a blend that it acts on; by default all.
+    """
 
     def exchange_current(self, site: Site) -> Expression:
         """In A/m², and positive. This is the case's own law, or else BPX's."""
@@ -176,5 +231,5 @@ class Kinetics(OnSurface):
         return site.rate_constant * site.exchange_current_per_rate_constant
 
     def rate(self, site: Site, overpotential: Expression) -> Expression:
-        """It rises with the overpotential, and is zero where that is."""
+        """The current over the exchange current. It must rise with the overpotential, and be zero where that is."""
         raise self.error("Kinetics need the method rate(site, overpotential)")

@@ -9,13 +9,22 @@ from fxhomog.physics.extension import Extension
 
 @dataclass(frozen=True)
 class Weak:
-    """What a form is written with. The fields are DOLFINx functions; a battery's mesh has only the temperature.
+    """What a term's forms are written with. A battery's mesh has, of the fields, only the temperature.
 
-    `dx(*regions, degree=None)` is the measure of the whole mesh or of named regions. Its quadrature is the solver's
-    own, at the vertices, unless a degree is given. `ds` is that of the mesh's whole boundary.
+    Attributes:
+        v: The test function.
+        x: The position in metres, as a UFL vector.
+        time: The seconds since the start.
+        dx: `dx(*regions, degree=None)` is the measure of the whole mesh or of named regions. Its quadrature is the
+            solver's own, at the vertices, unless a degree is given.
+        ds: The measure of the mesh's whole boundary.
+        temperature: In K.
+        concentration: Of the electrolyte's salt, in mol/m³.
+        electrolyte_potential: Φ_e, in V.
+        solid_potential: Φ_s, in V.
     """
 
-    v: Any  # the test function
+    v: Any
     x: Any
     time: Any
     dx: Callable[..., Any]
@@ -28,13 +37,24 @@ class Weak:
 
 @dataclass
 class Term(Extension):
-    """Sources in the balances on the mesh of the "cell", or of the "battery"."""
+    """Further sources or fluxes in the balances. Derive a dataclass from it, and define `sources`.
+
+    Attributes:
+        mesh: Where it acts: `"cell"` or `"battery"`. It is an attribute of the class.
+    """
 
     mesh: ClassVar[str] = "cell"
 
     def sources(self, at: Weak) -> dict[str, Any]:
-        """A form in `at.v` for each balance that it adds to: "heat", "electrons", "ions" or "salt".
+        """The weak forms that it adds.
 
-        A source q, in W/m³, A/m³ or mol/(m³ s), is `q * at.v * at.dx()`. A flux f is `dot(f, grad(at.v)) * at.dx()`.
+        A source q is `q * at.v * at.dx()`, and a flux f is `ufl.dot(f, ufl.grad(at.v)) * at.dx()`.
+
+        Args:
+            at: The fields, the test function and the measures.
+
+        Returns:
+            A form for each balance that it adds to: `"heat"` in W/m³, `"electrons"` or `"ions"` in A/m³, or `"salt"`
+                in mol/(m³ s).
         """
         raise self.error("a Term needs the method sources(at)")

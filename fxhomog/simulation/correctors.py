@@ -27,11 +27,16 @@ AXES = "xyz"
 
 @dataclass(frozen=True)
 class Correctors:
-    """The solutions of a unit cell's problems ∇·(k (e_j + ∇w_j)) = 0, on a DOLFINx `mesh` in metres.
+    """The solutions w_j of a unit cell's problems ∇·(k (e_j + ∇w_j)) = 0, as DOLFINx functions.
 
-    `phases` tags each cell with its index in `phase_names`. `functions` has w_x, w_y and w_z, in metres, for each of
-    "B", "S" and "K" that was solved. `coefficients` has the k of each of these problems, which is zero on the parts
-    that lie on no path across the unit cell.
+    Attributes:
+        mesh: The unit cell's mesh, in metres.
+        phases: Each element's index in `phase_names`.
+        phase_names: What the values of `phases` stand for.
+        properties: The effective properties, as from `homogenise`.
+        functions: w_x, w_y and w_z in metres, for each of `"B"`, `"S"` and `"K"` that was solved.
+        coefficients: The k of each of those problems. It is constant in each element, and zero on the parts that lie
+            on no path across the unit cell.
     """
 
     mesh: dolfinx.mesh.Mesh
@@ -104,9 +109,18 @@ def _check_size(cell: UnitCell, source: str) -> None:
 def correctors(
     unit_cell: Source, *, overrides: Mapping[str, Any] | None = None, comm: MPI.Comm | None = None
 ) -> Correctors:
-    """Solve a unit cell or an image, given as for `homogenise`, and return its correctors as DOLFINx functions.
+    """Solve a unit cell or an image, and return its correctors. Nothing is written.
 
-    On a meshed unit cell they are Lagrange functions. On an image they are constant in each voxel.
+    Args:
+        unit_cell: The path of a unit cell's TOML file, or a dictionary with the same keys.
+        overrides: Values that replace those of the unit cell, by dotted key, such as `{"mesh.elements": 6}`.
+        comm: The ranks that make this call together; by default all.
+
+    Returns:
+        Lagrange functions on a meshed unit cell, and on an image functions that are constant in each voxel.
+
+    Raises:
+        InputError: The unit cell cannot be used, or is an image of more than 128³ voxels.
     """
     comm = MPI.COMM_WORLD if comm is None else comm
     with together(comm):

@@ -35,10 +35,17 @@ from fxhomog.simulation.system import Fields
 
 
 class Simulation(Running):
-    """A cell for scripts and co-simulation. It starts at rest, and writes no files.
+    """A cell that a script steps, reads and changes. It starts at rest, and writes no files.
 
-    `case`, `overrides` and `extensions` are those of `run`. The case's protocol may be left out; if it is given, it
-    sizes the default mesh. Under MPI, every rank of `comm` makes the same calls.
+    `sim["voltage_V"]` is the present value of a column of the time series. Under MPI, every rank of `comm` makes the
+    same calls; those marked collective only read, but need all the ranks too.
+
+    Args:
+        case: The path of a case's TOML file, or a dictionary with the same keys. It needs no protocol. If it has
+            one, that sizes the default mesh.
+        overrides: Values that replace those of the case, by dotted key, such as `{"initial.soc": 0.5}`.
+        extensions: The script's own physics: instances of the classes of `fxhomog.physics`.
+        comm: The ranks that share the cell; by default all.
     """
 
     def __init__(
@@ -70,9 +77,14 @@ class Simulation(Running):
     # Going on in time.
 
     def step(self, step: Any) -> dict[str, Any]:
-        """Run what a case's `protocol` could hold: a step as text, a trace, a repeat, or a list of those.
+        """Run one or more steps from the present state. A cut-off or the temperature limit drops the rest.
 
-        Returns the summary's entry of the last step that ran. A cut-off or the temperature limit drops the rest.
+        Args:
+            step: What a case's `protocol` could hold: a step as text, a trace, a repeat, or a list of those.
+
+        Returns:
+            The summary's entry of the last step that ran, with its `end`, `duration_s`, `voltage_V`, `charge_Ah` and
+                `energy_Wh`.
         """
         with together(self.comm):
             steps = self._source.steps(self._job, step)
@@ -93,9 +105,17 @@ class Simulation(Running):
         power: float | None = None,
         resistance: float | None = None,
     ) -> bool:
-        """Go on for exactly this time under one control, in A, V, W or Ω. Current and power are positive on discharge.
+        """Go on for exactly this time under one control.
 
-        Returns False if a cut-off or the temperature limit comes first, and `status` then says which.
+        Args:
+            seconds: For how long.
+            current: In A, positive in discharge.
+            voltage: In V. The cut-offs do not apply to it.
+            power: In W, positive in discharge.
+            resistance: Of a load, in Ω.
+
+        Returns:
+            False if a cut-off or the temperature limit came first, and `status` then says which.
         """
         controls: dict[Mode, Any] = {"current": current, "voltage": voltage, "power": power, "resistance": resistance}
         step = held_step(self.comm, self._job, seconds, controls)
@@ -109,7 +129,11 @@ class Simulation(Running):
         return not self._position.stopped
 
     def run(self) -> Result:
-        """Run the steps of the case's protocol that have not run, until a cut-off or the temperature limit."""
+        """Run the steps of the case's protocol that have not run, until a cut-off or the temperature limit.
+
+        Returns:
+            All rows so far, as `result` has them.
+        """
         if not self._has_protocol:
             raise self._job.error("protocol", "is missing, so there is nothing to run; use `step` or `advance`")
         with self._moving():
@@ -117,10 +141,14 @@ class Simulation(Running):
         return self.result
 
     def set(self, changes: Mapping[str, Any]) -> None:
-        """Give dotted keys of the case new values, and go on from the present state. The model is built again.
+        """Give keys of the case new values, and go on from the present state. The model is built again.
 
-        A change to the mesh, to the amounts of material or lithium, to what the state is made of, or to the initial
-        state raises InputError, and leaves the simulation as it was.
+        Args:
+            changes: The values by dotted key, such as `{"thermal.ambient_temperature": 280}`.
+
+        Raises:
+            InputError: It would change the mesh, the amounts of material or lithium, what the state is made of, or
+                the initial state. The simulation then stays as it was.
         """
         self._watch.check_settings()
         with together(self.comm):
@@ -199,7 +227,15 @@ class Simulation(Running):
         return [*fields.at_nodes, *fields.on_cells]
 
     def field(self, field: str, name: str = "cell") -> Any:
-        """A copy of a field now, as a DOLFINx function on `mesh(name)`: P1 from nodes, DG0 from cells. Collective."""
+        """A copy of a field as it is now. Collective.
+
+        Args:
+            field: One of `field_names`, such as `"electrolyte_concentration"`.
+            name: The mesh: `"cell"` or `"battery"`.
+
+        Returns:
+            A `dolfinx.fem.Function` on `mesh(name)`: P1 for a field at the nodes, and DG0 for one on the elements.
+        """
         fields = self._fields(name)
         if field in fields.at_nodes:
             function = self._domain(name).nodal_function(fields.at_nodes[field], field)
@@ -213,7 +249,15 @@ class Simulation(Running):
         return function
 
     def impedance(self, frequencies: Any = None, **keys: Any) -> Spectra:
-        """The spectrum at the present state, which stays as it is. The arguments replace keys of `[impedance]`."""
+        """The spectrum at the present state, which stays as it is.
+
+        Args:
+            frequencies: A list in Hz, or a dictionary of `lowest`, `highest` and `per_decade`; by default the case's.
+            **keys: Values that replace other keys of the case's `[impedance]`.
+
+        Returns:
+            The whole cell's impedance in Ω at each frequency.
+        """
         given = (
             given_keys(self._job.case.impedance) | keys | ({} if frequencies is None else {"frequencies": frequencies})
         )

@@ -29,11 +29,36 @@ def read_test(
     sheet: str | None = None,
     discharge_sign: Literal["positive", "negative"] | None = None,
 ) -> "pandas.DataFrame":
-    """A cycler's export or another time series, in SI units, with the current and the power positive in discharge.
+    """Read a cycler's export, or another time series, into SI units.
 
-    The columns are `time_s` from 0, and those that the file has of `current_A`, `voltage_V`, `power_W`,
-    `temperature_K` and `ambient_temperature_K`. The frame's `attrs` say what was taken, and why. The options are for
-    what the file does not tell; `discharge_sign` is the sign that discharge has in the file.
+    The options are for what the file does not tell. A column is given by its title, to which a missing unit may be
+    added, as in `"TestTime [min]"`, or by its number from 1 if the file has no header. A unit replaces the file's.
+
+    Args:
+        path: A text file, which may be packed with gzip, or an `.xlsx` workbook.
+        time_column: The column of the test's clock.
+        current_column: The column of the current.
+        voltage_column: The column of the cell's voltage.
+        power_column: The column of the power.
+        temperature_column: The column of the cell's temperature.
+        ambient_temperature_column: The column of the chamber's temperature.
+        state_column: The column that says whether a row is a charge, a discharge or a rest.
+        time_unit: Such as `"min"`.
+        current_unit: Such as `"mA"`.
+        voltage_unit: Such as `"mV"`.
+        power_unit: Such as `"kW"`.
+        temperature_unit: Such as `"F"`.
+        sheet: The sheet of a workbook; by default the fullest one of records, with those that continue it.
+        discharge_sign: The sign that discharge has in the file.
+
+    Returns:
+        A frame with `time_s` from 0, and those that the file has of `current_A`, `voltage_V`, `power_W`,
+            `temperature_K` and `ambient_temperature_K`. The current and the power are positive in discharge. Its
+            `attrs` say what was taken, and why: `file`, `maker`, `sheets`, `columns`, `units`, `discharge_sign`,
+            `sign_reason`, `rows_dropped`, `notes` and `warnings`.
+
+    Raises:
+        InputError: The file cannot be read, or leaves a unit or a sign in doubt.
     """
     import pandas
 
