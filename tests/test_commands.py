@@ -36,7 +36,7 @@ def test_help_loads_nothing_heavy():
     assert "homogenise" in done.stdout and not re.search("numpy|mpi4py|pydantic", done.stderr)
 
 
-@pytest.mark.parametrize("kind", STARTERS)
+@pytest.mark.parametrize("kind", [kind for kind in STARTERS if kind != "fit"])  # test_manual.py fits with that one
 def test_each_starter_runs(tmp_path, monkeypatch, kind):
     monkeypatch.chdir(tmp_path)
     succeed("init", kind)
