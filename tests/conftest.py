@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 
-FIRST = ("test_ranks", "test_demos", "test_resume", "test_extensions")
+FIRST = ("test_ranks", "test_demos", "test_manual", "test_resume", "test_extensions")
 
 
 def pytest_sessionstart(session):
