@@ -1,7 +1,7 @@
 # Each target does the set-up first. PYTHON=/path/to/python chooses the interpreter.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: setup demo test lint
+.PHONY: setup demo test lint docs
 
 setup: .venv/.installed
 
@@ -19,3 +19,7 @@ lint: setup
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+docs: setup
+	.venv/bin/mkdocs build --strict
+	@echo "Open site/index.html"
