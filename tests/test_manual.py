@@ -156,6 +156,8 @@ def test_the_page_for_pybamm_s_users_pairs_like_with_like(capsys):
     for variable, column in pairs:
         expected = float(solution[variable](1000.0))
         assert np.interp(1000.0, result["time_s"], result[column]) == pytest.approx(expected, rel=0.02), variable
+    at_separator = solution["Negative electrode surface potential difference at separator interface [V]"]
+    assert result["plating_margin_V"].min() == pytest.approx(at_separator.entries.min(), abs=2e-3)
     for variable in re.findall(r"`([^`]+ \[[^`]+\])`", results):
         assert variable in solution.all_models[0].variables
 
