@@ -18,7 +18,7 @@ dependencies:
   - plotly>=6
   - python-calamine
   - pydantic>=2.9,<3
-  - pyvista>=0.46
+  - pyvista>=0.49
   - scipy>=1.13
   - tifffile
   - vtk-base>=9.7

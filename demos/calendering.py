@@ -48,7 +48,7 @@ densities = [result.summary["design"]["energy_Wh_per_L"] for result in results]
 minutes = [result["time_s"][-1] / 60 for result in results]
 
 if MPI.COMM_WORLD.rank == 0:
-    figure = Figure(figsize=(12, 3.8), layout="constrained")
+    figure = Figure(figsize=(12, 4.2), layout="constrained")
     paths, energy, speed = figure.subplots(1, 3, sharex=True)
     for colour, (side, name) in enumerate({"negative": "graphite flakes", "positive": "NMC spheres"}.items()):
         means = np.array([found[side].tortuosity for found in electrodes])
@@ -61,7 +61,7 @@ if MPI.COMM_WORLD.rank == 0:
     paths.set(xlabel="Porosity", ylabel="Tortuosity", xlim=(0.41, 0.24), xticks=POROSITIES)
     energy.set(xlabel="Porosity", ylabel="Energy density (W h/L)")
     speed.set(xlabel="Porosity", ylabel="Fastest safe charge, 10% to 80% (min)")
-    paths.legend(fontsize="small")
+    figure.legend(loc="outside upper left", ncols=5, frameon=False)
     figure.savefig(OUT / "calendering.png", dpi=110)
     for porosity, found, density, time in zip(POROSITIES, electrodes, densities, minutes, strict=True):
         through = " and ".join(f"{found[side].tortuosity[0]:.2f}" for side in COATINGS)

@@ -35,5 +35,5 @@ result = sim.result
 if sim.comm.rank == 0:
     print(f"{-sim['capacity_Ah']:.2f} A h in {charged / 60:.1f} minutes")
     print(f"least plating margin {1e3 * result['plating_margin_V'].min():.0f} mV")
-    print(f"hottest {result['temperature_K'].max():.1f} K")
+    print(f"hottest {result['temperature_K'].max() - 273.15:.1f} °C")
     fxhomog.plot_curves(result).savefig("co_simulation.png")

@@ -8,10 +8,11 @@ from mpi4py import MPI
 import fxhomog
 
 SMALL = "--small" in sys.argv
+FREEZING = 273.15  # K
 
 
 def compare(name, cases, describe, fields=(), extensions=None):
-    """Run the cases into results/NAME, print a line on each, and draw each with the others' curves beside its own."""
+    """Run the cases into results/NAME, print a line on each, and compare them in the first one's report."""
     folders = [Path("results", name, label) for label in cases]
     results = [
         fxhomog.run(case, folder, force=True, extensions=(extensions or {}).get(label, ()))
@@ -20,15 +21,13 @@ def compare(name, cases, describe, fields=(), extensions=None):
     if MPI.COMM_WORLD.rank == 0:
         for label, result in zip(cases, results, strict=True):
             print(f"{label}: {describe(result)}")
-        for k in range(1 if SMALL else len(folders)):
-            is_3d = "geometry" in list(cases.values())[k] or "battery" in list(cases.values())[k]
-            print(*fxhomog.plot(*folders[k:], *folders[:k], fields=fields if is_3d else ()), sep="\n")
+        print(*fxhomog.plot(*folders, fields=fields), sep="\n")
 
 
 def heat(result):
     spread = (result["temperature_max_K"] - result["temperature_min_K"]).max()
     return (
-        f"{abs(result['capacity_Ah']).max():.2f} A h, hot spot {result['temperature_max_K'].max():.1f} K, "
+        f"{abs(result['capacity_Ah']).max():.2f} A h, hot spot {result['temperature_max_K'].max() - FREEZING:.1f} °C, "
         f"spread {spread:.1f} K, energy error {result.summary['energy_balance']['error']:.0e}"
     )
 

@@ -48,7 +48,7 @@ if MPI.COMM_WORLD.rank == 0:
     curves.set(xlabel="Capacity (mA h/cm²)", ylabel="Voltage against lithium (V)")
     capability.set(xlabel="Rate (C)", ylabel="Capacity down to 3 V (mA h/cm²)", ylim=(0, None))
     capability.set_xticks(RATES, map(str, RATES))
-    curves.legend()
+    figure.legend(loc="outside upper left", ncols=len(RATES), frameon=False)
     figure.savefig(OUT / "rate_capability.png", dpi=110)
     found = blocked.summary["spectra"][0]["tortuosity"]["positive"]
     print(

@@ -1,6 +1,6 @@
 """The life of a tabless 4680 cell that is cooled at its side, or at its base."""
 
-from compare import SMALL, compare
+from compare import FREEZING, SMALL, compare
 
 cycle = ["Discharge at 1C until 2.8 V", "Charge at 1C until 4.2 V", "Hold at 4.2 V until C/10"]
 case = {
@@ -36,7 +36,8 @@ def describe(result):
     film = 1e9 * zones["sei_thickness"][zones["zone"] >= 0]
     return (
         f"{result.summary['ageing']['state_of_health']:.1%} SOH after {result['cycle'][-1]} cycles, "
-        f"hot spot {result.cycles['temperature_max_K'].max():.1f} K, SEI from {film.min():.0f} to {film.max():.0f} nm"
+        f"hot spot {result.cycles['temperature_max_K'].max() - FREEZING:.1f} °C, "
+        f"SEI from {film.min():.0f} to {film.max():.0f} nm"
     )
 
 

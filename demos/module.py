@@ -1,6 +1,6 @@
 """A 4s6p module of 21700s discharges on a cold plate, with a slow coolant and with a fast one."""
 
-from compare import SMALL, compare
+from compare import FREEZING, SMALL, compare
 
 series, parallel = (2, 2) if SMALL else (4, 6)
 battery = {"kind": "cylinder", "preset": "21700", "can": {}, "foils": {"negative_tabs": [1.0], "positive_tabs": [0.35]}}
@@ -26,10 +26,10 @@ cases = {name: case | {"thermal": thermal | {"coolant": plate | {"flow": flow}}}
 
 
 def describe(result):
-    last = [result[f"cell_{number}_temperature_K"][-1] for number in range(1, series * parallel + 1)]
+    last = [result[f"cell_{number}_temperature_K"][-1] - FREEZING for number in range(1, series * parallel + 1)]
     return (
-        f"{result['energy_Wh'][-1]:.1f} W h; the cells end at {min(last):.1f} to {max(last):.1f} K, "
-        f"and the coolant leaves at {result['coolant_outlet_K'][-1]:.1f} K"
+        f"{result['energy_Wh'][-1]:.1f} W h; the cells end at {min(last):.1f} to {max(last):.1f} °C, "
+        f"and the coolant leaves at {result['coolant_outlet_K'][-1] - FREEZING:.1f} °C"
     )
 
 

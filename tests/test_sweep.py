@@ -122,6 +122,7 @@ def test_the_command_shares_the_points_between_two_ranks_and_keeps_text_as_text(
     assert float(rows[1]["final_voltage_V"]) == pytest.approx(alone["voltage_V"][-1], abs=1e-9)
     assert (rows[4]["protocol"], rows[4]["status"]) == ("'=1+1", "failed")
     assert is_a_picture(tmp_path / "out" / "sweep.png")
+    assert "<td>failed</td>" in fxhomog.plot(tmp_path / "out")[-1].read_text()
 
 
 def test_groups_of_ranks_take_the_points_of_a_3d_case(tmp_path):

@@ -1,6 +1,8 @@
 """The effective properties of a microstructure."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from fxhomog.constants import FORMAT_VERSION
 
 TENSORS = ("B", "S", "K", "Q_s", "Q_e")
+IN_WORDS = {"B": "transport efficiency B", "S": "conductivity S (S/m)", "K": "thermal conductivity K (W/(m K))"}
 CHANGES_ALONG_X = "the porosity changes along x"  # begins the warning that a profile answers
 
 
@@ -91,6 +94,12 @@ class EffectiveProperties:
             float(np.log(b) / np.log(self.porosity)) if b > 0 and self.porosity < 1 else None for b in np.diag(self.B)
         ]
 
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        rows = "".join(f"<tr><td>{name}</td><td>{value}</td></tr>" for name, value in in_words(self.to_dict()).items())
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        return f'<div class="tex2jax_ignore mathjax_ignore"><table>{rows}</table><ul>{notes}</ul></div>'
+
     def to_dict(self) -> dict[str, Any]:
         """The content of effective.json."""
         data = {"format_version": FORMAT_VERSION, **asdict(self), "tortuosity": self.tortuosity}
@@ -133,3 +142,19 @@ def turned(properties: EffectiveProperties, rotation: np.ndarray) -> EffectivePr
     """With the tensors in other axes."""
     tensors = {name: getattr(properties, name) for name in TENSORS}
     return replace(properties, **{name: rotation @ a @ rotation.T for name, a in tensors.items() if a is not None})
+
+
+def in_words(content: Mapping[str, Any]) -> dict[str, str]:
+    """The main figures of an effective.json, by their labels."""
+
+    def listed(values: Any) -> str:
+        return ", ".join("none" if value is None else f"{value:.4g}" for value in values)
+
+    along_axes = {"tortuosity": content.get("tortuosity"), "Bruggeman exponent": content.get("bruggeman")}
+    along_axes |= {words: np.diag(content[key]) for key, words in IN_WORDS.items() if content.get(key) is not None}
+    return {
+        "size": " × ".join(f"{1e6 * side:.4g}" for side in content["size"]) + " µm",
+        "porosity": f"{content['porosity']:.2%}",
+        "reacting area": f"{content['surface_area_per_volume']:.4g} m²/m³",
+        **{f"{words} along x, y and z": listed(values) for words, values in along_axes.items() if values is not None},
+    }

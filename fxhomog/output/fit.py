@@ -21,7 +21,13 @@ SHOWN_UNITS = {"V": (1e3, "mV"), "K": (1.0, "K"), "Ohm": (1e3, "mΩ")}
 
 @dataclass(frozen=True)
 class Fit:
-    """`summary` is fit.json, and `curves` has each test's measured and modelled columns, by its name."""
+    """The result of a fit.
+
+    Attributes:
+        summary: The content of fit.json.
+        curves: For each test's name, its measured and its modelled columns.
+        folder: Where its files are, or None if it wrote none.
+    """
 
     summary: dict[str, Any]
     curves: dict[str, dict[str, np.ndarray]]
@@ -37,17 +43,17 @@ class Fit:
 
     @property
     def values(self) -> dict[str, float]:
-        """By their dotted keys."""
+        """The fitted numbers, by their dotted keys."""
         return self.summary["values"]
 
     @property
     def standard_errors(self) -> dict[str, float | None]:
-        """None where the data do not determine the number."""
+        """By the same keys. One is None where the data do not determine the number."""
         return self.summary["standard_errors"]
 
     @property
     def tests(self) -> dict[str, dict[str, Any]]:
-        """Each one's role and errors, by its name."""
+        """Each test's role and RMS errors, by its name."""
         return self.summary["tests"]
 
     @property
@@ -57,11 +63,11 @@ class Fit:
 
     @property
     def stems(self) -> dict[str, str]:
-        """Of the files of the tests that could be run. A test's name is any text, so they are numbered."""
+        """The stems of the files of the tests that could be run. A name is any text, so they are numbered."""
         return {name: f"test_{k}" for k, (name, entry) in enumerate(self.tests.items(), 1) if "failure" not in entry}
 
     def number_rows(self) -> list[tuple[str, ...]]:
-        """A table for people, under its header."""
+        """The numbers as rows of text, under a header."""
         summary = self.summary
         rows: list[tuple[str, ...]] = [("number", "start", "fitted", "standard error", "")]
         for key, value in self.values.items():
@@ -82,7 +88,7 @@ class Fit:
         return rows
 
     def test_rows(self) -> list[tuple[str, ...]]:
-        """The same for the tests."""
+        """The tests as rows of text, under a header."""
         rows: list[tuple[str, ...]] = [("test", "", "RMS error at the start", "RMS error now")]
         for name, entry in self.tests.items():
             rows.append((name, ROLES[entry["role"]], rms_errors(entry["at_start"] or {}), rms_errors(entry)))

@@ -98,10 +98,12 @@ def _plot_unit_cells(folders: Folders, out: Path, show: bool) -> list[Path]:
 
     contents = {name: read_versioned(folder / EFFECTIVE) for name, folder in folders.items()}
     name, folder = next(iter(folders.items()))
-    if (fields := next(folder.glob("correctors.pvt?"), None)) is None:
-        raise bad_input(folder, "", "has no fields to draw; homogenise again with --correctors")
-    drawn = unit_cell_picture(fields, list(contents[name]["volume_fractions"]), out / PICTURES / "unit_cell.png", show)
-    return [drawn, studies.write_unit_cell_report(out / REPORT, contents, [drawn])]
+    fields = next(folder.glob("correctors.pvt?"), None)
+    phases = list(contents[name]["volume_fractions"])
+    drawn = [unit_cell_picture(fields, phases, out / PICTURES / "unit_cell.png", show)] if fields else []
+    if not drawn:
+        warnings.warn(f"{folder}: has no fields to draw; homogenise with --correctors for a picture", stacklevel=3)
+    return [*drawn, studies.write_unit_cell_report(out / REPORT, contents, drawn)]
 
 
 def plot_fit(fit: fits.Fit, out: Path, temperature: Quantity) -> list[Path]:

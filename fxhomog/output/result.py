@@ -20,12 +20,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Result:
-    """`result["voltage_V"]` is a column of the time series. `folder` is None if the run wrote no files."""
+    """A run's results, in SI units. `result["voltage_V"]` is a column of its time series.
+
+    In a notebook it shows its outcome and its curves.
+
+    Attributes:
+        series: The columns of timeseries.csv, by name.
+        summary: The content of summary.json.
+        folder: Where its files are, or None if it wrote none.
+        cycles: The columns of cycles.csv.
+        reference_tests: The columns of reference_tests.csv, if it has any.
+    """
 
     series: dict[str, np.ndarray]
     summary: dict[str, Any]
     folder: Path | None = None
-    cycles: dict[str, np.ndarray] = field(default_factory=dict)  # the columns of cycles.csv
+    cycles: dict[str, np.ndarray] = field(default_factory=dict)
     reference_tests: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __getitem__(self, column: str) -> np.ndarray:
@@ -58,7 +68,7 @@ class Result:
         if not known or self.folder is None:
             raise InputError("this run has no fields: they are written only with `out`, and with output.fields on")
         if name not in known:
-            raise bad_input(self.folder, name, f"there are no such fields; {nearest(name, known)}")
+            raise bad_input(self.folder, name, f'is no mesh; a field is fields("cell")[NAME]; {nearest(name, known)}')
         return pyvista.PVDReader(self.folder / f"{name}.pvd")
 
     def field_times(self, name: str = "cell") -> np.ndarray:
@@ -66,7 +76,12 @@ class Result:
         return np.array(self._reader(name).time_values)
 
     def fields(self, name: str = "cell", time: float | None = None) -> "pyvista.UnstructuredGrid":
-        """The mesh with its fields, at the written time nearest to `time`, or at the last."""
+        """The mesh with its fields, as PyVista has it.
+
+        Args:
+            name: `"cell"`, `"battery"`, or a particle such as `"particle_1_1"`.
+            time: In seconds. The nearest written time is taken, and by default the last.
+        """
         reader = self._reader(name)
         frame = -1 if time is None else int(np.abs(np.array(reader.time_values) - time).argmin())
         reader.set_active_time_point(frame)

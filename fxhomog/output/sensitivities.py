@@ -23,10 +23,15 @@ PICKS: dict[str, Callable[[np.ndarray], Any]] = {"final": lambda _: -1, "max": n
 
 @dataclass(frozen=True)
 class Sensitivities:
-    """`series[key][column]` is a column's derivative by a key's number, and `summary[key]` that of the summary.
+    """A run, and the derivatives of its results by some of its case's numbers.
 
-    `values` has the numbers. Those in `factors` multiply a law or a tensor, and are 1. `sizes` stand in for those
-    that are 0.
+    Attributes:
+        result: The run itself.
+        values: The numbers, by their dotted keys.
+        sizes: A typical size of each, which stands in for a value of 0.
+        factors: The keys of laws and tensors. Their number multiplies them, and is 1.
+        series: `series[key][column]` is a column's derivative by that key's number.
+        summary: `summary[key]` is the derivative of each number in the run's summary.
     """
 
     result: Result
@@ -52,9 +57,12 @@ class Sensitivities:
         return float(np.sqrt(np.trapezoid(derivative**2, time) / np.ptp(time))) if np.ptp(time) else 0.0
 
     def derivative(self, key: str, of: str) -> float:
-        """Of `"max COLUMN"`, `"min COLUMN"`, `"final COLUMN"`, or a summary's value such as `"steps[1].charge_Ah"`.
+        """The derivative of one figure by a key's number.
 
-        For a column alone, it is the root mean square of its derivative over the time.
+        Args:
+            key: The dotted key.
+            of: `"max COLUMN"`, `"min COLUMN"`, `"final COLUMN"`, or a value of the summary such as
+                `"steps[1].charge_Ah"`. A column alone gives the root mean square of its derivative over the time.
         """
         if key not in self.values:
             raise bad_input("", key, f"has no sensitivity here; {nearest(key, self.values)}")
@@ -71,7 +79,7 @@ class Sensitivities:
             raise bad_input("", of, f"is no column, and no number of the summary; {known}") from None
 
     def one_per_cent(self, key: str) -> float:
-        """Of its number, or of its size if that is 0."""
+        """One per cent of a key's number, or of its size if that is 0."""
         return PER_CENT * (self.values[key] or self.sizes[key])
 
     def ranking(self, of: str = "voltage_V") -> list[tuple[str, float]]:

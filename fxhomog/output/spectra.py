@@ -21,7 +21,13 @@ PLAIN = ("frequency_Hz", "real_Ohm", "imaginary_Ohm")
 
 @dataclass(frozen=True)
 class Spectra:
-    """`spectra["real_Ohm"]` is a column of impedance.csv. `summary["spectra"]` says where each spectrum is taken."""
+    """Impedance spectra. `spectra["real_Ohm"]` is a column, with a row for each spectrum and frequency.
+
+    Attributes:
+        table: The columns of impedance.csv, by name.
+        summary: The content of impedance.json. Its `"spectra"` say where each one is taken.
+        folder: Where its files are, or None if it wrote none.
+    """
 
     table: dict[str, np.ndarray]
     summary: dict[str, Any]

@@ -75,9 +75,12 @@ def shown(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`sweep["discharge_Ah"]` is a column of the table, with a row for each point. A failed point has NaN.
+    """The result of a sweep. `sweep["discharge_Ah"]` is a column of its table, in which a failed point has NaN.
 
-    `points` are the values that were varied, and `outcomes` each one's status, figures, warnings and thinned curves.
+    Attributes:
+        points: For each point, the keys that were varied and their values.
+        outcomes: For each point, its `status`, `figures`, `warnings`, `alarms` and thinned `curves`.
+        folder: Where its files are, or None if it wrote none.
     """
 
     points: list[dict[str, Any]]
@@ -86,11 +89,12 @@ class Sweep:
 
     @property
     def keys(self) -> list[str]:
-        """Those that were varied."""
+        """The keys that were varied."""
         return list(dict.fromkeys(key for point in self.points for key in point))
 
     @property
     def table(self) -> dict[str, list[Any]]:
+        """The columns of sweep.csv, with a row for each point."""
         figures = dict.fromkeys(name for one in self.outcomes for name in one["figures"])
         return {
             "point": list(range(1, len(self.points) + 1)),
@@ -102,7 +106,7 @@ class Sweep:
 
     @property
     def failures(self) -> dict[int, str]:
-        """Why, by the point's number."""
+        """Why each failed point did, by its number."""
         return {number: one["error"] for number, one in enumerate(self.outcomes, 1) if one["status"] == FAILED}
 
     def __getitem__(self, column: str) -> np.ndarray:

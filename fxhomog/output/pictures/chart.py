@@ -59,6 +59,11 @@ class Span(NamedTuple):
     start: float
     end: float
 
+    @property
+    def is_shaded(self) -> bool:
+        """The layers without particles are."""
+        return self.name in ("separator", "collector", "lithium")
+
 
 @dataclass
 class Chart:

@@ -76,8 +76,8 @@ def _draw_line(axes: Axes, line: Line) -> Any:
 def _draw_spans(axes: Axes, chart: Chart) -> None:
     """A name that is too long for its span stands upright."""
     whole = chart.spans[-1].end - chart.spans[0].start
-    for number, span in enumerate(chart.spans):
-        if number % 2:
+    for span in chart.spans:
+        if span.is_shaded:
             axes.axvspan(span.start, span.end, color="#000000", alpha=0.05, linewidth=0)
         room = 0.75 * PANEL[0] * (span.end - span.start) / whole
         if room > 0.13 or span.name == "separator":

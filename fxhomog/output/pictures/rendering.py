@@ -16,6 +16,7 @@ from fxhomog.output.pictures.surface import Surface
 PIXELS = 760  # a side; the picture takes half as many, which smooths the edges
 NO_VALUE = "#cfcfcf"
 EDGE = "#303030"
+MANY_EDGES = 3000  # are drawn thinner
 FROM_POSITIVE = (1.25, 0.85, 0.62)  # towards the viewer
 FROM_NEGATIVE = (-1.25, 0.85, 0.62)
 
@@ -36,8 +37,9 @@ def _plotter(show: bool, panels: int = 1) -> Any:
 def add_field(plotter: Any, surface: Surface, values: np.ndarray, scale: Scale, has_bar: bool = False) -> None:
     """`values` are at the surface's points, or on its triangles."""
     bar = {"title": scale.quantity.label.replace("³", "3").replace("²", "2"), "color": "black", "fmt": "%.4g"}
+    triangles = pyvista.PolyData.from_regular_faces(surface.points, surface.triangles)
     plotter.add_mesh(
-        pyvista.PolyData.from_regular_faces(surface.points, surface.triangles),
+        triangles,
         scalars=values,
         cmap=scale.colormap(),
         n_colors=len(scale.colours),
@@ -47,9 +49,11 @@ def add_field(plotter: Any, surface: Surface, values: np.ndarray, scale: Scale, 
         show_scalar_bar=has_bar,
         scalar_bar_args=bar,
     )
+    width = 2 if len(surface.edges) < MANY_EDGES else 1
+    plotter.add_silhouette(triangles, color=EDGE, line_width=width)
     if len(surface.edges):
         lines = pyvista.line_segments_from_points(surface.edges.reshape(-1, 3))
-        plotter.add_mesh(lines, color=EDGE, line_width=2 if len(surface.edges) < 3000 else 1, lighting=False)
+        plotter.add_mesh(lines, color=EDGE, line_width=width, lighting=False)
 
 
 def _look(plotter: Any, direction: Sequence[float]) -> None:

@@ -66,7 +66,8 @@ def _shapes(chart: Chart) -> list[dict[str, Any]]:
     band = {"type": "rect", "layer": "below", "line": {"width": 0}}
     shapes = [
         band | {"x0": span.start, "x1": span.end, "yref": "paper", "y0": 0, "y1": 1, "fillcolor": "rgba(0,0,0,0.05)"}
-        for span in chart.spans[1::2]
+        for span in chart.spans
+        if span.is_shaded
     ]
     lowest = min((float(np.nanmin(line.y, initial=0)) for line in chart.lines), default=0)
     if chart.zero == "danger" and lowest < 0:

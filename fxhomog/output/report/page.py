@@ -61,7 +61,7 @@ class Page:
             '<label><input id="fixed" type="checkbox"> one colour scale for all times</label>'
         )
         return joined(
-            [tag("div", controls, kind="controls"), tag("div", id="scene"), tag("p", id="caption", kind="note")]
+            [tag("div", controls, kind="controls"), tag("div", id="body"), tag("p", id="caption", kind="note")]
         )
 
     def _packed(self) -> str:

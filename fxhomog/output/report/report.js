@@ -32,7 +32,7 @@ async function drawCharts(charts) {
       margin: { l: 62, r: 12, t: 30, b: 48 },
       hovermode: "closest",
       hoverlabel: { namelength: 60 },
-      legend: { orientation: "h", x: 0, xref: "container", y: 0, yref: "container", yanchor: "bottom", font: { size: 11 } },
+      legend: { orientation: "h", x: 0, xref: "container", y: 0, yref: "container", yanchor: "bottom", tracegroupgap: 0, font: { size: 11 } },
     };
     await Plotly.newPlot(chart.element, chart.traces, layout, CONFIG);
     chart.element.on("plotly_relayout", (change) => zoomAlike(charts, chart, change));
@@ -79,14 +79,17 @@ function lines([x, y, z], colour) {
   return { type: "scatter3d", mode: "lines", x, y, z, line: { color: colour, width: 2 }, hoverinfo: "skip" };
 }
 
-function triad() {
-  const [origin, tip] = [-0.42, -0.3];
-  const ends = [0, 1, 2].map((axis) => [0, 1, 2].flatMap((arm) => [origin, arm === axis ? tip : origin, null]));
+// The axes, at the foot of the body.
+function triad(points) {
+  const origin = points.map((values) => values.reduce((a, b) => Math.max(a, b)) + 0.06);
+  origin[2] = points[2].reduce((a, b) => Math.min(a, b));
+  origin[0] -= 0.2;
+  const ends = origin.map((start, axis) => [0, 1, 2].flatMap((arm) => [start, start + (arm === axis ? 0.08 : 0), null]));
   return { ...lines(ends, "#777"), mode: "lines+text", text: [..."xyz"].flatMap((name) => ["", name, ""]) };
 }
 
 async function drawScene(views) {
-  const [choice, slider, fixed, element] = ["view", "time", "fixed", "scene"].map((id) => document.getElementById(id));
+  const [choice, slider, fixed, element] = ["view", "time", "fixed", "body"].map((id) => document.getElementById(id));
   views.forEach((view) => choice.add(new Option(view.name)));
 
   function draw() {
@@ -94,13 +97,13 @@ async function drawScene(views) {
     const frame = view.frames[slider.value];
     document.getElementById("when").textContent = frame.time;
     document.getElementById("caption").textContent = frame.caption;
-    const hidden = { visible: false, showspikes: false, range: [-0.51, 0.51] };
-    const [x, y, z] = view.direction.map((length) => 0.72 * length);
+    const hidden = { visible: false, showspikes: false, range: [-0.7, 0.7] };
+    const [x, y, z] = view.direction.map((length) => 0.6 * length);
     const scene = { xaxis: hidden, yaxis: hidden, zaxis: hidden, aspectmode: "cube", camera: { eye: { x, y, z } } };
     // The reader's turning is kept for as long as the revision stays.
     const layout = { scene, uirevision: String(view.direction), showlegend: false, font: FONT, margin: { l: 0, r: 0, t: 0, b: 0 } };
     const scale = fixed.checked ? view.scale : frame.scale;
-    return Plotly.react(element, [...surfaces(view, frame, scale), lines(frame.geometry.edges, "#303030"), triad()], layout, CONFIG);
+    return Plotly.react(element, [...surfaces(view, frame, scale), lines(frame.geometry.edges, "#303030"), triad(frame.geometry.points)], layout, CONFIG);
   }
 
   function open() {

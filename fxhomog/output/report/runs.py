@@ -18,7 +18,7 @@ from fxhomog.output.units import Quantity, number_text, place_text, time_text
 
 DRY = 0.02  # of the salt at the start
 MOST_SEARCHED = 24  # frames
-CALM = "Nothing alarming was found in the way the run ended, the plating margin, the temperature or the voltage."
+CALM = "No alarm was raised by the way the run ended, or by its plating margin, temperature or voltage."
 
 
 def _in_battery(fields: Fields) -> str:
@@ -62,7 +62,7 @@ def _worries(fields: Mapping[str, Fields], temperature: Quantity) -> Html:
         for name, one in fields.items()
     }
     warnings = sections.sentences({name: one.result.summary["warnings"] for name, one in fields.items()}, "warnings")
-    return joined([sections.sentences(found, "alarms") or ("" if warnings else tag("p", CALM, kind="calm")), warnings])
+    return joined([sections.sentences(found, "alarms") or tag("p", CALM, kind="calm"), warnings])
 
 
 def write_run_report(path: Path, gallery: Gallery, extra: Sequence[Headline] = ()) -> Path:

@@ -59,7 +59,7 @@ def description(summary: Mapping[str, Any]) -> str:
 
 def _protocol_in_short(summary: Mapping[str, Any]) -> str:
     texts = list(dict.fromkeys(step["text"] for step in summary["steps"]))
-    return "; ".join(texts if len(texts) <= 5 else [*texts[:5], "…"])
+    return "Protocol: " + "; ".join(texts if len(texts) <= 5 else [*texts[:5], "…"]) if texts else ""
 
 
 def titled_page(summaries: Summaries) -> Page:
@@ -87,7 +87,8 @@ def sentences(found: Mapping[str, Sequence[str]], kind: str) -> Html:
     for text in dict.fromkeys(text for texts in found.values() for text in texts):
         names = [name for name, texts in found.items() if text in texts]
         items.append(text if len(names) == len(found) else joined([tag("b", ", ".join(names), ": "), text]))
-    return bullets(items, kind) if items else Html()
+    heading = tag("h3", kind.capitalize()) if kind else ""
+    return joined([heading, bullets(items, kind)]) if items else Html()
 
 
 def _layers(summary: Mapping[str, Any]) -> Html:

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from fxhomog.homogenisation.properties import in_words
 from fxhomog.output.fit import Fit
 from fxhomog.output.pictures.chart import Board
 from fxhomog.output.report import sections
@@ -13,7 +12,7 @@ from fxhomog.output.report.markup import Html, bullets, folded, joined, listing,
 from fxhomog.output.report.page import Page, picture
 from fxhomog.output.spectra import Spectra, state_in_words, tortuosity_lines
 from fxhomog.output.sweeps import Sweep, shown
-from fxhomog.output.units import CELSIUS, Quantity, length_text, number_text
+from fxhomog.output.units import CELSIUS, Quantity, number_text
 
 MOST_ROWS = 500  # of a sweep's table
 START_COLUMNS = ("number", "status", "cost", "iterations", "trials", "failed_trials")
@@ -21,11 +20,6 @@ CAUTION = (
     "The standard errors allow for residuals that are correlated in time. They cannot know of an error in the model"
     " that the fitted numbers have absorbed, so judge the fit by the tests that were only checked."
 )
-TENSORS = {
-    "B": "transport efficiency B",
-    "S": "electronic conductivity S (S/m)",
-    "K": "thermal conductivity K (W/(m K))",
-}
 
 
 def _ohms(value: float) -> str:
@@ -117,28 +111,11 @@ def write_sweep_report(
     return page.write(path)
 
 
-def _properties(content: Mapping[str, Any]) -> dict[str, Any]:
-    def along_axes(values: Any) -> str:
-        return ", ".join("none" if value is None else f"{value:.4g}" for value in values)
-
-    found = {
-        "size": " × ".join(map(length_text, content["size"])),
-        "porosity": f"{content['porosity']:.2%}",
-        "reacting area (m²/m³)": f"{content['surface_area_per_volume']:.4g}",
-    }
-    found |= {
-        f"{key} along x, y and z": along_axes(content[key]) for key in ("tortuosity", "bruggeman") if content.get(key)
-    }
-    return found | {
-        f"{words}, diagonal": along_axes(np.diag(content[key])) for key, words in TENSORS.items() if content.get(key)
-    }
-
-
 def write_unit_cell_report(path: Path, contents: Mapping[str, Mapping[str, Any]], drawn: Sequence[Path]) -> Path:
     """`contents` are those of effective.json."""
     page = Page(" against ".join(contents), tag("p", "The effective properties of a microstructure."))
     remarks = {name: [*one.get("warnings", ()), *one.get("notes", ())] for name, one in contents.items()}
-    figures = sections.side_by_side({name: _properties(one) for name, one in contents.items()})
+    figures = sections.side_by_side({name: in_words(one) for name, one in contents.items()})
     page.section("Outcome", figures, sections.sentences(remarks, "warnings"))
     page.section("The unit cell", *map(picture, drawn))
     page.section("All results", *(folded(f"effective.json of {name}", listing(one)) for name, one in contents.items()))
