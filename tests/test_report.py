@@ -234,6 +234,7 @@ def test_in_a_browser_it_loads_nothing_keeps_text_as_text_and_answers_the_mouse(
         return of("body", "data[0].intensity.reduce((a, b) => Math.min(a, b))")
 
     assert lowest_margin() == pytest.approx(1e3 * result["plating_margin_V"].min(), abs=0.3)
+    assert re.search(r": 85.2 µm × 60 mm × 200 mm; x is stretched .* at x = 85.2 µm", page.text_content("#caption"))
     eye = of("body", "_fullLayout.scene.camera.eye")
     drag(page, *middle_of(page, "#body"), 80, 0)
     turned = of("body", "_fullLayout.scene.camera.eye")

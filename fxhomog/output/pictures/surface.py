@@ -43,7 +43,8 @@ def surface_of(mesh: Any, kept: np.ndarray | None = None, stretch: float = 1.0, 
     body.clear_data()
     body.point_data["point"] = np.arange(mesh.n_points)
     body.cell_data["element"] = np.arange(mesh.n_cells)
-    body = body.copy() if kept is None else body.extract_cells(kept)
+    # An extract may share its points with the mesh, which the stretching must not move.
+    body = (body if kept is None else body.extract_cells(kept)).copy(deep=True)
     body.points = body.points * [stretch, 1, 1]
     # Each rank wrote its own piece, and the faces between them are no surface.
     body = body.clean(tolerance=0, average_point_data=False, produce_merge_map=False)
