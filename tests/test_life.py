@@ -170,3 +170,11 @@ def test_cycles_that_are_not_alike_are_not_skipped():
     with pytest.raises(fxhomog.InputError, match="follows the time"):
         fxhomog.check(life(10, life={"skip_cycles": True}, thermal=thermal))
     assert "no repeat has" in " ".join(fxhomog.check(life(3, life={"skip_cycles": True}))["warnings"])
+
+
+def test_a_reference_test_does_not_depend_on_the_state_of_charge_that_it_starts_from():
+    tables = {"negative": {}, "life": {"reference_every": 1}}
+    runs = [fxhomog.run(life(1, ["Rest for 1 s"], initial={"soc": soc}, **tables)) for soc in (1, 0)]
+    full, empty = (run.reference_tests for run in runs)
+    for name in ("capacity_Ah", "energy_Wh"):
+        assert full[name][0] == pytest.approx(empty[name][0], rel=3e-4)

@@ -27,7 +27,9 @@ def _measure(main: Driver, probe: Probe) -> dict[str, float]:
     cell, rate = main.job.parameters, main.job.case.life.reference_rate
     lower, upper = (f"{cutoff} V per cell" for cutoff in main.job.cutoffs)
     charge = [f"Charge at {rate}C until {upper}", f"Hold at {upper} until C/50"]
-    if not probe.run(_steps(main, SETTLE, *charge, SETTLE, f"Discharge at {rate}C until {lower}")):
+    empty = f"Discharge at {rate}C until {lower}"
+    # Emptied first, since a cell may stand fuller than the charge would leave it, or on another branch of its OCP.
+    if not probe.run(_steps(main, SETTLE, empty, *charge, SETTLE, empty)):
         return {}
     discharge, rows = probe.position.steps[-1], probe.rows()
     found = {"capacity_Ah": discharge["charge_Ah"], "energy_Wh": discharge["energy_Wh"]}
