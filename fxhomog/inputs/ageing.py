@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, Field
 
 from fxhomog.inputs.hints import measures
 from fxhomog.inputs.hints.units import OutOfRange
@@ -17,6 +17,7 @@ from fxhomog.inputs.quantities import (
     StoichiometryLaw,
     Temperature,
     at_least,
+    law,
     length,
 )
 from fxhomog.inputs.schema import Table
@@ -65,17 +66,15 @@ BUILT_IN_AGEING: dict[str, dict[str, dict[str, dict[str, Any]]]] = {
 }
 
 
-def _rate_law(variables: tuple[str, ...]) -> tuple[Any, ...]:
-    validator = PlainValidator(lambda value: formula_law(value, *variables))
-    return validator, PlainSerializer(lambda law: law.source), WithJsonSchema({"type": ["number", "string", "object"]})
-
-
 def _molar_volume(value: float) -> float:
     if abs(value) > 2e-3:
         raise OutOfRange(f"{value:g} m³/mol is too much", value, measures.MOLAR_VOLUME)
     return value
 
 
+SeiLaw = Annotated[Law, *law(*SEI_VARIABLES, make=formula_law)]
+PlatingLaw = Annotated[Law, *law(*PLATING_VARIABLES, make=formula_law)]
+LossLaw = Annotated[Law, *law(*LOSS_VARIABLES, make=formula_law)]
 MolarVolume = Annotated[Number, AfterValidator(_molar_volume)]
 Stress = Annotated[Number, AfterValidator(at_least(1e4, measures.STRESS))]
 
@@ -84,7 +83,7 @@ class Sei(Table):
     """A film on the negative electrode. `law` is the size of its current in A/m², in the place of `growth`."""
 
     growth: Literal["solvent", "interstitial", "reaction", "mixed"] | None = None
-    law: Annotated[Law, *_rate_law(SEI_VARIABLES)] | None = None
+    law: SeiLaw | None = None
     diffusivity: Annotated[NonNegative, Field(le=1e-8)] | None = None
     concentration: NonNegative | None = None
     rate_constant: NonNegative | None = None
@@ -104,8 +103,8 @@ class Plating(Table):
     rate_constant: Annotated[NonNegative, Field(le=1e-2)] | None = None
     transfer_coefficient: OpenFraction | None = None
     dead_rate: NonNegative | None = None
-    law: Annotated[Law, *_rate_law(PLATING_VARIABLES)] | None = None
-    dead_law: Annotated[Law, *_rate_law(PLATING_VARIABLES)] | None = None
+    law: PlatingLaw | None = None
+    dead_law: PlatingLaw | None = None
 
 
 class ActiveLoss(Table):
@@ -117,7 +116,7 @@ class ActiveLoss(Table):
     youngs_modulus: Stress | None = None
     poisson_ratio: Annotated[Number, Field(gt=-1, le=0.5)] | None = None
     molar_volume: MolarVolume | None = None
-    law: Annotated[Law, *_rate_law(LOSS_VARIABLES)] | None = None
+    law: LossLaw | None = None
 
 
 class Hysteresis(Table):

@@ -29,15 +29,18 @@ class Constants:
     values: Mapping[str, float]
     used: set[str] = field(default_factory=set)
 
-    def written_into(self, law: Any) -> Any:
-        """A user's value for a law, with numbers in the place of the names."""
+    def written_into(self, law: Any, variables: tuple[str, ...]) -> Any:
+        """A user's value for a law in these variables, with numbers in the place of the names."""
         if isinstance(law, str):
+            # The rates of ageing have more variables than those that no constant may be called.
+            if both := [name for name in NAME.findall(law) if name in variables and name in self.values]:
+                raise ValueError(f"{both[0]!r} names both a variable of this law and a constant; rename the constant")
             return NAME.sub(self._number, law)
         if not (isinstance(law, Mapping) and isinstance(law.get("expression"), str)):
             return law
         if isinstance(tables := law.get("tables"), Mapping) and (shared := sorted(tables.keys() & self.values.keys())):
             raise ValueError(f"{shared[0]!r} names both a table and a constant")
-        return {**law, "expression": self.written_into(law["expression"])}
+        return {**law, "expression": self.written_into(law["expression"], variables)}
 
     def _number(self, match: re.Match[str]) -> str:
         if (name := match[0]) not in self.values:

@@ -114,16 +114,16 @@ def path_in(folder: Path, value: Any) -> Path:
         raise ValueError(f"{folder / text} does not exist{hint}") from None
 
 
-def with_constants(value: Any, info: ValidationInfo) -> Any:
-    """A user's value for a law, with the numbers of the case's constants in it."""
+def with_constants(value: Any, info: ValidationInfo, variables: tuple[str, ...] = ()) -> Any:
+    """A user's value for a law in these variables, with the numbers of the case's constants in it."""
     constants = (info.context or {}).get("constants")
-    return constants.written_into(value) if constants else value
+    return constants.written_into(value, variables) if constants else value
 
 
 def law(*variables: str, make: Callable[..., Law] = make_law) -> tuple[Any, ...]:
     """Annotations for a Law in these variables."""
     schema = {"type": ["number", "string", "object"]}
-    validator = PlainValidator(lambda value, info: make(with_constants(value, info), *variables))
+    validator = PlainValidator(lambda value, info: make(with_constants(value, info, variables), *variables))
     return validator, PlainSerializer(lambda value: value.source), WithJsonSchema(schema)
 
 
