@@ -45,3 +45,8 @@ def test_the_public_names_are_kept():
     promised += " fit Fit load_fit"
     assert set(fxhomog.__all__) == set(promised.split())
     assert all(getattr(fxhomog, name) for name in fxhomog.__all__)
+
+
+def test_petsc_starts_in_one_place():
+    naming = [path for path in (ROOT / "fxhomog").rglob("*.py") if "petsc4py" in path.read_text()]
+    assert [path.name for path in naming if "petsc4py" in imports(path)] == ["petsc.py"]

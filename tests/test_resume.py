@@ -2,6 +2,7 @@
 
 import json
 import signal
+import sys
 import time
 
 import numpy as np
@@ -182,3 +183,15 @@ if MPI.COMM_WORLD.rank == {rank}:
     file = write(tmp_path / "case.toml", CASES["pouch"])
     done = command("run", file, "--out", tmp_path / "out", ranks=2, before=fault, status=1)
     assert one_error(done).startswith(f"error: rank {rank}: ZeroDivisionError")
+
+
+def test_petsc_leaves_signals_to_a_script_or_to_end_it_quietly():
+    script = """
+import signal
+signal.signal(signal.SIGHUP, lambda *_: print("own", flush=True))
+import fxhomog.numerics.petsc
+signal.raise_signal(signal.SIGHUP)
+signal.raise_signal(signal.SIGTERM)
+"""
+    done = finish(start(sys.executable, "-c", script), -signal.SIGTERM)
+    assert done.stdout == "own\n" and "PETSC" not in done.stderr

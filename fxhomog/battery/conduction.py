@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx.fem.petsc import assemble_matrix
-from petsc4py import PETSc
 
 from fxhomog.battery.joints import Joints
 from fxhomog.battery.thermal import MOST_ITERATIONS, NEARLY_LINEAR, HeatStore
@@ -21,6 +20,7 @@ from fxhomog.numerics.lines import LineCycle
 from fxhomog.numerics.multigrid import Applied, Cycle, PetscCycle, Shell
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import largest
+from fxhomog.numerics.petsc import PETSc
 from fxhomog.physics.fields import TEMPERATURE
 from fxhomog.physics.term import Term
 from fxhomog.physics.transport import heat_flux

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.battery.conduction import stiffness_of, turned
 from fxhomog.battery.meshing import MeshedBattery
@@ -16,6 +15,7 @@ from fxhomog.geometry import plan as plans
 from fxhomog.geometry.batteries import ACTIVE
 from fxhomog.inputs.parameters import Material
 from fxhomog.numerics.options import MUMPS, configure
+from fxhomog.numerics.petsc import PETSc
 
 LEAK = 1e-9  # of the conductivity, across the layers: a layer that no tab reaches must not make the matrix singular
 LEVEL_SPACING = 1.5  # elements between the levels of `_along_spiral`

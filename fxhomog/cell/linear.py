@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.cell.description import CellDescription
 from fxhomog.cell.transport import Transport
@@ -17,6 +16,7 @@ from fxhomog.numerics.lines import LineCycle, NodeCycle
 from fxhomog.numerics.multigrid import Cycle, PartCycle, PetscCycle, row_numbers
 from fxhomog.numerics.options import forget_use, was_used
 from fxhomog.numerics.pairs import for_both_parts
+from fxhomog.numerics.petsc import PETSc
 from fxhomog.physics.fields import STOICHIOMETRY, Field
 
 DIRECT_UNKNOWNS = 1500  # in 3D; multigrid is faster beyond
@@ -56,12 +56,16 @@ def _decoupled(domain: Domain, fields: Sequence[Field], free: np.ndarray, transp
 
 
 def _interpolations(
-    domain: Domain, fields: Sequence[Field], free: np.ndarray, transports: Sequence[Transport], by_chains: bool
+    domain: Domain,
+    fields: Sequence[Field],
+    free: np.ndarray,
+    transports: Sequence[Transport],
+    chains: np.ndarray | None,
 ) -> list[Any]:
     if domain.columns:
         return coarsening.in_plane(domain.comm, domain.columns, free.reshape(-1, domain.columns.length * len(fields)))
     # Where the smoother solves chains across the layers, aggregates need not follow the strong couplings alone.
-    is_chained = by_chains and domain.comm.allreduce(len(domain.points) - CHAINED * len(_chains(domain))) > 0
+    is_chained = chains is not None and domain.comm.allreduce(len(domain.points) - CHAINED * len(chains)) > 0
     options: dict[str, object] = {"pc_gamg_threshold": 0.0} if is_chained else {}
     return coarsening.aggregation(_decoupled(domain, fields, free, transports), COARSEST_UNKNOWNS, options)
 
@@ -75,12 +79,14 @@ def _chains(domain: Domain) -> np.ndarray:
     return np.flatnonzero(np.hypot(steps[:, 1], steps[:, 2]) >= ALIGNED * steps[:, 0])
 
 
-def _cycle(domain: Domain, matrix: Any, interpolations: list[Any], width: int, options: dict, by_chains: bool) -> Cycle:
+def _cycle(
+    domain: Domain, matrix: Any, interpolations: list[Any], width: int, options: dict, chains: np.ndarray | None
+) -> Cycle:
     if domain.columns:
         return LineCycle(matrix, interpolations, domain.columns.length, width)
-    if interpolations and by_chains:
+    if interpolations and chains is not None:
         finest, *others = interpolations
-        return NodeCycle(matrix, width, _chains(domain), finest, lambda coarse: PetscCycle(coarse, others, options))
+        return NodeCycle(matrix, width, chains, finest, lambda coarse: PetscCycle(coarse, others, options))
     by_nodes = None if "mg_levels_pc_type" in options else LineCycle(matrix, [], 1, width)
     return PetscCycle(matrix, interpolations, options, by_nodes)
 
@@ -133,10 +139,11 @@ def linear_solver(
                 return IterativeSolver(operator, cycle, scales, options)
         # Such options tune PETSc's own cycle. On pairs it also needs far fewer iterations at low frequencies.
         by_chains = not is_complex and not any(key.startswith(("mg_", "pc_")) for key in options)
-        interpolations = _interpolations(domain, fields, free, transports, by_chains)
+        chains = _chains(domain) if by_chains and not domain.columns else None
+        interpolations = _interpolations(domain, fields, free, transports, chains)
         if is_complex:
             interpolations = list(map(for_both_parts, interpolations))
-        cycle = _cycle(domain, matrix, interpolations, parts * len(fields), options, by_chains)
+        cycle = _cycle(domain, matrix, interpolations, parts * len(fields), options, chains)
         return IterativeSolver(operator, cycle, np.repeat(scales, parts), options)
     except PETSc.Error as error:
         if not options:

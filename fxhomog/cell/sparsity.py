@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.cell.weights import Links
 from fxhomog.numerics.nodes import Nodes
+from fxhomog.numerics.petsc import PETSc
 
 SIDES_OF_A_LINK = ((0, 1), (0, 2), (1, 2))  # (i, j), (i, k) and (j, k)
 

@@ -15,7 +15,6 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from petsc4py import PETSc
 
 from fxhomog.geometry.mesh import WholeMesh
 from fxhomog.numerics.coarsening import Columns
@@ -23,6 +22,7 @@ from fxhomog.numerics.jit import compile_expression
 from fxhomog.numerics.memo import Memo, digest
 from fxhomog.numerics.nodes import Nodes
 from fxhomog.numerics.parallel import bisect, on_earlier_ranks, on_root
+from fxhomog.numerics.petsc import PETSc
 
 SMALL_MESH = 5000  # cells; a larger one is not worth its memory once its run has ended
 

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 from dolfinx.fem.petsc import assemble_matrix
-from petsc4py import PETSc
 from scipy.sparse import bsr_array, csr_array, eye_array, kron
 from scipy.spatial import KDTree
 
@@ -19,6 +18,7 @@ from fxhomog.homogenisation.on_mesh import MeshProblem, surface_area
 from fxhomog.homogenisation.solution import Solution
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import from_root, total
+from fxhomog.numerics.petsc import PETSc
 
 HELD = 1e4  # the stiffness of a surface against a node that would leave it, over that of the node's neighbours
 LOOSE = 1e-6  # holds a mesh that could slide along all its surfaces

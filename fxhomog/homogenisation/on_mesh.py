@@ -10,7 +10,6 @@ import dolfinx
 import numpy as np
 import ufl
 from dolfinx.fem.petsc import assemble_matrix, assemble_vector
-from petsc4py import PETSc
 
 from fxhomog.errors import SolveError
 from fxhomog.geometry.domain import distribute
@@ -21,6 +20,7 @@ from fxhomog.homogenisation.solution import Solution, centred
 from fxhomog.numerics.jit import compile_form
 from fxhomog.numerics.options import MUMPS, configure
 from fxhomog.numerics.parallel import from_root, on_root, total
+from fxhomog.numerics.petsc import PETSc
 from fxhomog.numerics.stages import Stage, stage
 
 DIRECT_UNKNOWNS = 20_000

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.errors import SolveError
 from fxhomog.homogenisation.voxel_grid import VoxelGrid
 from fxhomog.numerics.compiled import load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.parallel import on_earlier_ranks
+from fxhomog.numerics.petsc import PETSc
 
 STENCIL = Path(__file__).with_name("stencil.c")
 EMPTY, BEYOND, FIRST_CONDUCTOR = range(3)  # kinds of voxel; the second lies beyond a face that may be held at zero

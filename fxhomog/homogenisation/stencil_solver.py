@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.homogenisation.stencil import STENCIL, Numbering, Stencil
 from fxhomog.homogenisation.voxel_grid import VoxelGrid
@@ -20,6 +19,7 @@ from fxhomog.homogenisation.voxel_multigrid import (
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import on_earlier_ranks
+from fxhomog.numerics.petsc import PETSc
 
 BLOCK = 3  # voxels along an aggregate's side; with 2, the coarse levels take as much memory as all the rest
 SCALE = 0.5  # of the aggregates' matrix, which piecewise constants make too stiff

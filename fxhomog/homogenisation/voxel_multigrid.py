@@ -9,12 +9,12 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.errors import SolveError
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import on_earlier_ranks
+from fxhomog.numerics.petsc import PETSc
 
 SOURCE = Path(__file__).with_name("voxels.c")
 COARSEST = 200

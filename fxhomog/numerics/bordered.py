@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.numerics.multigrid import Applied
 from fxhomog.numerics.options import MUMPS, configure
+from fxhomog.numerics.petsc import PETSc
 
 
 class Border(Protocol):

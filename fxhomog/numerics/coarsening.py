@@ -7,9 +7,9 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.numerics.options import configure
+from fxhomog.numerics.petsc import PETSc
 
 DAMPING = 2 / 3  # of the Jacobi step that smooths an interpolation
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.numerics.bordered import Border, Elimination
 from fxhomog.numerics.multigrid import Applied, Cycle, vectors
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import largest, total
+from fxhomog.numerics.petsc import PETSc
 
 
 @dataclass

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.numerics.compiled import Sizes, load_on_all_ranks
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.multigrid import Cycle, on_array
 from fxhomog.numerics.parallel import largest
+from fxhomog.numerics.petsc import PETSc
 from fxhomog.numerics.program import Program, Task, clearing, load_programs
 
 SOURCE = Path(__file__).with_suffix(".c")

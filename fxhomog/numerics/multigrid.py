@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.numerics.options import configure
 from fxhomog.numerics.parallel import largest
+from fxhomog.numerics.petsc import PETSc
 
 
 class Cycle(Protocol):

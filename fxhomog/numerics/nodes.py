@@ -3,7 +3,8 @@
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
+
+from fxhomog.numerics.petsc import PETSc
 
 
 class Nodes:

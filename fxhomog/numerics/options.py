@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from itertools import count
 from typing import Any
 
-from petsc4py import PETSc
+from fxhomog.numerics.petsc import PETSc
 
 # In parallel MUMPS can need several times the workspace that it estimates. What it does not use costs no memory.
 MUMPS: dict[str, object] = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 400}

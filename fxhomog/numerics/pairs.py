@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
 from fxhomog.numerics.bordered import Border
+from fxhomog.numerics.petsc import PETSc
 
 ONE = np.eye(2)
 IMAGINARY_UNIT = np.array([[0.0, -1.0], [1.0, 0.0]])

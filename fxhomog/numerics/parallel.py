@@ -96,7 +96,7 @@ def machine(comm: MPI.Comm) -> Machine:
 
 def free_petsc_garbage(comm: MPI.Comm) -> None:
     """In parallel, a PETSc object that Python has dropped stays in memory until all ranks ask for this."""
-    from petsc4py import PETSc
+    from fxhomog.numerics.petsc import PETSc
 
     PETSc.garbage_cleanup(comm)
 

@@ -1,7 +1,5 @@
 """Ranks in groups, each of which does one run at a time."""
 
-import signal
-import threading
 from collections.abc import Callable, Hashable, Sequence
 from time import perf_counter
 
@@ -20,12 +18,6 @@ def split_evenly(comm: MPI.Comm, parts: int) -> tuple[MPI.Comm, int]:
     return (comm if parts == 1 else comm.Split(part, comm.rank)), part
 
 
-def _end_quietly_on_sigterm() -> None:
-    """PETSc would report it as a crash. Finished work is stored already, and a script's own handler stays."""
-    if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # Python does not know of PETSc's handler
-
-
 class Team:
     """All its ranks call `map` together, and all get every result."""
 
@@ -34,7 +26,6 @@ class Team:
         self.groups = max(comm.size // ranks_per_run, 1)
         self._group, self._number = split_evenly(comm, self.groups)
         self._seconds: dict[Hashable, float] = {}
-        _end_quietly_on_sigterm()
 
     def _shared_out(self, tasks: Sequence[Hashable]) -> list[int]:
         """The group of each task. The longest so far goes first, to whichever has the least to do."""

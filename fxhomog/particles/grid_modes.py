@@ -1,11 +1,11 @@
 """Patches and modes for a grid that is too large to be reduced by trial and error."""
 
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
+from fxhomog.numerics.petsc import PETSc
 from fxhomog.particles.clusters import clusters, settled
 from fxhomog.particles.cut_cells import CutCells
 from fxhomog.particles.probing import Probe, response

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
 
 from fxhomog.numerics.options import MUMPS, configure
+from fxhomog.numerics.petsc import PETSc
 from fxhomog.particles.basis import diagonalise
 from fxhomog.particles.clusters import clusters
 
