@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import fxhomog
+from fxhomog.homogenisation import subvolumes
 from fxhomog.homogenisation.on_image import ImageProblem
 
 
@@ -214,5 +215,16 @@ def test_subvolumes_tell_a_representative_sample_from_one_that_is_not():
             {"unit_cell": {"kind": "image", "data": voxels, "voxel_size": 1e-6}}, subvolumes=True
         )
         assert verdict in found.notes[-1]
+        assert (found.notes[-1] in found.warnings) == (voxels is graded)
         assert found.subvolumes[0]["porosity"] == pytest.approx(found.porosity)
         assert found.bruggeman[0] == pytest.approx(np.log(found.B[0, 0]) / np.log(found.porosity))
+    of_0_1 = {key: value for key, value in found.to_dict().items() if key != "warnings"}
+    for stored in (found, of_0_1):
+        layer = {"microstructure": stored, "conductivity": 1.0}
+        told = fxhomog.check({"parameters": "lg-m50", "positive": layer})["warnings"]
+        assert sum("positive.microstructure: the sample is too small" in message for message in told) == 1
+
+
+def test_a_large_error_of_a_sample_is_written_out():
+    halves = {"B": [0.28] * 3, "B_deviation": [0.0] * 3, "count": 8}
+    assert subvolumes.verdict([halves], 0.1 * np.eye(3)).warnings[0].endswith("uncertain by 180%")

@@ -21,6 +21,7 @@ from fxhomog.homogenisation.phase_values import phase_values
 from fxhomog.homogenisation.properties import EffectiveProperties
 from fxhomog.homogenisation.sampled_image import affordable, sample_image
 from fxhomog.inputs.image import read_phases, with_one_active_phase
+from fxhomog.inputs.remarks import percent
 from fxhomog.inputs.unit_cell import ACTIVE, UnitCell
 from fxhomog.numerics.atomic import write_atomically
 from fxhomog.numerics.parallel import from_root
@@ -62,7 +63,7 @@ def _sample(cell: UnitCell, source: str) -> tuple[Sampled | None, list[str]]:
     if share == 1:
         return sample_image(part, voxel, periodic), []
     warning = (
-        f"the image is large, so the film is grown on a mirrored block of {100 * share:.2g}% of it, which has its "
+        f"the image is large, so the film is grown on a mirrored block of {percent(share)} of it, which has its "
         "phases in about the same shares; the thicker the film, the less such a block stands for the whole"
     )
     return sample_image(part, voxel, periodic=False), [warning]
@@ -177,7 +178,7 @@ def _tabulate(cell: UnitCell, source: str, fresh: EffectiveProperties) -> Cloggi
     warnings += _too_narrow(sampled, porosity[0], area[0])
     if (share := film.sheltered_share(network.on_path)) > SHELTERED:
         warnings.append(
-            f"inert solids part {100 * share:.2g}% of the connected pores from all reacting surface; the film is "
+            f"inert solids part {percent(share)} of the connected pores from all reacting surface; the film is "
             "taken to pass through those solids, so B falls too soon"
         )
     pores_left = porosity / porosity[0]

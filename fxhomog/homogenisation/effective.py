@@ -22,6 +22,7 @@ from fxhomog.homogenisation.properties import EffectiveProperties, Studies, from
 from fxhomog.homogenisation.solution import Solution
 from fxhomog.homogenisation.subvolumes import study_blocks, verdict
 from fxhomog.inputs import limits
+from fxhomog.inputs.remarks import Remarks
 from fxhomog.inputs.schema import fingerprint
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.inputs.volumes.formats import hidden_content
@@ -32,7 +33,7 @@ from fxhomog.numerics.parallel import free_petsc_garbage, from_root, machine, pe
 CARRIERS = {"B": "the pore space", "S": "the conducting solid", "K": "the heat-conducting material"}
 REFINEMENT = 1.5
 LONGEST_SIDE = 32_000  # voxels; the solver keeps their places in 16 bits
-CACHE_VERSION = 5  # raise it when the same unit cell gives other properties, notes or warnings
+CACHE_VERSION = 6  # raise it when the same unit cell gives other properties, notes or warnings
 
 
 @dataclass(frozen=True)
@@ -106,14 +107,17 @@ def _as_electrode(cell: UnitCell, problem: Any, properties: EffectiveProperties)
     return replace(properties, electrode_tortuosity=values, notes=properties.notes + notes)
 
 
+def _with_remarks(properties: EffectiveProperties, remarks: Remarks) -> EffectiveProperties:
+    return replace(properties, notes=properties.notes + remarks.notes, warnings=properties.warnings + remarks.warnings)
+
+
 def _with_sizes(cell: UnitCell, problem: Any, properties: EffectiveProperties) -> EffectiveProperties:
     from fxhomog.homogenisation.sizes import particle_sizes
 
     sizes, remarks = from_root(
         problem.comm, lambda: particle_sizes(cell, problem.phases, problem.voxel, problem.periodic)
     )
-    notes, warnings = properties.notes + remarks.notes, properties.warnings + remarks.warnings
-    return replace(properties, particles=sizes, notes=notes, warnings=warnings)
+    return _with_remarks(replace(properties, particles=sizes), remarks)
 
 
 def _solved(cell: UnitCell, problem: Any, shape: Morphology, keep: bool = False) -> Homogenised:
@@ -179,7 +183,7 @@ def _studied(comm: MPI.Comm, cell: UnitCell, source: str, first: Homogenised, st
         properties = _as_electrode(cell, problem, properties)
     if studies.subvolumes:
         study = study_blocks(problem, phase_values(cell, problem.fractions))
-        properties = replace(properties, subvolumes=study, notes=[*properties.notes, verdict(study, properties.B)])
+        properties = _with_remarks(replace(properties, subvolumes=study), verdict(study, properties.B))
     if studies.sizes:
         properties = _with_sizes(cell, problem, properties)
     if getattr(cell.unit_cell, "extrapolate", False):

@@ -7,6 +7,10 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.inputs.remarks import TOO_SMALL, Remarks, percent
+
+REPRESENTATIVE = 0.05  # the largest error of B
+
 
 def study_blocks(problem: Any, values: dict[str, np.ndarray]) -> list[dict[str, Any]]:
     """The scatter of the porosity and of B between equal blocks of an image, with mirror boundaries."""
@@ -26,12 +30,20 @@ def study_blocks(problem: Any, values: dict[str, np.ndarray]) -> list[dict[str, 
     return study
 
 
-def verdict(study: list[dict[str, Any]], whole: np.ndarray) -> str:
+def verdict(study: list[dict[str, Any]], whole: np.ndarray) -> Remarks:
     """In words, for the whole image's B."""
-    halves, open_axes = study[0], np.diag(whole) > 0
+    remarks = Remarks()
+    diagonal = np.diag(whole)
+    open_axes = diagonal > 0
+    if not open_axes.any():
+        remarks.warn(f"{TOO_SMALL}, or its pores are closed: none crosses it")
+        return remarks
+    halves = study[0]
     scatter = np.array(halves["B_deviation"]) / np.sqrt(halves["count"])
-    error = (np.hypot(scatter, np.array(halves["B"]) - np.diag(whole))[open_axes] / np.diag(whole)[open_axes]).max(
-        initial=0
-    )
-    outcome = "is representative" if error < 0.05 and open_axes.any() else "is too small to be representative"
-    return f"the sample {outcome}: the scatter and the bias of its halves put B within {100 * error:.2g}%"
+    error = (np.hypot(scatter, np.array(halves["B"]) - diagonal)[open_axes] / diagonal[open_axes]).max()
+    evidence = "the scatter and the bias of its halves"
+    if error < REPRESENTATIVE:
+        remarks.note(f"the sample is representative: {evidence} put B within {percent(error)}")
+    else:
+        remarks.warn(f"{TOO_SMALL}: {evidence} leave B uncertain by {percent(error)}")
+    return remarks

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 MOST_LISTED = 6
+TOO_SMALL = "the sample is too small to be representative"
 
 
 @dataclass
@@ -30,3 +31,8 @@ def listed(items: Iterable[object]) -> str:
     texts = [f"{item:.10g}" if isinstance(item, float) else str(item) for item in items]
     more = f" and {len(texts) - MOST_LISTED} more" if len(texts) > MOST_LISTED else ""
     return ", ".join(texts[:MOST_LISTED]) + more
+
+
+def percent(share: float) -> str:
+    """To two figures at least, with no exponent above 100%."""
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{100 * share:.0f}%"

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from fxhomog.constants import FORMAT_VERSION
 from fxhomog.inputs.quantities import Fraction, NonNegative, Positive, Triple
+from fxhomog.inputs.remarks import TOO_SMALL
 from fxhomog.inputs.schema import KeyProblem, Table
 from fxhomog.inputs.text import read_json
 
@@ -73,6 +74,15 @@ class Stored(Excerpt):
     particles: dict[str, Sizes] | None = None
     profile: "tuple[Stored, ...] | None" = None
     warnings: tuple[str, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_verdict(cls, data: Any) -> Any:
+        """Files of 0.1 have it only among their notes."""
+        if not isinstance(data, Mapping) or data.get("warnings") or not isinstance(data.get("notes"), list):
+            return data
+        is_too_small = any(str(note).startswith(TOO_SMALL) for note in data["notes"])
+        return {**data, "warnings": [TOO_SMALL]} if is_too_small else data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
