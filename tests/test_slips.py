@@ -84,3 +84,24 @@ def test_an_image_past_the_limit_is_refused_with_its_memory(tmp_path, capsys):
     gyroid = {"kind": "gyroid", "size": 1e-5, "solid_fraction": 0.5, "resolution": 3000}
     assert main(["homogenise", str(write(tmp_path / "cell.toml", {"unit_cell": gyroid}))]) == 2
     assert "GB; the limit is 2,000,000,000 voxels" in capsys.readouterr().err
+
+
+def test_a_heat_capacity_per_mass_is_told_from_one_per_volume():
+    key = "volumetric_heat_capacity"
+    cell = {"unit_cell": {"kind": "gyroid", "size": 1e-5, "solid_fraction": 0.6, "resolution": 8}}
+    cell["phases"] = {"electrolyte": {key: 2e6}, "active": {key: 700}}
+    tables = {
+        "negative": {"sublayers": [{"thickness": 4e-5}, {"thickness": 4e-5, key: 1000}]},
+        "separator": {key: 1000},
+        "positive": {"microstructure": cell},
+        "electrolyte": {key: 1200, "thermal_conductivity": 0.026},  # a gas
+        "battery": {"kind": "cylinder", "preset": "18650", "can": {key: 500}},
+        "design": {"specific_heat_capacity": 2e6},
+    }
+    told = fxhomog.check(case(**tables))["warnings"]
+    per_mass = {message.split(": ")[1] for message in told if "if you meant J/(kg K), multiply it by" in message}
+    places = ("negative.sublayers[2]", "separator", "battery.can")
+    assert per_mass == {"positive.microstructure", *(f"{place}.{key}" for place in places)}
+    assert any("design.specific_heat_capacity" in message and "divide it by" in message for message in told)
+    with pytest.raises(fxhomog.InputError, match="not 385; if you meant J/.kg K., multiply it by the density"):
+        fxhomog.check(case(negative_collector={key: 385}))

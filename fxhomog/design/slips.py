@@ -1,8 +1,10 @@
 """Warnings about numbers that look as if they were typed in another unit, and about a set beyond its data."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from fxhomog.inputs.hints import measures
+from fxhomog.inputs.hints.heat import unusual_heat_capacity
 from fxhomog.inputs.hints.units import conversions, measure_of, with_hint
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameter_source import BUILT_IN
@@ -22,7 +24,7 @@ WATCHED = {
     **dict.fromkeys((*SIDES, "separator", "negative_collector", "positive_collector"), OF_A_LAYER),
     **dict.fromkeys(("half_cell", "symmetric_cell"), ("double_layer_capacitance",)),
     **dict.fromkeys(("geometry", "battery"), ("thickness", "width", "height", "diameter")),
-    "design": ("area",),
+    "design": ("area", "specific_heat_capacity"),
 }
 
 
@@ -61,6 +63,31 @@ def _warn_of_large_numbers(job: Job) -> None:
                 job.warn(key, f"is {value:g} {measure.unit}, which is unusual; {hint}")
 
 
+def _tables_in(name: str, value: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The given keys of each table at or under a dotted key. A microstructure has warnings of its own."""
+    if isinstance(value, Table):
+        value = given_keys(value)
+        yield name, value
+    if isinstance(value, dict):
+        for key in (key for key in value if key != "microstructure"):
+            yield from _tables_in(f"{name}.{key}", value[key])
+    elif isinstance(value, tuple):
+        for number, item in enumerate(value, 1):
+            yield from _tables_in(f"{name}[{number}]", item)
+
+
+def _warn_of_heat_capacities(job: Job) -> None:
+    key = "volumetric_heat_capacity"
+    for part in (*job.parameters.layers, "electrolyte", "battery"):
+        for name, given in _tables_in(part, getattr(job.case, part)):
+            if cause := unusual_heat_capacity(given.get(key), given.get("thermal_conductivity")):
+                job.warn(f"{name}.{key}", cause)
+    for name, layer in job.parameters.layers.items():
+        is_replaced = key in given_keys(getattr(job.case, name))
+        if not is_replaced and (cause := unusual_heat_capacity(layer.heat_capacity, None)):
+            job.warn(f"{name}.{key}", f"in the parameter set, it {cause}")
+
+
 def warn_of_unmeasured_charge(job: Job) -> None:
     """The fitted set's negative electrode is the published one, which discharges could not check."""
     if job.case.parameters != BUILT_IN["lg-m50-fitted"] or not job.case.poles.is_full_cell:
@@ -74,6 +101,7 @@ def warn_of_unmeasured_charge(job: Job) -> None:
 def warn_of_slips(job: Job) -> None:
     """Once the job has its cell's capacity."""
     _warn_of_large_numbers(job)
+    _warn_of_heat_capacities(job)
     case, current = job.case, job.parameters.capacity / job.parallel
     for key, resistance in _resistances(job):
         if resistance * current > MOST_DROP:

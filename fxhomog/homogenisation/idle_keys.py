@@ -5,6 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from fxhomog.geometry.bodies import bodies, skips_neighbours
 from fxhomog.geometry.packing import is_dense
+from fxhomog.inputs.hints.heat import unusual_heat_capacity
 from fxhomog.inputs.remarks import Remarks, listed
 from fxhomog.inputs.unit_cell import (
     ACTIVE,
@@ -33,6 +34,10 @@ def _check_phases(cell: UnitCell, fractions: np.ndarray, remarks: Remarks) -> No
             having = listed(name for name in needing if name not in lacking)
             cause = f"{result} is not computed, and the {key} of {having} has no effect"
             remarks.warn(f"{listed(f'phases.{name}.{key}' for name in lacking)}: is missing, so {cause}")
+    for name in present:
+        phase = cell.phase(name)
+        if cause := unusual_heat_capacity(phase.volumetric_heat_capacity, phase.thermal_conductivity):
+            remarks.warn(f"phases.{name}.volumetric_heat_capacity: {cause}")
     for name in (cell.phase_names[number] for number in cell.active_phases):
         if cell.phase(name).reacting_share is not None:
             remarks.warn(f"phases.{name}.reacting_share: has no effect, because it belongs to what covers the grains")

@@ -11,6 +11,14 @@ class Unit(NamedTuple):
     offset: float = 0.0
 
 
+class Lookalike(NamedTuple):
+    """Another quantity of a similar name, with its `typical` values. No fixed factor turns it into ours."""
+
+    unit: str
+    typical: tuple[float, float]
+    cure: str
+
+
 class Measure(NamedTuple):
     """A quantity in `unit`, whose size is `typical` between two values.
 
@@ -21,6 +29,7 @@ class Measure(NamedTuple):
     typical: tuple[float, float]
     suspects: tuple[Unit, ...] = ()
     others: tuple[Unit, ...] = ()
+    lookalikes: tuple[Lookalike, ...] = ()
 
     def within(self, lowest: float, highest: float) -> "Measure":
         return self._replace(typical=(lowest, highest))
@@ -47,8 +56,15 @@ FRACTION = Measure("", (0.01, 1.0), (Unit("a percentage, %, percent, pct", 1e-2)
 SALT = Measure("mol/m³", (50.0, 6e3), (Unit("mol/L, M, mol/dm³, molar", 1e3), Unit("mol/cm³", 1e6)), (Unit("mM", 1.0),))
 SITES = SALT.within(5e3, 4e5)
 DENSITY = Measure("kg/m³", (300.0, 2e4), (Unit("g/cm³, g/cc, g/mL", 1e3),))
-SPECIFIC_HEAT = Measure("J/(kg K)", (100.0, 5e3), (Unit("J/(g K), kJ/(kg K)", 1e3),))
-HEAT_CAPACITY = Measure("J/(m³ K)", (5e5, 5e6), (Unit("J/(cm³ K), MJ/(m³ K)", 1e6), Unit("kJ/(m³ K)", 1e3)))
+PER_MASS = Lookalike("J/(kg K)", (100.0, 5e3), "multiply it by the density in kg/m³")
+PER_VOLUME = Lookalike("J/(m³ K)", (5e5, 5e6), "divide it by the density in kg/m³")
+SPECIFIC_HEAT = Measure(PER_MASS.unit, PER_MASS.typical, (Unit("J/(g K), kJ/(kg K)", 1e3),), lookalikes=(PER_VOLUME,))
+HEAT_CAPACITY = Measure(
+    PER_VOLUME.unit,
+    PER_VOLUME.typical,
+    (Unit("J/(cm³ K), MJ/(m³ K)", 1e6), Unit("kJ/(m³ K)", 1e3)),
+    lookalikes=(PER_MASS,),
+)
 SOLID_DIFFUSIVITY = Measure("m²/s", (1e-19, 1e-11), (Unit("cm²/s", 1e-4), Unit("µm²/s", 1e-12)))
 SALT_DIFFUSIVITY = SOLID_DIFFUSIVITY.within(1e-12, 5e-9)
 IONIC_CONDUCTIVITY = Measure("S/m", (0.02, 4.0), (Unit("mS/cm", 0.1), Unit("S/cm", 100.0)))

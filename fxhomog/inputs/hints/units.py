@@ -50,7 +50,7 @@ def _in_ours(value: float, unit: Unit) -> float:
 def conversions(value: float, measure: Measure, is_law: bool = False) -> str:
     """What to write for each unit that would make this value typical, if any. A law has `value` as its size."""
     lowest, highest = measure.typical
-    hints = []
+    hints = [f"{one.unit}, {one.cure}" for one in measure.lookalikes if one.typical[0] <= value <= one.typical[1]]
     for unit in measure.suspects:
         if lowest * (1 - ROUNDING) <= _in_ours(value, unit) <= highest * (1 + ROUNDING):
             cure = f"multiply it by {unit.factor:g}" if is_law else f"write {_in_ours(value, unit):g}"
