@@ -13,7 +13,7 @@ from fxhomog.homogenisation.properties import EffectiveProperties, Studies
 from fxhomog.inputs.job import Job, load_job
 from fxhomog.inputs.schema import Source, load
 from fxhomog.inputs.unit_cell import UnitCell
-from fxhomog.numerics.parallel import from_root, machine, on_root, together
+from fxhomog.numerics.parallel import from_root, machine, together
 from fxhomog.output.fit import Fit
 from fxhomog.output.progress import Progress
 from fxhomog.output.result import Result
@@ -247,7 +247,7 @@ def fit(
     if resume and (out is None or force):
         raise InputError("resume needs the folder of an earlier fit, and cannot be combined with force")
     folder = None if out is None else Path(out)
-    return Fitting(comm, set_up(comm, source, overrides), folder, resume, force, progress).run(export_bpx)
+    return Fitting(comm, set_up(comm, source, overrides), folder, resume, force, progress).run()
 
 
 def homogenise(
@@ -299,7 +299,7 @@ def homogenise(
 
 
 def check(case: Source, *, overrides: Mapping[str, Any] | None = None, comm: MPI.Comm | None = None) -> dict[str, Any]:
-    """Validate a case, and describe it without solving.
+    """Validate a case, and describe it without solving. With no protocol, the estimates are for 1C.
 
     Args:
         case: The path of a case's TOML file, or a dictionary with the same keys.
@@ -309,7 +309,7 @@ def check(case: Source, *, overrides: Mapping[str, Any] | None = None, comm: MPI
     Returns:
         What would run. `design` has the capacity, the energy and N/P; `steps` the protocol; `nodes`, `unknowns` and
             `memory_bytes` estimates of the size; and `warnings` all that looks doubtful. The other keys are `title`,
-            `model`, `geometry`, `thermal`, `unit_cells_to_solve` and `dimensionless_groups`.
+            `gradings`, `model`, `geometry`, `thermal`, `unit_cells_to_solve` and `dimensionless_groups`.
 
     Raises:
         InputError: The case cannot be used.
@@ -366,7 +366,7 @@ def export_bpx(
 ) -> None:
     """Write a case's parameters as a BPX file, with all that its design and its microstructures change.
 
-    Each key that the standard cannot hold gets a warning.
+    Each key that the standard cannot hold gets a warning. The case needs no protocol.
 
     Args:
         case: The path of a case's TOML file, or a dictionary with the same keys.
@@ -378,21 +378,13 @@ def export_bpx(
     Raises:
         InputError: The file exists, or the case has sublayers or gradings, or is a half or a symmetric cell.
     """
-    from fxhomog.output.bpx_export import as_bpx, check_uniform, warn_of_what_is_left_out
-    from fxhomog.output.folder import write_json
-    from fxhomog.simulation.designing import plain_layers, solved_design
+    from fxhomog.simulation.exporting import write_bpx
+    from fxhomog.simulation.requests import CaseSource
 
     comm = MPI.COMM_WORLD if comm is None else comm
     if from_root(comm, Path(file).exists) and not force:
         raise bad_input(file, "", "already exists; choose another name, or replace it with --force")
-    job = read_job(comm, case, overrides)
-    if job.case.lab_cell:
-        raise job.error(job.case.lab_key, "has no place in BPX; export the case without it, as a full cell")
-    design = solved_design(comm, job)
-    check_uniform(design)
-    # A key that does nothing in this case's own run may well do something in the file.
-    job.warnings[:] = [message for message in job.warnings if ": is ignored, because" not in message]
-    warn_of_what_is_left_out(job)
-    data = as_bpx(plain_layers(comm, job, design))
-    on_root(comm, lambda: write_json(Path(file), data))
-    Progress(False, comm.rank == 0).warn(job.warnings)
+    with together(comm):
+        source = CaseSource.of(case, overrides)
+    found = write_bpx(comm, source, Path(file))
+    Progress(False, comm.rank == 0).warn(found.of_case + found.of_file)

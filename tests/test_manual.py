@@ -144,6 +144,9 @@ def test_the_fit_s_starter_finds_the_numbers_that_made_its_tests(capsys):
     assert Path("fit.toml").read_text() == STARTERS["fit"].read_text()
     found = fxhomog.load_fit("results/fit")
     assert found.values == pytest.approx(truth, rel=0.02, abs=0)
+    [warning] = found.summary["warnings"]
+    assert "fitted.bpx.json: this concerns that file alone" in warning
+    assert "thermal.heat_of_mixing" in warning and "terminals.resistance" in warning
 
 
 def test_the_page_for_pybamm_s_users_pairs_like_with_like(capsys):

@@ -131,7 +131,7 @@ class Fitting:
             entry["failure"] = str(after)
         return entry | {"at_start": test.errors(before.values) if isinstance(before, Prediction) else None}
 
-    def run(self, export_bpx: storing.Export) -> Fit:
+    def run(self) -> Fit:
         """Collective."""
         setup, comm, folder = self._setup, self._comm, self._folder
         warnings = setup.warnings
@@ -166,7 +166,7 @@ class Fitting:
         }
         overrides = settings(setup.unknowns, point)
         if folder:
-            warnings += storing.write_cell(comm, folder, setup.cell.changed(overrides), export_bpx)
+            warnings += storing.write_cell(comm, folder, setup.cell.changed(overrides))
         reusable = storing.writable(setup.cell.changed(overrides).overrides, warnings)
         summary |= {"warnings": warnings, "seconds": comm.bcast(perf_counter() - self._began)}
         curves = {test.name: test.columns(one.values) for test, one in predictions.items()}

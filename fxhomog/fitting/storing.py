@@ -3,8 +3,7 @@
 import json
 import os
 import re
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from mpi4py import MPI
 
 from fxhomog.constants import FORMAT_VERSION
 from fxhomog.errors import InputError, SolveError, bad_input
-from fxhomog.fitting.cell import Cell, with_paths
+from fxhomog.fitting.cell import UNNAMED, Cell, with_paths
 from fxhomog.fitting.comparison import Comparison, Prediction
 from fxhomog.fitting.search import Start
 from fxhomog.fitting.setting_up import Setup
@@ -23,8 +22,7 @@ from fxhomog.output import folder as files
 from fxhomog.output.fit import BPX, CASE, CURVES, STARTS, SUMMARY, Fit, write_fit
 from fxhomog.output.folder import REPORT
 from fxhomog.output.toml import as_toml
-
-type Export = Callable[..., None]  # `fxhomog.export_bpx`
+from fxhomog.simulation.exporting import write_bpx
 
 NUMBER = re.compile(r"-?\d[\d.,]*(?:e[-+]?\d+)?")
 OURS = {
@@ -116,16 +114,19 @@ def _write_case(folder: Path, cell: Cell) -> list[str]:
     return []
 
 
-def write_cell(comm: MPI.Comm, folder: Path, cell: Cell, export_bpx: Export) -> list[str]:
+def write_cell(comm: MPI.Comm, folder: Path, cell: Cell) -> list[str]:
     """The fitted case and its BPX file. Returns warnings of what they cannot hold. Collective."""
     found = from_root(comm, lambda: _write_case(folder, cell))
-    source, path = cell.source, folder / BPX
+    path = folder / BPX
     try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            export_bpx(source.source, path, overrides=source.overrides, force=True, comm=comm)
+        lacks = comm.bcast(write_bpx(comm, cell.source, path).of_file)
     except (InputError, SolveError) as error:
-        return [*found, f"{path} is not written: {cell.told(error)}"]
-    return found + comm.bcast([cell.told(one.message) for one in caught or () if "BPX" in str(one.message)])
+        return [*found, f"{path} is not written, which does not affect the fit: {cell.told(error)}"]
+    if not lacks:
+        return found
+    own = f"{cell.source.source}: " if isinstance(cell.source.source, str | Path) else UNNAMED
+    causes = "; ".join(message.removeprefix(own) for message in lacks)
+    return [*found, f"{path}: this concerns that file alone, and not the fit or {CASE}: {causes}"]
 
 
 def write_results(fit: Fit, folder: Path) -> None:
