@@ -316,3 +316,15 @@ def test_cut_offs_of_the_case_s_own_give_the_capacity_between_them():
     assert found["capacity_between_cutoffs_Ah"] == pytest.approx(result["capacity_Ah"][-1], rel=1e-3)
     assert result["time_s"][-1] == pytest.approx(2000 * 3600, rel=1e-3) and not result.summary["warnings"]
     assert warned("design.upper_cutoff", "starts above", design=table)
+
+
+def test_a_cell_is_sized_and_exported_with_no_protocol(tmp_path):
+    cell = {"parameters": "lg-m50", "design": {"area": 0.2}, "initial": {"soc": 0}}
+    found = fxhomog.check(cell)
+    assert found["design"] == fxhomog.check(cell | {"protocol": "Charge at 2C until 4.2 V"})["design"]
+    assert found["steps"] == found["warnings"] == []
+    fxhomog.export_bpx(cell, tmp_path / "cell.json")
+    again = fxhomog.check({"parameters": tmp_path / "cell.json"})["design"]
+    assert again["capacity_Ah"] == pytest.approx(found["design"]["capacity_Ah"])
+    with pytest.raises(fxhomog.InputError, match="protocol: is missing"):
+        fxhomog.run(cell)

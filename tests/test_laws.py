@@ -1,13 +1,16 @@
 """Material laws: tables past their ends, invalid values where a run goes, and slips of unit or direction."""
 
 import json
+from functools import reduce
 
 import numpy as np
 import pytest
 from support import M50, case, command, gap, one_error, write
 
 import fxhomog
+from fxhomog.inputs.case import Case
 from fxhomog.inputs.law import make_law
+from fxhomog.inputs.schema import load
 
 NEGATIVE, POSITIVE = "Negative electrode", "Positive electrode"
 
@@ -125,3 +128,26 @@ def test_numpy_s_numbers_are_numbers():
         mesh={"negative": np.int64(6)}, initial={"soc": np.float32(1)}, output={"fields": np.False_, "period": 10}
     )
     assert gap(fxhomog.run(content), fxhomog.run(case())) == 0
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        *("negative.sei.law", "negative.plating.law", "negative.plating.dead_law", "positive.active_loss.law"),
+        *("negative.porosity", "negative.particle_radius", "negative.diffusivity", "negative.conductivity_factor"),
+        *("negative.exchange_current_density", "negative.hysteresis.lithiation", "electrolyte.conductivity"),
+        *("terminals.current_density", "thermal.ambient_temperature"),
+    ],
+)
+def test_constants_reach_every_kind_of_law(key):
+    found, _ = load(Case, case(constants={"k": 1e-6}), {key: "2 * k"})
+    law = reduce(getattr, key.split("."), found)
+    assert (law if isinstance(law, float) else law(0.5)) == 2e-6
+    assert not found.unused_constants
+
+
+def test_a_constant_never_takes_the_place_of_a_rate_s_variable():
+    tables = case(ageing="okane-2022", constants={"L": 85.2e-6}, negative={"porosity": "0.2 + 0.05 * x / L"})
+    assert fxhomog.check(tables, overrides={"negative.sei.law": "1e-6"})["gradings"]
+    with pytest.raises(fxhomog.InputError, match="negative.sei.law: 'L' names both a variable of this law and a"):
+        fxhomog.check(tables, overrides={"negative.sei.law": "1e-14 / L"})

@@ -50,16 +50,28 @@ def impedance(arguments: Namespace) -> None:
         say(*tortuosity_lines(summary), ending)
 
 
+def _graded(key: str, span: dict[str, float]) -> str:
+    faces = [f"{value:.4g} at the {name[3:]}" for name, value in span.items() if name.startswith("at_")]
+    if ".sublayers" in key:  # whose faces need not touch either
+        faces = [face.replace(" at ", " towards ") for face in faces]
+    extent = f"{key} is from {span['lowest']:.4g} to {span['highest']:.4g}"
+    return f"{extent}: {', '.join(faces)}" if faces else extent
+
+
 def check(arguments: Namespace) -> None:
     found = fxhomog.check(arguments.source, overrides=overrides(arguments))
     steps, groups = found["steps"], found["dimensionless_groups"]
     say(f"{arguments.source} is valid: {found['title']}")
     say(*(f"  {label:17}{value}" for label, value in headlines(found["design"])))
+    for layer, spans in found["gradings"].items():
+        say(*(_graded(f"{layer}.{key}", span) for key, span in spans.items()))
     say(f"{found['model']} model, {found['geometry']} geometry, {found['thermal']} thermal model")
     say(
         *(f"step {k}: {text}" for k, text in enumerate(steps[:20], 1)),
         *[f"and {len(steps) - 20} more steps"] * (len(steps) > 20),
     )
+    if not steps:
+        say("no protocol, which `run` needs; the estimates are for 1C")
     if found["unit_cells_to_solve"]:
         say(f"{found['unit_cells_to_solve']} unit cell(s) will be homogenised first, and their tensors checked then")
     memory = limits.gigabytes(found["memory_bytes"])

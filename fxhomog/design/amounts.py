@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fxhomog.design import gradings
 from fxhomog.design.populations import active_fraction, mean_radius, resized
 from fxhomog.geometry.layered import layer_of
 from fxhomog.geometry.volumes import corner_volumes, open_share
@@ -13,14 +14,13 @@ from fxhomog.inputs import quantities
 from fxhomog.inputs.explanation import cause_under
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.law import Law
-from fxhomog.inputs.parameters import Material
+from fxhomog.inputs.parameters import Material, Span
 from fxhomog.inputs.shapes import Box, Pouch
 
 if TYPE_CHECKING:
     from fxhomog.geometry.imported import OwnMesh
 
 SAMPLES = {1: 4001, 2: 401, 3: 101}  # along each axis, by the number of axes along which a layer varies
-LONGEST_TABLE = 0.01  # m; no cell is as thick
 ROUNDING = 1e-3  # published porosities and active fractions may sum to this much more than 1
 
 
@@ -44,6 +44,7 @@ class Amount:
     volume: float
     active_fraction: float | None = None
     radius: float | None = None
+    spans: tuple[Span, ...] = ()
 
 
 def overhang_factor(job: Job) -> float:
@@ -118,29 +119,10 @@ def _check_room(job: Job, material: Material, porosity: np.ndarray, active: np.n
         raise job.error(f"{material.name}.porosity", f"{cause}; lower it, or active_fraction")
 
 
-def _warn_of_tables(job: Job, material: Material, samples: Samples) -> None:
-    """A table keeps its last value past its ends, so one that misses its layer would leave that uniform."""
-    grading = material.grading
-    laws = {
-        "porosity": material.porosity,
-        "active_fraction": grading.active_fraction,
-        "particle_radius": grading.radius,
-    }
-    for key, ends in ((key, law.ends) for key, law in laws.items() if law and law.ends):
-        low, high = samples.places[0].min(), samples.places[0].max()
-        shared = min(high, ends[1]) - max(low, ends[0])
-        is_inside = shared > 0.99 * (ends[1] - ends[0])
-        # An electrode's table may also span the other sublayers, or the whole cell.
-        if not is_inside and (shared < 0.9 * (high - low) or ends[1] - ends[0] > LONGEST_TABLE):
-            cause = f"its table runs from x = {ends[0]:g} to {ends[1]:g}, and the layer from {low:.4g} to {high:.4g}"
-            job.warn(f"{material.name}.{key}", f"{cause}; x is in metres from the negative electrode's outer face")
-
-
 def _amount(job: Job, material: Material, samples: Samples) -> Amount:
     volume = float(samples.volumes.sum())
     if not material.porosity or not samples.volumes.size:
         return Amount(volume)
-    _warn_of_tables(job, material, samples)
     porosity = samples.of(material.porosity)
     _check(job, material, "porosity", porosity)
     if (material.B.diagonal().max() * porosity ** (material.bruggeman - 1)).max() > 1 + ROUNDING:
@@ -163,7 +145,15 @@ def _amount(job: Job, material: Material, samples: Samples) -> Amount:
 def amounts(job: Job, layers: Sequence[Material], own: "OwnMesh | None") -> dict[str, Amount]:
     """Each porous layer's amount, or each region's in the user's own mesh. Checks the laws of the place."""
     sampled = _in_mesh(own, layers) if own else _built_in(job, layers)
-    return {material.name: _amount(job, material, samples) for material, samples in sampled}
+    found = {}
+    graded = []
+    for material, samples in sampled:
+        amount = _amount(job, material, samples)
+        laws = gradings.sampled_laws(material, samples.places) if samples.volumes.size else []
+        found[material.name] = replace(amount, spans=tuple(gradings.span(one, is_slab=not own) for one in laws))
+        graded += laws
+    gradings.warn_of_coordinates(job, graded)
+    return found
 
 
 def with_amount(material: Material, amount: Amount | None) -> Material:
@@ -174,5 +164,5 @@ def with_amount(material: Material, amount: Amount | None) -> Material:
         material,
         volume=amount.volume,
         populations=resized(material.populations, amount.active_fraction, amount.radius),
-        grading=replace(material.grading, mean_radius=amount.radius or np.nan),
+        grading=replace(material.grading, mean_radius=amount.radius or np.nan, spans=amount.spans),
     )

@@ -57,15 +57,9 @@ def _laws(case: Case, material: Material) -> Iterator[tuple[str, Law]]:
     tables = {layer: getattr(case, layer)}
     if sublayer:
         tables = {name: tables[layer].sublayers[int(sublayer.removesuffix("]")) - 1]} | tables
-    grading = material.grading
-    laws = {
-        "porosity": material.porosity,
-        "active_fraction": grading.active_fraction,
-        "particle_radius": grading.radius,
-    }
-    for key, law in laws.items():
+    for key, law in material.graded_laws.items():
         owner = next((name for name, table in tables.items() if getattr(table, key, None) is not None), None)
-        if owner and law and law.used:
+        if owner:
             yield f"{owner}.{key}", law
 
 

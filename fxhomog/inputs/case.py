@@ -161,9 +161,8 @@ def _for_later_laws(values: dict[str, float], info: ValidationInfo) -> dict[str,
 
 
 def _without_protocol(schema: dict[str, Any]) -> None:
-    """For editors: a case for `impedance` needs none."""
+    """For editors: only a run needs one."""
     schema["required"].remove("protocol")
-    schema["anyOf"] = [{"required": ["protocol"]}, {"required": ["impedance"]}]
 
 
 class Case(Table):

@@ -105,12 +105,23 @@ class Resolved:
 
 
 @dataclass(frozen=True)
+class Span:
+    """A key's values in a layer. If they depend on x alone, `faces` has the one towards each neighbour."""
+
+    key: str
+    lowest: float
+    highest: float
+    faces: tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
 class Grading:
     """Laws of the place, for the active fraction and the radius. The populations have their means."""
 
     active_fraction: Law | None = None
     radius: Law | None = None
     mean_radius: float = np.nan
+    spans: tuple[Span, ...] = ()  # of these laws, and of the porosity's
 
 
 def _nothing() -> np.ndarray:
@@ -143,6 +154,16 @@ class Material:
     clogging: Any = None  # a `physics.clogging.Tabulated`, where a film grows in a microstructure
     foil: Population | None = None  # for lithium metal: what reacts where it meets the electrolyte
     start: float | None = None  # for a separator: the x of its first face, if the layers before it do not add up to it
+
+    @property
+    def graded_laws(self) -> dict[str, Law]:
+        """The laws that name a coordinate, by their keys."""
+        laws = {
+            "porosity": self.porosity,
+            "active_fraction": self.grading.active_fraction,
+            "particle_radius": self.grading.radius,
+        }
+        return {key: law for key, law in laws.items() if law and law.used}
 
 
 @dataclass(frozen=True)

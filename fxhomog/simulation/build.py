@@ -15,6 +15,7 @@ from fxhomog.cell.network import Network
 from fxhomog.cell.weights import Weights
 from fxhomog.design.cooling import whole_heat_capacity
 from fxhomog.design.description import Design
+from fxhomog.design.gradings import graded_facts
 from fxhomog.inputs.job import Job
 from fxhomog.inputs.parameters import Material
 from fxhomog.numerics.parallel import free_petsc_garbage, from_root, largest
@@ -59,6 +60,8 @@ def _describe(material: Material, shape: Shape | None) -> dict[str, Any]:
     facts["volumetric_heat_capacity"] = material.heat_capacity
     keys = ("name", "radius", "surface_area", "coverage", "volume_fraction")
     facts["populations"] = [{key: getattr(p, key) for key in keys} for p in material.populations]
+    if graded := graded_facts(material):
+        facts["gradings"] = graded
     if material.foil:
         facts["material"] = material.foil.name
     if material.clogging:

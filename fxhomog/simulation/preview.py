@@ -10,6 +10,7 @@ import numpy as np
 
 from fxhomog.design.conditions import conditions
 from fxhomog.design.description import Design
+from fxhomog.design.gradings import graded_facts
 from fxhomog.design.schedules import check_schedules, warn_of_short_files
 from fxhomog.geometry import batteries
 from fxhomog.homogenisation.effective import look_up
@@ -49,14 +50,12 @@ def _unsolved_design(comm: MPI.Comm, job: Job, available: Machine) -> tuple[Desi
 
 
 def job_to_look_at(case: Source, overrides: Mapping[str, Any] | None) -> tuple[Job, bool]:
-    """The job, and whether it has a protocol. A case without one is taken as the command `impedance` takes it."""
+    """The job, and whether it has a protocol. A case without one is taken as `impedance` or a script takes it."""
     source = CaseSource.of(case, overrides)
     job = source.job()
-    if source.has_protocol:
-        return job, True
-    if not job.case.impedance:
-        raise job.error("protocol", "is missing")
-    return with_spectrum_s_mesh(job), False
+    if job.case.impedance and not source.has_protocol:
+        job = with_spectrum_s_mesh(job)
+    return job, source.has_protocol
 
 
 def _check_cooling(design: Design) -> None:
@@ -94,6 +93,7 @@ def describe(job: Job, has_protocol: bool, available: Machine) -> dict[str, Any]
     overview = {
         "title": job.parameters.title,
         "design": design.facts(),
+        "gradings": {material.name: facts for material in design.layers if (facts := graded_facts(material))},
         "model": case.model,
         "geometry": case.geometry.kind,
         "thermal": case.thermal.model,
