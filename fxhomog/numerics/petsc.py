@@ -3,6 +3,8 @@
 import signal
 import threading
 
+from mpi4py import MPI  # noqa: F401  (it loads the library that PETSc links to)
+
 from petsc4py import PETSc
 
 __all__ = ["PETSc"]
