@@ -66,10 +66,10 @@ def check(arguments: Namespace) -> None:
     for layer, spans in found["gradings"].items():
         say(*(_graded(f"{layer}.{key}", span) for key, span in spans.items()))
     say(f"{found['model']} model, {found['geometry']} geometry, {found['thermal']} thermal model")
-    say(
-        *(f"step {k}: {text}" for k, text in enumerate(steps[:20], 1)),
-        *[f"and {len(steps) - 20} more steps"] * (len(steps) > 20),
-    )
+    for number, text in enumerate(steps[:20], 1):
+        say(f"step {number}: {text}")
+    if len(steps) > 20:
+        say(f"and {len(steps) - 20} more steps")
     if not steps:
         say("no protocol, which `run` needs; the estimates are for 1C")
     if found["unit_cells_to_solve"]:
