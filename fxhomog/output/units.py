@@ -71,6 +71,15 @@ FIELDS = {
     "active_fraction": Quantity("Active fraction", "%", 100, extreme="lowest"),
     "active_fraction_positive": Quantity("Active fraction of the positive", "%", 100, extreme="lowest"),
 }
+ERROR_BARS = {  # the words, the factor and the unit with which each is shown
+    "voltage_V": ("voltage, RMS", 1e3, "mV"),
+    "voltage_max_V": ("voltage, largest", 1e3, "mV"),
+    "current_A": ("current", 1, "A"),
+    "temperature_max_K": ("peak temperature", 1, "K"),
+    "plating_margin_V": ("plating margin", 1e3, "mV"),
+    "capacity_Ah": ("capacity", 1e3, "mA h"),
+    "duration_s": ("a step's duration", 1, "s"),
+}
 HEAT_SOURCES = {
     "ohmic_solid": "ohmic, solid",
     "ohmic_electrolyte": "ohmic, electrolyte",

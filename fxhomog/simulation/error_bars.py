@@ -5,17 +5,9 @@ from typing import Any
 import numpy as np
 
 from fxhomog.output.result import Result
+from fxhomog.output.units import ERROR_BARS
 
 TIME_DECIMALS = 6  # to which two step times in seconds must agree; no step is shorter
-LINES = {  # the words, the factor and the unit with which each bar is printed
-    "voltage_V": ("voltage, RMS", 1e3, "mV"),
-    "voltage_max_V": ("voltage, largest", 1e3, "mV"),
-    "current_A": ("current", 1, "A"),
-    "temperature_max_K": ("peak temperature", 1, "K"),
-    "plating_margin_V": ("plating margin", 1e3, "mV"),
-    "capacity_Ah": ("capacity", 1e3, "mA h"),
-    "duration_s": ("a step's duration", 1, "s"),
-}
 
 
 def _rows_of(result: Result, step: int) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +39,7 @@ def compare(first: Result, finer: Result) -> dict[str, Any]:
     there. `steps_not_compared` are those that only one run took.
     """
     steps = np.intersect1d(first["step"], finer["step"])
-    bars: dict[str, Any] = dict.fromkeys(LINES)
+    bars: dict[str, Any] = dict.fromkeys(ERROR_BARS)
     bars["steps_not_compared"] = np.setxor1d(first["step"], finer["step"]).astype(int).tolist()
     if not len(steps):
         return bars
@@ -75,7 +67,7 @@ def describe(bars: dict[str, Any]) -> list[str]:
     if bars["voltage_V"] is None:
         return ["error bars: none, because the two runs share no step"]
     lines = ["error bars, as the change in a finer run:"]
-    lines += [f"  {words}: {factor * bars[key]:.3g} {unit}" for key, (words, factor, unit) in LINES.items()]
+    lines += [f"  {words}: {factor * bars[key]:.3g} {unit}" for key, (words, factor, unit) in ERROR_BARS.items()]
     lines += [f"  {key} at the end: {change:.3g}" for key, change in bars.get("ageing", {}).items()]
     if steps := bars["steps_not_compared"]:
         lines.append(f"  only one of the runs took step {steps[0]}, so the bars leave out {len(steps)} step(s)")

@@ -10,7 +10,7 @@ from fxhomog.output.rating import headlines
 from fxhomog.output.report.differences import differences
 from fxhomog.output.report.markup import Html, bullets, folded, joined, listing, table, tag
 from fxhomog.output.report.page import Page
-from fxhomog.output.units import length_text, number_text, time_text
+from fxhomog.output.units import ERROR_BARS, length_text, number_text, time_text
 
 SHOWN_STEPS = 8  # at each end of a long protocol
 GEOMETRIES = {"through-cell": "in 1D", "box": "as a box in 3D", "mesh": "on a mesh of your own"}
@@ -22,15 +22,6 @@ HEAT = {
 }
 SOLVER = ("status", "version", "unknowns", "ranks", "lithium_error", "peak_memory_bytes")
 SOLVER_TABLES = ("solver", "timings", "energy_balance", "battery", "dimensionless_groups")
-ERROR_BARS = {
-    "voltage_V": ("voltage, RMS", 1e3, "mV"),
-    "voltage_max_V": ("voltage, largest", 1e3, "mV"),
-    "current_A": ("current", 1, "A"),
-    "temperature_max_K": ("peak temperature", 1, "K"),
-    "plating_margin_V": ("plating margin", 1e3, "mV"),
-    "capacity_Ah": ("capacity", 1e3, "mA h"),
-    "duration_s": ("a step's duration", 1, "s"),
-}
 
 type Summaries = Mapping[str, Mapping[str, Any]]
 
