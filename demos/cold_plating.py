@@ -7,7 +7,7 @@ case = {
     "parameters": "lg-m50",
     "ageing": "okane-2022",
     # It ends with a charge, since most of the plated lithium strips again in a discharge.
-    "protocol": cycle if SMALL else [{"repeat": 2, "steps": [*cycle, "Discharge at 1C until 3 V"]}, *cycle],
+    "protocol": cycle if SMALL else [*cycle, "Discharge at 1C until 3 V", *cycle],
     "design": {"layers": 20, "lithium": "positive"},
     "initial": {"soc": 0.1, "temperature": 273.15},
     "geometry": {
@@ -20,7 +20,7 @@ case = {
     },
     "mesh": {"negative": 3, "positive": 3, "width": 2, "height": 2}
     if SMALL
-    else {"negative": 10, "positive": 8, "width": 16, "height": 20},
+    else {"negative": 8, "separator": 2, "positive": 5},
     "thermal": {"model": "cell", "heat_transfer_coefficient": {"faces": 0.5, "edges": 10, "tabs": 20000}},
     "solver": {"tolerance": 1e-2 if SMALL else 3e-4},
 }

@@ -29,12 +29,12 @@ pouch = shared | {
         "negative_tab": {"edge": "top", "centre": 0.025, "width": 0.02},
         "positive_tab": {"edge": "top", "centre": 0.075, "width": 0.02},
     },
-    "mesh": through | ({"width": 2, "height": 3} if SMALL else {"width": 10, "height": 16}),
+    "mesh": through | ({"width": 2, "height": 3} if SMALL else {}),
 }
 promised = fxhomog.run(line)
 replayed = pouch | {
     "protocol": {"time": promised["time_s"], "current": promised["current_A"]},
-    "design": pouch["design"] | {"upper_cutoff": 4.4},
+    "design": pouch["design"] | {"upper_cutoff": 4.4, "capacity": "computed"},
 }
 
 

@@ -15,7 +15,7 @@ case = {
         "negative_tab": {"edge": "top", "centre": 0.035, "width": 0.03},
         "positive_tab": {"edge": "top", "centre": 0.115, "width": 0.03},
     },
-    "mesh": {"negative": 4, "positive": 4, "width": 3, "height": 3} if SMALL else {"width": 18, "height": 22},
+    "mesh": {"negative": 4, "positive": 4, "width": 3, "height": 3} if SMALL else {"negative": 12, "positive": 8},
     "thermal": {"model": "cell", "heat_transfer_coefficient": {"faces": 0.5, "edges": 10, "tabs": 1000}},
 }
 fields = ("temperature", "plating_margin", "surface_current_density", "heat_ohmic_solid")
