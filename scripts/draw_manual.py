@@ -99,8 +99,7 @@ def draw(folder: Path) -> None:
     cut = pouch.cuts[0]
     margins = scales_of([pouch])[pouch.scale_key(cut)]
     axes = panels.panel(figure, 4.55, FOOT, 2.5)
-    panels.draw_cut(axes, cut, margins)
-    panels.mark(axes, cut, int(cut.values.argmin()), margins.text(cut.values.min()))
+    panels.draw_cut(axes, cut, margins, int(cut.values.argmin()), margins.text(cut.values.min()))
     panels.draw_bar(panels.panel(figure, 7.2, FOOT + 0.2, 0.14, 2.8), margins, margins.limits)
 
     through, along, _ = fxhomog.load_properties(folder / "electrode").tortuosity

@@ -15,11 +15,11 @@ from fxhomog.output.pictures.curves import voltage_over_charge
 from fxhomog.output.pictures.cuts import cuts_of, unrolled
 from fxhomog.output.pictures.cycles import cycles, differential_capacity, main_curves
 from fxhomog.output.pictures.field_picture import Row, field_figure, scales_of
-from fxhomog.output.pictures.parts import telling_time
 from fxhomog.output.pictures.pieces import Fields
 from fxhomog.output.pictures.profiles import profiles
 from fxhomog.output.pictures.rendering import FROM_POSITIVE, Camera, add_field
 from fxhomog.output.pictures.scale import scale_for
+from fxhomog.output.pictures.timing import telling_time
 from fxhomog.output.units import CELSIUS, MARGIN, Quantity
 
 TABS = {
@@ -43,7 +43,7 @@ def pouch(tmp_path_factory):
 
 
 def rows_of(fields, field):
-    return [Row("", piece) for piece in fields.pieces("cell", field, telling_time(fields.result, field))]
+    return [Row("", piece) for piece in fields.pieces("cell", field, telling_time(fields, "cell", field))]
 
 
 def is_multiple(value, step):
@@ -69,6 +69,8 @@ def test_a_margin_is_red_below_zero_and_blue_above(low, span):
     redness = [to_rgb(colour)[0] - to_rgb(colour)[2] for colour in scale.colours]
     assert np.array_equal(np.sign(redness), -np.sign(scale.levels[1:] + scale.levels[:-1]))
     assert not (scale.levels[1:] * scale.levels[:-1] < 0).any()
+    levels, colours = scale.bands(highest=1000)  # as in an overhang
+    assert levels[-1] > 0 and to_rgb(colours[-1])[2] > to_rgb(colours[-1])[0]
 
 
 def test_the_margin_s_map_lies_at_the_separator_and_has_the_run_s_least(pouch):
@@ -165,6 +167,9 @@ def test_a_winding_unrolls_to_its_foil(tmp_path, kind):
     [piece] = fields.pieces("battery", "state_of_charge", 10)
     flat = unrolled(replace(piece, values=piece.places[:, 2]))
     assert np.abs(flat.values - flat.places[:, 2]).max() < 0.2 * np.diff(np.unique(flat.points[:, 1])).max()
+    if kind == "cylinder":
+        [piece] = fields.pieces("battery", "temperature", 10)
+        assert cuts_of(replace(piece, values=y))[1].values.max() == pytest.approx(y.max(), rel=1e-3)
     assert all(np.ptp(cut.points, axis=0).all() for cut in cuts_of(piece))
 
 
@@ -187,6 +192,7 @@ def test_each_charge_and_discharge_runs_from_the_left_and_a_pulse_starts_none(cy
     ends = np.flatnonzero(np.isnan(charge))
     assert len(ends) == 26 and np.nanmin(charge) == 0
     assert charge[ends - 1] == pytest.approx(5 / 3, rel=1e-3)
+    assert voltage[ends[0] - 1] == cycled["voltage_V"][cycled["step"] == 3][-1]  # and not the charge's first
     assert voltage[ends[0] - 1] < voltage[0] and voltage[ends[1] - 1] > voltage[ends[0] + 1]
 
 

@@ -72,12 +72,34 @@ def test_the_outcome_of_a_cycle_at_level_potentials():
     assert figures(fxhomog.run(case(steps, **IDEAL)))["Energy efficiency"].value == "not defined"
 
 
-def test_a_margin_between_two_rows_is_not_missed():
+def test_extremes_between_two_rows_have_their_own_values_times_and_places():
     pulse = {"time": [0, 100, 101, 400, 401, 600], "current": [0, 0, -10, -10, 0, 0]}
-    fine, coarse = (fxhomog.run(case(pulse, initial={"soc": 0.2}, output={"period": p})) for p in (0.5, 600))
-    assert coarse["plating_margin_V"].min() > 0
-    assert number(figures(coarse)["Least plating margin"]) == pytest.approx(1e3 * fine["plating_margin_V"].min(), abs=1)
+    tables = {"initial": {"soc": 0.2}, "thermal": {"model": "cell", "heat_transfer_coefficient": {"faces": 2}}}
+    fine, coarse = (fxhomog.run(case(pulse, output={"period": period}, **tables)) for period in (0.5, 600))
+    assert coarse["plating_margin_V"].min() > 0 and len(coarse["time_s"]) == 2
+    found = figures(coarse)
+    assert number(found["Least plating margin"]) == pytest.approx(1e3 * fine["plating_margin_V"].min(), abs=1)
+    assert found["Least plating margin"].detail == "at 6.67 min, next to the separator"
+    assert number(found["Peak temperature"]) == pytest.approx(fine["temperature_max_K"].max() - 273.15, abs=0.1)
+    assert coarse.summary["extremes"]["voltage_max_V"]["value"] == pytest.approx(fine["voltage_V"].max(), abs=1e-3)
     assert alarms(coarse)[0].startswith("Lithium can plate")
+
+
+def test_the_least_salt_is_that_of_the_fields_and_outlasts_a_checkpoint(tmp_path):
+    steps = ["Discharge at 2C for 2 minutes", "Rest for 5 minutes"]
+    result = fxhomog.run(case(steps), tmp_path)
+    salt = result.fields(time=120)["electrolyte_concentration"]
+    least = result.summary["extremes"]["electrolyte_concentration_min"]
+    assert [least["value"], least["time_s"], least["step"]] == pytest.approx([salt.min(), 120, 1], rel=1e-5)
+    assert least["place_m"] == pytest.approx(result.fields().points[salt.argmin()])
+    longer = fxhomog.run(case([*steps, "Rest for 1 minute"]), tmp_path, resume=True)
+    assert longer.summary["extremes"] == result.summary["extremes"]
+
+
+def test_several_cycles_give_their_totals_and_the_last_whole_one():
+    cycle = ["Discharge at 1C for 6 minutes", "Charge at 1C for 6 minutes"]
+    found = figures(fxhomog.run(case([*cycle, *cycle, "Discharge at 1C for 72 s"], initial={"soc": 0.4})))
+    assert [found[label].value for label in ("Discharged", "Last cycle's discharge")] == ["1.100 A h", "0.5000 A h"]
 
 
 LUMPED = {"model": "lumped", "heat_transfer_coefficient": 1}
@@ -89,6 +111,10 @@ ALARMING = {
     "stopped at the temperature limit": case("Discharge at 2C", thermal=LUMPED | {"temperature_limit": 310}),
     "reaches 4.300 V .* above the cut-off of 4.2 V": case("Charge at C/5 until 4.3 V", initial={"soc": 0.9}),
     r"Cell 1 passes \d+% more": case(module={"parallel": 2, "cells": {"2": {"resistance": 0.1}}}),
+    "runs out of salt: .* x = 1\\d\\d µm": case("Discharge at 4C"),
+    "as cold as −20.0 °C": case("Rest for 1 s", initial={"temperature": 253.15}),
+    "No step ran": case("Discharge at 1C until 4.3 V"),
+    r"upper cut-off, 4.2 V, in step 1": case({"time": [0, 900], "current": [-2, -2]}, initial={"soc": 0.9}),
     "out of balance": case(module={"series": 2, "cells": {"2": {"soc": 0.8}}}),
 }
 
@@ -118,6 +144,13 @@ def test_a_run_that_has_not_finished_says_so_first(tmp_path):
     assert f"{result['capacity_Ah'][-1]:#.4g} A h" in text
     empty = replace(result, series={name: values[:0] for name, values in result.series.items()}, cycles={})
     assert "img" not in Read(empty._repr_html_()).tags
+
+
+def test_a_graded_layer_is_shown_by_its_range(tmp_path):
+    graded = {"porosity": {"x": [0, 85.2e-6], "y": [0.15, 0.25]}, "particle_radius": "4e-6 + 2e-6 * x / 85.2e-6"}
+    fxhomog.run(case({"repeat": 2, "steps": ["Rest for 1 s"]}, negative=graded, output={"fields": False}), tmp_path)
+    text = Read(fxhomog.plot(tmp_path)[-1].read_text()).text
+    assert "15.0% to 25.0%\n4 µm to 6 µm" in text and "2 × (Rest for 1 s)" in text
 
 
 def test_inputs_differ_by_their_dotted_keys():
@@ -174,6 +207,7 @@ def test_results_show_themselves_in_a_notebook(compared):
     for result, words in ((compared[0], "Lithium can plate"), (spectra, "at 100 Hz"), (sweep, HOSTILE), (ranked, "")):
         shown = Read(result._repr_html_())
         assert words in shown.text and "img" in shown.tags and not shown.tags & {"script", "a", "title"}
+    assert fxhomog.plot_curves(compared[0])._repr_png_().startswith(b"\x89PNG")
     plates = {"kind": "image", "data": np.arange(64).reshape(4, 4, 4) % 4 // 3, "voxel_size": 1e-6}
     assert "porosity\n75.00%" in Read(fxhomog.homogenise({"unit_cell": plates})._repr_html_()).text
 
@@ -224,7 +258,7 @@ def test_in_a_browser_it_loads_nothing_keeps_text_as_text_and_answers_the_mouse(
     volts = np.interp(180, result["time_s"], result["voltage_V"])
     page.mouse.move(x, box["y"] + box["height"] * (axis[1] - volts) / (axis[1] - axis[0]))
     hover = page.wait_for_selector("#chart-0 .hovertext").text_content()
-    assert f"180, {volts:.5g}" in hover and FOLDER in hover
+    assert f"{volts:.5g} V at 180 s" in hover and FOLDER in hover
     drag(page, x, y, 60, 0)
     page.wait_for_selector("#chart-1 .xtick:has-text('200')")
     start, end = of("chart-0", "layout.xaxis.range")

@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
     result = fxhomog.run(arguments.source, arguments.out, overrides=overrides(arguments), **options)
     summary = result.summary
     if not arguments.quiet:
-        say(*(f"  {line.label.lower():22}{line.value}" for line in outcome(result)))
+        say(*(f"  {line.label.lower():24}{line.value:14}{line.detail}".rstrip() for line in outcome(result)))
         say(*(f"alarm: {sentence}" for sentence in alarms(result)))
         say(f"{summary['status']}, in {sum(summary['timings'].values()):.1f} s; the results are in {arguments.out}")
 

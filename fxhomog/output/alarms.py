@@ -1,15 +1,30 @@
 """A sentence for each thing in a run that should worry its designer. docs/pictures.md lists the thresholds."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from fxhomog.output import traits
-from fxhomog.output.outcome import PLATES, TOO_HOT, TOO_UNEVEN, WORN_OUT, largest_spread, least_margin, peak_temperature
+from fxhomog.output.outcome import (
+    PLATES,
+    TOO_HOT,
+    TOO_UNEVEN,
+    WORN_OUT,
+    extreme_voltage,
+    first_and_last_discharge,
+    largest_spread,
+    least_margin,
+    least_salt,
+    peak_temperature,
+)
 from fxhomog.output.result import Result
 from fxhomog.output.units import CELSIUS, MARGIN, Quantity, number_text, time_text
 
 BEYOND_CUTOFF = 5e-3  # V
+TOO_COLD = 263.15  # K
+DRY = 0.02  # of the salt at the start
+RESISTIVE = 1.5  # the last reference test's resistance, over the first's
 CLOGGING = 0.25  # of the pores' volume, left
 OVERLOADED = 1.25  # a cell's charge throughput, over the mean of its module's
 UNBALANCED = 0.1  # of state of charge, between a module's cells
@@ -35,39 +50,54 @@ def _of_ending(result: Result) -> Iterator[str]:
         yield f"The run failed at {time_text(failure['time_s'])}, so the figures are only those up to then: {cause}."
     elif status in UNFINISHED:
         yield UNFINISHED[status]
+    elif summary["steps"] and all(step["end"].startswith("skipped") for step in summary["steps"]):
+        yield "No step ran, because the cell was already at the end of each."
     elif status != "completed" and summary["steps"]:
         step = summary["steps"][-1]
-        has_own_end = any(word in step["text"].lower().split() for word in ("for", "until"))
-        if "cut-off" not in status or has_own_end or _has_later_steps(result):
+        is_open_ended = re.fullmatch(r"(dis)?charge at (?!.*\b(for|until)\b).*", step["text"].lower())
+        if "cut-off" not in status or not is_open_ended or _has_later_steps(result):
             rest = ", and any later steps did not run" if _has_later_steps(result) else ""
             yield f"The run {status}, in step {step['step']} ({step['text']}){rest}."
 
 
-def _time_below(result: Result, is_below: np.ndarray) -> float:
-    """Over the cycles that were simulated."""
-    intervals = np.diff(result["time_s"])
-    intervals[traits.jumps(result) - 1] = 0
-    return float(intervals @ (is_below[1:] / 2 + is_below[:-1] / 2))
+def _how_long_below_zero(result: Result) -> str:
+    """In cycles where some were skipped. Else in time, if the rows are close enough to tell."""
+    if len(traits.jumps(result)):
+        numbers = np.arange(result.cycles["cycle"][0], result.cycles["cycle"][-1] + 1)
+        margins = np.interp(numbers, result.cycles["cycle"], result.cycles["plating_margin_min_V"])
+        return f" It falls below zero in about {(margins < 0).sum()} of the {len(numbers)} cycles."
+    is_below = result["plating_margin_V"] < 0
+    seconds = np.trapezoid(1.0 * is_below, result["time_s"])
+    return f" It is below zero for about {time_text(float(f'{seconds:.2g}'))}." if is_below.sum() >= 5 else ""
 
 
 def _of_plating(result: Result) -> Iterator[str]:
     if not traits.has_margin(result) or (least := least_margin(result)).value >= PLATES:
         return
-    seconds = _time_below(result, result["plating_margin_V"] < 0)
-    length = f" It is below zero for {time_text(seconds)} of the simulated time." if seconds else ""
     if "plated_Ah" in result.series and result["plated_Ah"].any():
         amount = f"At most {number_text(result['plated_Ah'].max())} A h are plated."
     else:
         amount = "This run does not model plating, so its capacity does not show the loss."
-    where = ", ".join(filter(None, (least.when, least.where)))
-    yield f"Lithium can plate: the margin falls to {MARGIN.text(least.value, '.1f')} {where}.{length} {amount}"
+    reached = f"{MARGIN.text(least.value, '.1f')} {least.in_words}"
+    yield f"Lithium can plate: the margin falls to {reached}.{_how_long_below_zero(result)} {amount}"
+
+
+def _of_salt(result: Result) -> Iterator[str]:
+    if (found := least_salt(result)) and found[1] < DRY:
+        left = f"{number_text(found[0].value, '.2g')} mol/m³" if found[0].value > 0.01 else "next to none"
+        effect = "The electrode hardly works there, and the electrolyte's laws are seldom measured so low."
+        yield f"The electrolyte runs out of salt: {left} is left {found[0].in_words}. {effect}"
 
 
 def _of_heat(result: Result, temperature: Quantity) -> Iterator[str]:
     if (peak := peak_temperature(result)).value > TOO_HOT:
-        reached = f"{temperature.text(peak.value, '.1f')} {', '.join(filter(None, peak[2:]))}"
+        reached = f"{temperature.text(peak.value, '.1f')} {peak.in_words}"
         cause = "most cells age fast, and the model has no decomposition or thermal runaway"
         yield f"The cell reaches {reached}. Above {temperature.text(TOO_HOT, '.0f')} {cause}."
+    if (coldest := result["temperature_min_K"].min()) < TOO_COLD:
+        cause = "few parameter sets were measured, and the model's electrolyte does not freeze"
+        limit = temperature.text(TOO_COLD, ".0f")
+        yield f"The cell is as cold as {temperature.text(coldest, '.1f')}. Below {limit} {cause}."
     if (spread := largest_spread(result)).value > TOO_UNEVEN:
         effect = "so the current and the ageing are uneven too"
         yield f"The hottest place is {spread.value:.1f} K above the coldest {spread.when}, {effect}."
@@ -76,25 +106,30 @@ def _of_heat(result: Result, temperature: Quantity) -> Iterator[str]:
 def _of_voltage(result: Result) -> Iterator[str]:
     """A step's own end may take the place of a cut-off."""
     design = result.summary.get("design", {})
-    for end, sign, beyond, column in (("upper", 1, "above", "max"), ("lower", -1, "below", "min")):
-        volts = result.series.get(f"cell_voltage_{column}_V", result["voltage_V"])
-        cutoff, row = design.get(f"{end}_cutoff_V"), (sign * volts).argmax()
-        if cutoff is not None and sign * (volts[row] - cutoff) > BEYOND_CUTOFF:
-            whose = "A cell's" if "module" in design else "The"
-            reached = f"{number_text(volts[row], '.3f')} V at {time_text(result['time_s'][row])}"
-            yield f"{whose} voltage reaches {reached}, {beyond} the cut-off of {cutoff:g} V."
+    for end, sign, beyond in (("upper", 1, "above"), ("lower", -1, "below")):
+        cutoff, worst = design.get(f"{end}_cutoff_V"), extreme_voltage(result, "max" if sign > 0 else "min")
+        if cutoff is not None and sign * (worst.value - cutoff) > BEYOND_CUTOFF:
+            reached = f"{number_text(worst.value, '.3f')} V {worst.in_words}"
+            yield f"The voltage reaches {reached}, {beyond} the cut-off of {cutoff:g} V."
 
 
 def _of_ageing(result: Result) -> Iterator[str]:
     ageing = result.summary.get("ageing", {})
     if (health := ageing.get("state_of_health", 1)) < WORN_OUT:
         yield f"The state of health ends at {health:.1%}, below the usual end of life of {WORN_OUT:.0%}."
+    elif ageing and (rows := first_and_last_discharge(result)) is not None:
+        first, last = result.cycles["discharge_Ah"][rows]
+        if last < WORN_OUT * first:
+            yield f"The last cycle gives only {last / first:.0%} of the first one's charge."
+    resistance = result.reference_tests.get("resistance_Ohm", np.zeros(0))
+    if len(resistance) and resistance[-1] > RESISTIVE * resistance[0]:
+        yield f"The resistance in the reference tests rises by {resistance[-1] / resistance[0] - 1:.0%}."
     if (left := ageing.get("pores_left_min", 1)) < CLOGGING:
         yield f"The pores are clogging: {left:.0%} of their volume is left where they are narrowest."
 
 
 def _of_module(result: Result) -> Iterator[str]:
-    numbers = range(1, len(result.summary.get("design", {}).get("module", {}).get("cells", ())) + 1)
+    numbers = range(1, traits.module_cells(result) + 1)
     if len(numbers) < 2:
         return
     passed = [np.trapezoid(np.abs(result[f"cell_{k}_current_A"]), result["time_s"]) for k in numbers]
@@ -122,6 +157,6 @@ def alarms(result: Result, temperature: Quantity = CELSIUS) -> list[str]:
     """From the series and the summary. The run's warnings are not among them."""
     found = list(_of_ending(result))
     if len(result["time_s"]):
-        found += [*_of_plating(result), *_of_heat(result, temperature), *_of_voltage(result)]
+        found += [*_of_plating(result), *_of_salt(result), *_of_heat(result, temperature), *_of_voltage(result)]
         found += [*_of_ageing(result), *_of_module(result), *_of_balances(result)]
     return found

@@ -1,16 +1,22 @@
 """What a run came to, in the few figures that a design review asks for."""
 
-from typing import NamedTuple
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from fxhomog.output import traits
 from fxhomog.output.result import Result
-from fxhomog.output.units import CELSIUS, MARGIN, Quantity, length_text, number_text, time_text
+from fxhomog.output.units import CELSIUS, MARGIN, Quantity, number_text, place_in_battery, place_text, time_text
 
 NEARLY_CLOSED = 0.1  # of a cycle's discharge
 NEGLIGIBLE = 1e-4  # of the charge that flowed the other way
 AT_SEPARATOR = 0.02  # of the cell's thickness
+THIN = 1e-4  # m; a place through the cell is rounded as in a cell at least this thick
+EVEN = 1e-3  # K
+LEAST_HEAT = 1e-6  # J
 # What is alarming. docs/pictures.md gives the reasons.
 PLATES = -1e-3  # V; a step that is limited by the margin holds it to within this
 TOO_HOT = 333.15  # K
@@ -26,35 +32,51 @@ class Headline(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """An extreme of a run in SI units, the row that is nearest to it, and its time and place in words."""
+    """An extreme of a run in SI units, its time in seconds, and its time and place in words."""
 
     value: float
-    row: int
+    time: float
     when: str
-    where: str
+    where: str = ""
+
+    @property
+    def in_words(self) -> str:
+        return ", ".join(filter(None, (self.when, self.where)))
 
 
-def _moment(result: Result, column: str, of_cycles: str, sign: int) -> tuple[float, int, str]:
-    """The cycles' extremes are over all the time steps, so they may lie between two rows."""
-    values = sign * result[column]
-    extremes = sign * result.cycles.get(of_cycles, np.zeros(0))
-    row = int(values.argmax())
-    if extremes.max(initial=-np.inf) > values[row]:
-        is_in_cycle = result["cycle"] == result.cycles["cycle"][extremes.argmax()]
-        row = int(np.where(is_in_cycle, values, -np.inf).argmax()) if is_in_cycle.any() else row
-    cycle = f" in cycle {result['cycle'][row]}" if len(extremes) > 1 else ""
-    return float(sign * extremes.max(initial=values[row])), row, f"at {time_text(result['time_s'][row])}{cycle}"
+def _of_rows(result: Result, values: np.ndarray, sign: int, of_cells: str, place: str) -> dict[str, Any]:
+    """As the summary's `extremes` would have it."""
+    row = int((sign * values).argmax())
+    found = {"value": values[row], "time_s": result["time_s"][row]}
+    found["cycle"] = result["cycle"][row] if "cycle" in result.series else 0
+    if place:
+        found["place_m"] = [result[f"{place}_{axis}_m"][row] for axis in "xyz"]
+    if of_cells and (count := traits.module_cells(result)):
+        found["cell"] = np.argmax([sign * result[f"cell_{k}_{of_cells}"][row] for k in range(1, count + 1)]) + 1
+    return found
 
 
-def _module_cell(result: Result, column: str, row: int, sign: int) -> list[str]:
-    count = len(result.summary.get("design", {}).get("module", {}).get("cells", ()))
-    values = [sign * result[f"cell_{number}_{column}"][row] for number in range(1, count + 1)]
-    return [f"in cell {np.argmax(values) + 1}"] if values else []
+def _extreme(
+    result: Result, name: str, values: np.ndarray, sign: int, of_cells: str = "", place: str = ""
+) -> dict[str, Any]:
+    """Over the time steps and over the rows. A run that is still going, or an older one, may have only its rows."""
+    of_rows = _of_rows(result, values, sign, of_cells, place)
+    return max(result.summary.get("extremes", {}).get(name, of_rows), of_rows, key=lambda one: sign * one["value"])
 
 
-def _coordinates(result: Result, prefix: str, row: int, axes: str) -> list[str]:
-    place = [(axis, round(result[f"{prefix}_{axis}_m"][row], 7)) for axis in axes]
-    return ["at " + ", ".join(f"{axis} = {length_text(value)}" for axis, value in place)] if axes else []
+def _moment(result: Result, found: Mapping[str, Any], *places: str) -> Moment:
+    cycle = f" in cycle {found['cycle']}" if result.series.get("cycle", [0])[-1] > 1 else ""
+    where = filter(None, (f"in cell {found['cell']}" if "cell" in found else "", *places))
+    when = f"at {time_text(found['time_s'])}{cycle}"
+    return Moment(float(found["value"]), float(found["time_s"]), when, ", ".join(where))
+
+
+def _in_cell(result: Result, place: Sequence[float], has_x: bool = True) -> str:
+    """Along the axes that the cell's mesh has."""
+    shape = result.summary["input"]["geometry"]
+    plan = [shape.get(key, max(map(abs, place))) for key in ("width", "height")]
+    sizes = [max(abs(place[0]), THIN) if has_x else 0, *([0, 0] if shape["kind"] == "through-cell" else plan)]
+    return f"at {words}" if (words := place_text(np.array(place), np.array(sizes))) else ""
 
 
 def _is_at_separator(result: Result, x: float) -> bool:
@@ -70,30 +92,37 @@ def _is_at_separator(result: Result, x: float) -> bool:
 
 
 def least_margin(result: Result) -> Moment:
-    value, row, when = _moment(result, "plating_margin_V", "plating_margin_min_V", -1)
-    axes = "x" if result.summary["input"]["geometry"]["kind"] == "through-cell" else "xyz"
-    places = _module_cell(result, "plating_margin_V", row, -1)
-    if _is_at_separator(result, result["plating_x_m"][row]):
-        places.append("next to the separator")
-        axes = axes.removeprefix("x")
-    places += _coordinates(result, "plating", row, axes)
-    return Moment(value, row, when, ", ".join(places))
+    found = _extreme(result, "plating_margin_min_V", result["plating_margin_V"], -1, "plating_margin_V", "plating")
+    if _is_at_separator(result, found["place_m"][0]):
+        return _moment(result, found, "next to the separator", _in_cell(result, found["place_m"], has_x=False))
+    return _moment(result, found, _in_cell(result, found["place_m"]))
 
 
 def peak_temperature(result: Result) -> Moment:
-    value, row, when = _moment(result, "temperature_max_K", "temperature_max_K", 1)
+    found = _extreme(result, "temperature_max_K", result["temperature_max_K"], 1, "temperature_max_K", "hot_spot")
     case = result.summary["input"]
-    in_cell = "x" if case["geometry"]["kind"] == "through-cell" else "xyz"
-    axes = {"battery": "xyz", "cell": in_cell}.get(case["thermal"]["model"], "")
-    is_uneven = result["temperature_max_K"][row] > result["temperature_min_K"][row] + 1e-3
-    places = _module_cell(result, "temperature_max_K", row, 1) + _coordinates(result, "hot_spot", row, axes)
-    return Moment(value, row, when, ", ".join(places) if is_uneven else "")
+    if largest_spread(result).value < EVEN:
+        return _moment(result, found)._replace(where="")
+    if case["thermal"]["model"] == "battery":
+        return _moment(result, found, f"at {place_in_battery(case, np.array(found['place_m']))}")
+    return _moment(result, found, _in_cell(result, found["place_m"]) if case["thermal"]["model"] == "cell" else "")
 
 
 def largest_spread(result: Result) -> Moment:
     spread = result["temperature_max_K"] - result["temperature_min_K"]
-    row = int(spread.argmax())
-    return Moment(float(spread[row]), row, f"at {time_text(result['time_s'][row])}", "")
+    return _moment(result, _extreme(result, "temperature_spread_K", spread, 1))
+
+
+def extreme_voltage(result: Result, end: Literal["min", "max"]) -> Moment:
+    """Of a module, it is one cell's."""
+    volts = result.series.get(f"cell_voltage_{end}_V", result["voltage_V"])
+    return _moment(result, _extreme(result, f"voltage_{end}_V", volts, 1 if end == "max" else -1, "voltage_V"))
+
+
+def least_salt(result: Result) -> tuple[Moment, float] | None:
+    """With its share of the salt at the start. An older run does not tell."""
+    found = result.summary.get("extremes", {}).get("electrolyte_concentration_min")
+    return found and (_moment(result, found, _in_cell(result, found["place_m"])), found["share"])
 
 
 def _amount(value: float, unit: str) -> str:
@@ -103,27 +132,35 @@ def _amount(value: float, unit: str) -> str:
 
 
 def _flows(result: Result) -> list[Headline]:
-    """Of the whole run; or, where it has several cycles, of the last that had one, against the first."""
+    """Of the whole run, with the cycles that were skipped. Against lithium, the energy says nothing of an electrode."""
     design = result.summary.get("design", {})
     design = design | design.get("module", {})
     totals = {way: traits.total(result, f"{way}_Ah") for way in ("discharge", "charge")}
+    cycles = result.series.get("cycle", [0])[-1]
     found = []
     for way in (way for way, amount in totals.items() if amount > NEGLIGIBLE * max(*totals.values(), 1e-9)):
-        having = np.flatnonzero(result.cycles.get(f"{way}_Ah", np.zeros(0)) > 0)
-        words = "Discharged" if way == "discharge" else "Charged"
-        for unit, label, key in (("Ah", words, "capacity_Ah"), ("Wh", f"Energy {words.lower()}", "energy_Wh")):
+        kinds = [("Ah", f"{way.capitalize()}d", "capacity_Ah"), ("Wh", f"Energy {way}d", "energy_Wh")]
+        for unit, label, key in kinds if traits.is_full_cell(result) else kinds[:1]:
             shown, whole = f"{unit[0]} h", traits.total(result, f"{way}_{unit}")
-            if len(having) > 1:
-                first, last = (result.cycles[f"{way}_{unit}"][row] for row in having[[0, -1]])
-                early, late = result.cycles["cycle"][having[[0, -1]]]
-                detail = f"in cycle {late}; {_amount(first, shown)} in cycle {early}, {_amount(whole, shown)} in all"
-                found.append(Headline(label, _amount(last, shown), detail))
-            elif design.get(key):
-                share = f"{whole / design[key]:.1%} of the {_amount(design[key], shown)} at equilibrium"
-                found.append(Headline(label, _amount(whole, shown), share))
-            else:
-                found.append(Headline(label, _amount(whole, shown)))
-    return found or [Headline("Charge passed", "none", "the cell only rests")]
+            detail = f"in all {cycles} cycles" if cycles > 1 else ""
+            if design.get(key) and not detail:
+                detail = f"{whole / design[key]:.1%} of the {_amount(design[key], shown)} at equilibrium"
+            found.append(Headline(label, _amount(whole, shown), detail))
+    return found or [Headline("Charge passed", "none")]
+
+
+def first_and_last_discharge(result: Result) -> np.ndarray | None:
+    """The rows of the first and the last cycle that were about whole, if there are two."""
+    rows = np.flatnonzero(traits.closed_cycles(result, NEARLY_CLOSED)) if result.cycles else np.zeros(0)
+    return np.array([rows[0], rows[-1]]) if len(rows) > 1 else None
+
+
+def _by_cycle(result: Result) -> list[Headline]:
+    if (rows := first_and_last_discharge(result)) is None:
+        return []
+    (early, late), (first, last) = result.cycles["cycle"][rows], result.cycles["discharge_Ah"][rows]
+    detail = f"in cycle {late}, which is {last / first:.1%} of cycle {early}'s"
+    return [Headline("Last cycle's discharge", _amount(last, "A h"), detail)]
 
 
 def _efficiency(result: Result) -> Headline:
@@ -144,17 +181,16 @@ def _heat(result: Result) -> Headline:
     passed = traits.total(result, "discharge_Wh") + traits.total(result, "charge_Wh")
     heat = result["heat_generated_J"][-1] / 3600
     peak = f"at most {number_text(result['heat_W'].max())} W"
-    if len(traits.jumps(result)):
-        return Headline("Heat", peak)
+    is_telling = passed and traits.is_full_cell(result)
     return Headline(
-        "Heat", _amount(heat, "W h"), f"{heat / passed:.1%} of the energy passed; {peak}" if passed else peak
+        "Heat", _amount(heat, "W h"), f"{heat / passed:.1%} of the energy passed; {peak}" if is_telling else peak
     )
 
 
 def _temperatures(result: Result, temperature: Quantity) -> list[Headline]:
     case = result.summary["input"]
     peak, spread, model = peak_temperature(result), largest_spread(result), case["thermal"]["model"]
-    detail = "given: the run is isothermal" if model == "isothermal" else ", ".join(filter(None, peak[2:]))
+    detail = "given: the run is isothermal" if model == "isothermal" else peak.in_words
     found = [Headline("Peak temperature", temperature.text(peak.value, ".1f"), detail, peak.value > TOO_HOT)]
     if model in ("cell", "battery") or (model == "lumped" and "module" in case):
         between = "between the cells" if model == "lumped" else "hottest less coldest"
@@ -169,13 +205,19 @@ def outcome(result: Result, temperature: Quantity = CELSIUS, in_battery: str = "
         return []
     last = result["cycle"][-1] if "cycle" in result.series else 0
     length = f"{last} cycles" if last > 1 else f"it ends at {number_text(result['voltage_V'][-1], '.3f')} V"
-    found = [*_flows(result), _efficiency(result), *_temperatures(result, temperature)]
-    if traits.has_margin(result):
+    is_full_cell = traits.is_full_cell(result)
+    found = [*_flows(result), *_by_cycle(result), *([_efficiency(result)] if is_full_cell else [])]
+    found += _temperatures(result, temperature)
+    if is_full_cell or traits.may_plate(result):
         least = least_margin(result)
-        detail = ", ".join(filter(None, (least.when, least.where, in_battery)))
+        detail = ", ".join(filter(None, (least.in_words, in_battery)))
         found.append(Headline("Least plating margin", MARGIN.text(least.value, ".1f"), detail, least.value < PLATES))
     if ageing := result.summary.get("ageing"):
         health = ageing["state_of_health"]
-        lost = f"at equilibrium; {ageing['lost_lithium']:.2%} of the lithium is lost"
+        is_worn = re.search(r'"lost_\w+": (?!0(\.0)?[,}])', json.dumps(result.summary["input"]))
+        against = "the worn cell that the case gives" if is_worn else "the cell as built"
+        lost = f"at equilibrium, against {against}; {ageing['lost_lithium']:.2%} of its lithium is lost"
         found.append(Headline("State of health", f"{health:.1%}", lost, health < WORN_OUT))
-    return [*found, _heat(result), Headline("Duration", time_text(result["time_s"][-1]), length)]
+    if abs(result["heat_generated_J"][-1]) > LEAST_HEAT:
+        found.append(_heat(result))
+    return [*found, Headline("Duration", time_text(result["time_s"][-1]), length)]

@@ -86,7 +86,7 @@ def _plot_spectra(
     curve, extra = None, []
     if measured:
         curve, error = measured_curve(next(iter(runs.values())), Path(measured), sheet)
-        extra.append(f"The RMS error against {Path(measured).name} is {error:.1%}.")
+        extra.append(f"The first spectrum's RMS error against {Path(measured).name} is {error:.1%}.")
     drawn = save(spectra_figure(runs, curve, temperature), out / PICTURES / "impedance.png")
     board = spectra_board(runs, curve, temperature)
     return [drawn, studies.write_spectra_report(out / REPORT, runs, board, drawn, temperature, extra)]

@@ -16,6 +16,11 @@ def is_full_cell(result: Result) -> bool:
     return not result.summary["input"].keys() & {"half_cell", "symmetric_cell"}
 
 
+def module_cells(result: Result) -> int:
+    """0 if it is no module."""
+    return len(result.summary.get("design", {}).get("module", {}).get("cells", ()))
+
+
 def has_margin(result: Result) -> bool:
     """Between two lithium foils, plating is what the cell is for."""
     return any(layer["populations"] for layer in result.summary["layers"].values())

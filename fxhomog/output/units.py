@@ -1,5 +1,6 @@
 """How results are shown to people: their names, and the units that the field uses. Files stay in SI."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -59,8 +60,8 @@ FIELDS = {
     "surface_current_density": Quantity("Current on the particles' surface", "A/m²", extreme="largest"),
     "electrolyte_current_density": Quantity("Current density in the electrolyte", "A/m²"),
     "solid_current_density": Quantity("Current density in the solid", "A/m²"),
-    "surface_stoichiometry": Quantity("Surface stoichiometry", resolution=1e-4),
-    "mean_stoichiometry": Quantity("Mean stoichiometry", resolution=1e-4),
+    "surface_stoichiometry": Quantity("Surface stoichiometry", resolution=2e-4),
+    "mean_stoichiometry": Quantity("Mean stoichiometry", resolution=2e-4),
     "current": Quantity("Current of a cell like this zone", "A", extreme="largest"),
     "current_share": Quantity("Current against the mean", "%", 100, resolution=0.01),
     "state_of_charge": Quantity("State of charge", "%", 100, extreme="lowest", resolution=0.01),
@@ -145,3 +146,11 @@ def place_text(point: np.ndarray, sizes: np.ndarray) -> str:
         if size
     ]
     return ", ".join(parts)
+
+
+def place_in_battery(case: Mapping[str, Any], point: np.ndarray) -> str:
+    """In a single cylinder it is a radius and a height, since the places around a turn mostly tie."""
+    x, y, z = (number_text(round(1e3 * value, 2)) for value in point)
+    if case["battery"]["kind"] == "cylinder" and "module" not in case:
+        return f"r = {number_text(1e3 * np.hypot(*point[:2]))} mm, z = {z} mm"
+    return f"x = {x} mm, y = {y} mm, z = {z} mm"

@@ -152,6 +152,7 @@ class Driver(Stepping):
             self.stepper.reset(now, before)
             return End(f"skipped: already {reached.told(self.values)}", reached.distance)
         position.started = True
+        self._note_extremes()
         self.logbook.write_present_row()
         position.rows = 1
         if not self.recorder.frame_times:
@@ -200,6 +201,7 @@ class Driver(Stepping):
     def _close(self, reason: str, stops_run: bool = False) -> dict[str, Any]:
         position = self.position
         entry = self._entry(reason)
+        self.extremes.gather_salt()
         position.steps.append(entry)
         position.step += 1
         position.started = False

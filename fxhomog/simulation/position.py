@@ -25,3 +25,4 @@ class Position:
     health: dict[str, float] = field(default_factory=dict)  # of an ageing cell, at the end of the last step
     window: list[float] = field(default_factory=list)  # its negative electrode's A h when empty and when full
     reference_tests: list[dict[str, float]] = field(default_factory=list)
+    extremes: dict[str, dict[str, Any]] = field(default_factory=dict)  # as the summary has them

@@ -10,6 +10,7 @@ from fxhomog.inputs.step import CELL_VOLTAGE, Step
 from fxhomog.numerics.bdf import INSTANT, Bdf, Solve
 from fxhomog.simulation.columns import CURRENT, VOLTAGE
 from fxhomog.simulation.ends import GAVE_UP, LASTED, TRICKLE, End, ends, first_reached
+from fxhomog.simulation.extremes import Extremes
 from fxhomog.simulation.governor import Governor
 from fxhomog.simulation.health import Health
 from fxhomog.simulation.logbook import Logbook
@@ -52,6 +53,7 @@ class Stepping:
         field_period = job.case.output.field_period or self.durations.sum() / DEFAULT_FRAMES
         writes_fields = job.case.output.fields and recorder.folder is not None
         self.logbook = Logbook(model, recorder, stepper, position, field_period if writes_fields else None)
+        self.extremes = Extremes(model, position, job.case.geometry)
         self.step = Step("", "current", 0.0)  # the one under way, or the last
         self._terms_read_time = any(forms.reads_time for forms in model.forms.values())
         self._governor: Governor | None = None
@@ -113,7 +115,12 @@ class Stepping:
                     time = crossing
                     first = end
         self._note_current(values.item(CURRENT), time - stepper.times[1])
+        if first is None:  # else the time step has gone past the end, where `_stop_at` looks
+            self._note_extremes()
         return time, first
+
+    def _note_extremes(self) -> None:
+        self.extremes.see(self.stepper.time, self.stepper.state)
 
     def _note_current(self, current: float, seconds: float) -> None:
         """Keep the direction of the last time step's current, and which limit ruled it."""
@@ -135,6 +142,7 @@ class Stepping:
         interpolated = self.stepper.at([time], self.model.series)[0]
         self.stepper.stop_at(self._solve, time)
         self.values[:] = interpolated  # they meet the condition exactly, and the solved ones to the tolerance
+        self._note_extremes()
 
     def _next_stop(self, stop: float, kink: float, period: float) -> float:
         """The voltage cannot be interpolated across a kink in the current, so there the time steps land on the rows."""

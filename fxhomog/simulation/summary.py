@@ -24,6 +24,7 @@ def summarise(
 ) -> dict[str, Any]:
     """At the driver's present state. Collective."""
     job, model, stepper = design.job, driver.model, driver.stepper
+    driver.extremes.gather_salt()
     statistics = accounts.statistics(model)
     solver = {"linear": statistics.pop("linear"), "time_steps": stepper.accepted, "rejected_steps": stepper.rejected}
     summary = {
@@ -34,6 +35,7 @@ def summarise(
         "title": job.parameters.title,
         "design": design.facts(),
         "steps": driver.entries(),
+        "extremes": driver.position.extremes,
         "warnings": job.warnings,
         "ranks": model.layout.comm.size,
         **accounts.balances(model, stepper.state),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from fxhomog.output.units import HEAT_SOURCES, MARGIN, Quantity, quantity_of, ti
 
 AT_A_JUMP = 1e-6  # s, and more in a long test, whose times are rounded
 REVERSAL = 0.1  # of a run's range of charge: less than this against the flow is a pulse, and starts no new curve
+SAME_CHARGE = 1e-7  # of a curve's length
 UNEVEN = 1e-3  # K
 PROBE = r"temperature_(?!max_K|min_K)(\w+)_K|(coolant\w*_outlet)_K"
 
@@ -91,11 +93,16 @@ def voltage_over_charge(result: Result, column: str, rows: slice = slice(None)) 
     jumps = [row for row in traits.jumps(result) if start < row < stop]
     xs, ys = [np.zeros(0)], [np.zeros(0)]
     for stretch in np.split(np.arange(start, stop), np.subtract(jumps, start).astype(int)) if stop > start else ():
-        turns = np.add(_turning_rows(result[column][stretch]), 1).astype(int)
-        for piece in np.split(stretch, turns):
+        turns = [0, *_turning_rows(result[column][stretch]), len(stretch) - 1]
+        for first, last in pairwise(turns):
+            piece = stretch[first : last + 1]
             passed = result[column][piece] - result[column][piece[0]]
-            xs.append(np.append(passed * (np.sign(passed[-1]) or 1), np.nan))
-            ys.append(np.append(result["voltage_V"][piece], np.nan))
+            passed *= np.sign(passed[-1]) or 1
+            # It ends where its charge does, before any rest and before the next one's first row.
+            count = int(np.argmax(np.abs(passed - passed[-1]) <= SAME_CHARGE * np.abs(passed).max())) + 1
+            count = count if passed[-1] else len(piece)
+            xs.append(np.append(passed[:count], np.nan))
+            ys.append(np.append(result["voltage_V"][piece[:count]], np.nan))
     return np.concatenate(xs), np.concatenate(ys)
 
 
@@ -135,8 +142,9 @@ def curves(runs: Runs, temperature: Quantity, measured: Overlay | None = None) -
         style: Style = {"colour": colour(number), "in_legend": len(runs) > 1}
         voltage.add(time, result["voltage_V"], name, **style | {"in_legend": len(runs) > 1 or bool(measured)})
         current.add(time, result[amperes], name, **style)
-        capacity.add(*voltage_over_charge(whole, column), name, **style)
-        if traits.has_margin(whole):
+        if whole["current_A"].any():
+            capacity.add(*voltage_over_charge(whole, column), name, **style)
+        if traits.is_full_cell(whole) or traits.may_plate(whole):
             margin.add(time, MARGIN.shown(result["plating_margin_V"]), name, **style)
         if len(runs) == 1:
             _add_temperatures(warmth, result, time, temperature)
@@ -149,6 +157,7 @@ def curves(runs: Runs, temperature: Quantity, measured: Overlay | None = None) -
         heat.add(time, result["heat_W"], name, **style)
     if measured:
         label = f"{measured.name}: {1e3 * measured.error:.1f} mV RMS"
+        label += f" from {next(iter(runs))}" if len(runs) > 1 else ""
         voltage.add(clock.shown(measured.trace[0]), measured.trace[1], label, colour=INK, dash="dot", width=1.2)
     charts = [chart for chart in (voltage, current, capacity, warmth, heat, margin) if chart.lines]
     has_jumps = any(len(traits.jumps(result)) for result in runs.values())

@@ -12,6 +12,7 @@ from fxhomog.output.units import Quantity, length_in, place_text
 
 HAIR = 1e-5  # of a body's size: a plane on its faces would cut nothing, or cut them twice
 SLENDEREST = 6  # a view that is longer than this against its width is drawn out of scale
+ALIKE = 1e-3  # of a field's range
 X, Y, Z = range(3)
 
 
@@ -169,6 +170,21 @@ def unrolled(piece: Piece) -> Cut:
     )
 
 
+def _through_axis(piece: Piece, at: np.ndarray) -> Cut | None:
+    """Of a cylinder, along the diameter that has the extreme. Where the plane y = 0 has it too, that is taken."""
+    plain = _section(piece, Y, 0.0, "Section through the axis")
+    alike = ALIKE * np.ptp(piece.values)
+    if (
+        plain is None
+        or abs(plain.values[piece.extreme_in(plain.values, plain.places)] - piece.values[piece.extreme]) <= alike
+    ):
+        return plain
+    degrees = float(np.degrees(np.arctan2(at[Y], at[X])) % 180)
+    turned = replace(piece, shape=replace(piece.shape, mesh=piece.shape.mesh.rotate_z(-degrees, inplace=False)))
+    cut = _section(turned, Y, 0.0, "Section through the axis")
+    return cut and replace(cut, axes=(replace(cut.axes[0], name=f"At {degrees:.0f}° from x"), cut.axes[1]))
+
+
 def _of_battery(piece: Piece, at: np.ndarray) -> list[Cut | None]:
     keys, cell = piece.shape.keys, piece.extreme_cell
     if keys["kind"] == "pouch":
@@ -187,7 +203,7 @@ def _of_battery(piece: Piece, at: np.ndarray) -> list[Cut | None]:
         plane = _section(piece, X, clear_of_slot, "In the plane {}")
         plane = plane and replace(plane, tabs=layout.narrow_tabs(keys))
         return [plane, _section(piece, Y, at[Y], "Section at {}"), unrolled(piece)]
-    return [unrolled(piece), _section(piece, Y, 0.0, "Section through the axis")]
+    return [unrolled(piece), _through_axis(piece, at)]
 
 
 def cuts_of(piece: Piece) -> list[Cut]:

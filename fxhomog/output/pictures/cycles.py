@@ -93,7 +93,7 @@ def _by_cycle(result: Result, key: Ramp) -> list[Chart]:
         rows = _rows_of(result, number)
         style: Style = {"colour": key.colour(number), "width": 1.2, "in_legend": False}
         voltage.add(*voltage_over_charge(result, column, rows), f"cycle {number}", **style)
-        for step in _steady_steps(result, rows):
+        for step in _steady_steps(result, rows) if traits.has_margin(result) else ():
             volts, sizes = differential_capacity(result[column][step], result["voltage_V"][step])
             slopes.add(volts, -np.sign(result["current_A"][step[0]]) * sizes, f"cycle {number}", **style)
     return [voltage, slopes]
@@ -120,10 +120,10 @@ def cycles(runs: Runs, temperature: Quantity) -> Board:
         style: Style = {"colour": colour(number), "markers": True, "in_legend": len(runs) > 1}
         given = table["discharge_Ah"] > 0
         charge.add(table["cycle"][given], table["discharge_Ah"][given], run, **style)
-        if (closed := traits.closed_cycles(result)).any():
+        if traits.is_full_cell(result) and (closed := traits.closed_cycles(result)).any():
             efficiency.add(table["cycle"][closed], 100 * table["energy_efficiency"][closed], run, **style)
         hottest.add(table["cycle"], temperature.shown(table["temperature_max_K"]), run, **style)
-        if traits.has_margin(result):
+        if traits.may_plate(result):
             margin.add(table["cycle"], MARGIN.shown(table["plating_margin_min_V"]), run, **style)
     charts = [chart for chart in (*_by_cycle(first, key), charge, efficiency, hottest, margin) if chart.lines]
     note = f"The curves by cycle are those of {name}." if len(runs) > 1 else ""

@@ -1,5 +1,6 @@
 """Draws charts with Matplotlib. Legends stand outside the panels, so that they hide no data."""
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from fxhomog.output.pictures.chart import DANGER, Board, Chart, Line, Ramp, ramp
+from fxhomog.output.units import number_text
 
 DPI = 110
 PANEL = (4.1, 3.1)  # inches
@@ -22,6 +24,15 @@ LONGEST_LABEL = 60
 STYLES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-.", None: "none"}
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 8.5, "handlelength": 1.6, "columnspacing": 1.1}
 GREY = "#555555"
+
+
+class Picture(Figure):
+    """A notebook shows a plain figure only after pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        data = io.BytesIO()
+        self.savefig(data, format="png", dpi=90)
+        return data.getvalue()
 
 
 def save(figure: Figure, path: Path) -> Path:
@@ -104,7 +115,10 @@ def _draw_scales(axes: Axes, chart: Chart) -> None:
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.6)))
     else:
-        axes.ticklabel_format(axis="y", scilimits=(-4, 6), useOffset=False)
+        # A common factor would stand above the panel, where a legend may hide it.
+        axes.ticklabel_format(axis="y", style="plain", useOffset=False)
+        if not 1e-4 < max(map(abs, axes.get_ylim())) < 1e7:
+            axes.yaxis.set_major_formatter(lambda value, _: number_text(value, ".6g"))
     if limits := chart.y_range():
         axes.set_ylim(limits)
     if chart.is_square:
@@ -142,12 +156,12 @@ def _draw_ramp(figure: Figure, key: Ramp) -> None:
     bar.locator = MaxNLocator(7, integer=is_count, steps=(1, 2, 5, 10))
 
 
-def figure_of(board: Board) -> Figure:
+def figure_of(board: Board) -> Picture:
     """Its axes are in the order of the charts."""
     columns = min(board.columns, len(board.charts))
     rows = -(-len(board.charts) // columns)
     width = min(WIDEST, 1.5 * PANEL[0] * columns)
-    figure = Figure(figsize=(width, PANEL[1] * rows + 0.9), layout="constrained")
+    figure = Picture(figsize=(width, PANEL[1] * rows + 0.9), layout="constrained")
     shared = board.shared_names()
     for_all: dict[str, Any] = {}
     for place, chart in enumerate(board.charts, 1):

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from fxhomog.output.pictures import panels
+from fxhomog.output.pictures.chart import DANGER
 from fxhomog.output.pictures.cuts import Cut, cuts_of
 from fxhomog.output.pictures.drawing import GREY, as_text
 from fxhomog.output.pictures.pieces import NEVER_HIDDEN, Piece
@@ -37,6 +38,7 @@ class Row:
 
     run: str
     piece: Piece
+    note: str = ""
 
     @cached_property
     def cuts(self) -> list[Cut]:
@@ -54,6 +56,10 @@ def scales_of(rows: Sequence[Row]) -> Scales:
         ranges.setdefault(row.scale_key(), []).extend(piece.range_in(piece.values, piece.places))
         for cut in (cut for cut in row.cuts if cut.has_own_scale):
             ranges.setdefault(row.scale_key(cut), []).extend(piece.range_in(cut.values, cut.places))
+    for row in (row for row in rows if not any(cut.has_own_scale for cut in row.cuts)):
+        # Beside a battery that has no map of its own, one colour must mean one value.
+        side = row.piece.shape.part.side
+        ranges[side, True] = ranges[side, False]
     return {
         (side, is_own): scale_for(
             rows[0].piece.quantity, min(values), max(values), FINEST_MAP * np.ptp(ranges[side, False])
@@ -82,7 +88,7 @@ def _sentence(row: Row, scale: Scale) -> str:
     what = ", ".join(
         filter(None, (as_text(row.run, 40), as_text(piece.name if row.run else piece.name.capitalize(), 50)))
     )
-    return f"{what} at {time_text(piece.time)}: {finding}" if what else f"At {time_text(piece.time)}: {finding}"
+    return f"{f'{what} at' if what else 'At'} {time_text(piece.time)}: {finding}"
 
 
 def _remark(rows: Sequence[Row]) -> str:
@@ -110,10 +116,12 @@ def _draw_row(figure: Figure, bottom: float, row: Row, image: np.ndarray, scales
     piece, whole, left = row.piece, scales[row.scale_key()], 0.0
     finest = min([whole, *(scales[row.scale_key(cut)] for cut in row.cuts)], key=lambda scale: scale.step)
     inches = figure.dpi_scale_trans
-    figure.text(0.12, bottom + panels.HEIGHT + 0.42, _sentence(row, finest), transform=inches, fontsize=10.5)
+    figure.text(0.12, bottom + panels.HEIGHT + 0.45, _sentence(row, finest), transform=inches, fontsize=10.5)
+
+    figure.text(0.12, bottom + panels.HEIGHT + 0.265, row.note, transform=inches, fontsize=8.5, color=DANGER)
 
     def add_title(words: str, width: float) -> None:
-        place = (left + width / 2, bottom + panels.HEIGHT + 0.1)
+        place = (left + width / 2, bottom + panels.HEIGHT + 0.08)
         figure.text(*place, words, transform=inches, ha="center", fontsize=9, color=GREY)
 
     def add_bar(scale: Scale, values: np.ndarray) -> None:
@@ -123,11 +131,9 @@ def _draw_row(figure: Figure, bottom: float, row: Row, image: np.ndarray, scales
     for cut in row.cuts:
         left += TICKS
         scale, width = scales[row.scale_key(cut)], panels.width_of(cut)
-        axes = panels.panel(figure, left, bottom, width)
-        panels.draw_cut(axes, cut, scale)
-        if not _is_even(cut.values, scale):
-            extreme = piece.extreme_in(cut.values, cut.places)
-            panels.mark(axes, cut, extreme, finest.text(cut.values[extreme]))
+        extreme = piece.extreme_in(cut.values, cut.places)
+        marked = None if _is_even(cut.values, scale) else extreme
+        panels.draw_cut(panels.panel(figure, left, bottom, width), cut, scale, marked, finest.text(cut.values[extreme]))
         add_title(cut.title, width)
         left += width
         if cut.has_own_scale:

@@ -15,11 +15,13 @@ from fxhomog.output.pictures.drawing import figure_of, save
 from fxhomog.output.pictures.field_picture import Row, animate, field_figure, scales_of
 from fxhomog.output.pictures.life import life
 from fxhomog.output.pictures.module import cells
-from fxhomog.output.pictures.parts import telling_time, usual_fields
-from fxhomog.output.pictures.pieces import Fields
+from fxhomog.output.pictures.parts import usual_fields
+from fxhomog.output.pictures.pieces import Fields, Piece
 from fxhomog.output.pictures.profiles import profiles, radial_profiles
 from fxhomog.output.pictures.ranking import draw_ranking
 from fxhomog.output.pictures.rendering import Camera, show_fields, show_image
+from fxhomog.output.pictures.timing import missed_extreme, telling_time
+from fxhomog.output.result import Result
 from fxhomog.output.sensitivities import load_sensitivities
 from fxhomog.output.units import Quantity
 
@@ -57,11 +59,20 @@ def _written(fields: Fields) -> dict[str, list[str]]:
 def _shown(fields: Fields, asked: Sequence[str], time: float | None) -> Shown:
     result = fields.result
     return {
-        (body, field): telling_time(result, field) if time is None else time
+        (body, field): telling_time(fields, body, field) if time is None else time
         for body, written in _written(fields).items()
         for field in asked or usual_fields(result, body)
         if field in written
     }
+
+
+def _note(result: Result, piece: Piece) -> str:
+    missed = missed_extreme(result, piece)
+    return (
+        f"The run's {piece.quantity.extreme} is {piece.quantity.text(missed.value, '.1f')}, {missed.when}."
+        if missed
+        else ""
+    )
 
 
 class Gallery:
@@ -107,12 +118,20 @@ class Gallery:
             boards = [_of_first(board, self._runs) for board in (profiles(first), *spheres)]
             self.through_cell = {self._save(board): board for board in boards}
         if (folder := first.result.folder) and (folder / SENSITIVITIES).exists():
+            self.rankings = [self._ranking(folder)]
+
+    def _ranking(self, folder: Path) -> Path:
+        """The command's own picture is kept, since it has the results that were asked for."""
+        own, path = folder / "pictures" / "ranking.png", self._folder / "ranking.png"
+        if not own.exists():
             found = load_sensitivities(folder)
-            self.rankings = [draw_ranking(found, found.usual_results(), self._folder / "ranking.png")]
+            return draw_ranking(found, found.usual_results(), path)
+        path.write_bytes(own.read_bytes())
+        return path
 
     def _rows(self, key: tuple[str, str], time: float | None = None) -> list[Row]:
         return [
-            Row(name if len(self._runs) > 1 else "", piece)
+            Row(name if len(self._runs) > 1 else "", piece, _note(self._runs[name], piece))
             for name, shown in self.shown.items()
             if key in shown
             for piece in self.fields[name].pieces(*key, shown[key] if time is None else time)

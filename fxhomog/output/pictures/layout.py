@@ -22,6 +22,7 @@ class Tab(NamedTuple):
     side: str
     low: np.ndarray
     high: np.ndarray
+    note: str = ""
 
 
 def sizes_of(mesh: Any) -> np.ndarray:
@@ -50,6 +51,13 @@ def layer_name(summary: Summary, layer: str) -> str:
     return "collector" if layer.endswith("_collector") else layer
 
 
+def stretches(x: np.ndarray, hair: float) -> list[tuple[float, float]]:
+    """The intervals that some elements cover, from the x of each one's corners."""
+    starts, ends = np.sort(x.min(axis=1)), np.sort(x.max(axis=1))
+    gaps = np.flatnonzero(starts[1:] > ends[:-1] + hair)
+    return list(zip(starts[np.append(0, gaps + 1)].tolist(), ends[np.append(gaps, -1)].tolist(), strict=True))
+
+
 def layer_spans(summary: Summary, mesh: Any) -> list[Span]:
     """Along x, in metres. There are none unless the layers are flat."""
     x = mesh.points[corners_of(mesh), 0]
@@ -57,10 +65,7 @@ def layer_spans(summary: Summary, mesh: Any) -> list[Span]:
     hair = 1e-6 * np.ptp(x)
     spans = []
     for layer in set(layers.tolist()) - {"electrolyte"}:
-        starts, ends = (np.sort(pick(x[layers == layer], axis=1)) for pick in (np.min, np.max))
-        gaps = np.flatnonzero(starts[1:] > ends[:-1] + hair)
-        pairs = zip(starts[np.append(0, gaps + 1)], ends[np.append(gaps, -1)], strict=True)
-        spans += [Span(layer_name(summary, layer), float(start), float(end)) for start, end in pairs]
+        spans += [Span(layer_name(summary, layer), *ends) for ends in stretches(x[layers == layer], hair)]
     spans.sort(key=lambda span: span.start)
     return spans if all(a.end <= b.start + hair for a, b in zip(spans, spans[1:], strict=False)) else []
 
@@ -121,7 +126,8 @@ def wound_tabs(shape: Mapping[str, Any], length: float, heights: tuple[float, fl
             # Where both foils have their tabs on one edge, the positive one's are drawn further out.
             is_shared = any(one.side != side and (one.low[1] >= heights[1]) == (edge == "top") for one in found)
             start = heights[1] + rise * is_shared if edge == "top" else heights[0] - rise * (1 + is_shared)
-            found.append(Tab(side, np.array([ends[0], start]), np.array([ends[1], start + rise])))
+            note = "" if "place" in keys else " on each turn"
+            found.append(Tab(side, np.array([ends[0], start]), np.array([ends[1], start + rise]), note))
     return found
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
+from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
@@ -16,6 +17,7 @@ from fxhomog.output.pictures.chart import INK
 from fxhomog.output.pictures.cuts import Cut
 from fxhomog.output.pictures.drawing import GREY, as_text
 from fxhomog.output.pictures.scale import Scale
+from fxhomog.output.units import MARGIN
 
 HEIGHT = 3.3  # inches, of a panel
 TAB_COLOURS = {"negative": "#c9824a", "positive": "#b4b9bf"}  # copper and aluminium
@@ -54,24 +56,44 @@ def _rim(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 def _fill(axes: Axes, cut: Cut, points: np.ndarray, scale: Scale) -> None:
     mesh = Triangulation(points[:, 0], points[:, 1], cut.triangles)
     hair = 1e-6 * scale.step
-    values = cut.values.clip(scale.limits[0] + hair, scale.limits[1] - hair)
+    levels, colours = scale.bands(cut.values.max())
+    has_zero = scale.quantity is MARGIN and cut.values.min() < 0 < cut.values.max()
+    # Clipping the values would move the contours within the triangles, so the end bands are widened.
+    levels = np.array(
+        [min(levels[0], cut.values.min()) - hair, *levels[1:-1], max(levels[-1], cut.values.max()) + hair]
+    )
+    values = cut.values
     if cut.is_at_points:
-        axes.tricontourf(mesh, values, scale.levels, colors=scale.colours)
-        if scale.crosses_zero and values.min() < 0 < values.max():
+        axes.tricontourf(mesh, values, levels, colors=colours)
+        if has_zero:
             axes.tricontour(mesh, values, [0], colors=INK, linewidths=1.4)
     else:
-        axes.tripcolor(mesh, facecolors=values, cmap=scale.colormap(), norm=scale.norm(), antialiased=False)
-        if scale.crosses_zero and values.min() < 0 < values.max():
+        axes.tripcolor(
+            mesh,
+            facecolors=values,
+            cmap=ListedColormap(colours),
+            norm=BoundaryNorm(levels, len(colours)),
+            antialiased=False,
+        )
+        if has_zero:
             axes.add_collection(LineCollection(list(_rim(points, cut.triangles[values < 0])), colors=INK, lw=1.4))
     axes.add_collection(LineCollection(list(_rim(points, cut.triangles)), colors=GREY, linewidths=0.6))
 
 
-def _surroundings(axes: Axes, cut: Cut, factors: np.ndarray) -> None:
+def _surroundings(axes: Axes, cut: Cut, factors: np.ndarray, are_names_low: bool) -> None:
     """The tabs, the edge of the positive electrode, and the names of layers and of cells."""
     for tab in cut.tabs:
         low, high = factors * tab.low, factors * tab.high
         axes.add_patch(Rectangle(tuple(low), *(high - low), facecolor=TAB_COLOURS[tab.side], edgecolor=GREY, lw=0.6))
-        _write(axes, (low + high) / 2, SIGNS[tab.side], ha="center", va="center_baseline", fontsize=10, weight="bold")
+        _write(
+            axes,
+            (low + high) / 2,
+            SIGNS[tab.side] + tab.note,
+            ha="center",
+            va="center_baseline",
+            fontsize=8 if tab.note else 10,
+            weight="bold",
+        )
     if cut.outline is not None:
         axes.add_patch(Rectangle((0, 0), *factors * cut.outline, fill=False, edgecolor="white", lw=0.6, ls="--"))
     for span in cut.spans:
@@ -79,17 +101,23 @@ def _surroundings(axes: Axes, cut: Cut, factors: np.ndarray) -> None:
         if span.name == "separator":
             axes.axvspan(start, end, color="#ececec", zorder=0, linewidth=0)
         if (span.end - span.start) > 0.05 * (cut.spans[-1].end - cut.spans[0].start) and len(cut.spans) < 12:
-            style: dict[str, Any] = {"rotation": 90, "ha": "center", "va": "bottom", "fontsize": 8, "color": INK}
+            style: dict[str, Any] = {"rotation": 90, "ha": "center", "fontsize": 8, "color": INK}
+            style["va"] = "bottom" if are_names_low else "top"
             where = axes.get_xaxis_transform()
-            axes.text((start + end) / 2, 0.06, as_text(span.name), transform=where, path_effects=HALO, **style)
+            axes.text(
+                (start + end) / 2,
+                0.06 if are_names_low else 0.94,
+                as_text(span.name),
+                transform=where,
+                path_effects=HALO,
+                **style,
+            )
     for name, place in cut.names if len(cut.names) <= 100 else ():
         _write(axes, factors * place, name, ha="center", va="center", fontsize=7, path_effects=HALO)
 
 
-def mark(axes: Axes, cut: Cut, index: int, words: str) -> None:
-    """A ring about one of the cut's values. The words stand on the side towards the panel's middle."""
-    corners = [index] if cut.is_at_points else cut.triangles[index]
-    place = cut.points[corners].mean(axis=0) * [axis.factor for axis in cut.axes]
+def _mark(axes: Axes, place: np.ndarray, words: str) -> None:
+    """The words stand on the side towards the panel's middle."""
     axes.plot(*place, "o", ms=8, mfc="none", mec=INK, mew=1.3, path_effects=[withStroke(linewidth=3.4, foreground="w")])
     axes.lines[-1].set_clip_on(False)
     is_right, is_up = place > np.mean([axes.get_xlim(), axes.get_ylim()], axis=1)
@@ -106,11 +134,13 @@ def mark(axes: Axes, cut: Cut, index: int, words: str) -> None:
     )
 
 
-def draw_cut(axes: Axes, cut: Cut, scale: Scale) -> None:
+def draw_cut(axes: Axes, cut: Cut, scale: Scale, marked: int | None = None, words: str = "") -> None:
+    """`marked` is the index of a value that gets a ring and these words."""
     factors = np.array([axis.factor for axis in cut.axes])
     points = factors * cut.points
     _fill(axes, cut, points, scale)
-    _surroundings(axes, cut, factors)
+    place = None if marked is None else points[[marked] if cut.is_at_points else cut.triangles[marked]].mean(axis=0)
+    _surroundings(axes, cut, factors, are_names_low=place is None or place[1] > points[:, 1].mean())
     seen = np.concatenate([points, *(factors * np.array([tab.low, tab.high]) for tab in cut.tabs)])
     low, high = seen.min(axis=0), seen.max(axis=0)
     if cut.spans:
@@ -120,6 +150,8 @@ def draw_cut(axes: Axes, cut: Cut, scale: Scale) -> None:
     axes.set(xlim=(low[0] - room[0], high[0] + room[0]), ylim=(low[1] - room[1], high[1] + room[1]))
     if cut.is_to_scale:
         axes.set_aspect(factors[0] / factors[1])
+    if place is not None:
+        _mark(axes, place, words)
     axes.set_xlabel(cut.axes[0].label, fontsize=9)
     axes.set_ylabel(cut.axes[1].label, fontsize=9)
     axes.tick_params(labelsize=8, color=GREY)

@@ -1,4 +1,4 @@
-"""Which fields to show, when, and on which parts of a mesh each has a meaning."""
+"""Which fields to show, and on which parts of a mesh each has a meaning."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -25,7 +25,6 @@ IN_ELECTRODES = (
     *(*ON_SURFACES, *IN_NEGATIVE),
     *("mean_stoichiometry", "hysteresis", "heat_hysteresis", "heat_mixing", "active_fraction"),
 )
-FLOWING = 1e-3  # of a run's largest current
 
 
 class Part(NamedTuple):
@@ -76,25 +75,3 @@ def usual_fields(result: Result, body: str) -> list[str]:
     if not result["current_A"].any():
         left_out.add("current_share")
     return [field for field in fields if field not in left_out]
-
-
-def telling_time(result: Result, field: str) -> float:
-    """The written time that says most: that of the least margin or the peak temperature, else the last with a current.
-
-    What ageing and a user's mechanisms leave behind is seen at the end.
-    """
-    times = result.field_times()
-    # The first row at a time belongs to the step that ends there.
-    rows = np.searchsorted(result["time_s"], times * (1 - 1e-10) - 1e-6).clip(max=len(result["time_s"]) - 1)
-    if field in (*AGEING, "active_fraction_positive", *result.summary.get("states", ())):
-        return float(times[-1])
-    if field == "plating_margin":
-        return float(times[result["plating_margin_V"][rows].argmin()])
-    if field == "temperature" and (hottest := result["temperature_max_K"][rows].argmax()):
-        return float(times[hottest])
-    current = np.abs(result["current_A"])
-    # The tail of a hold says little of where the current flows.
-    for share in (0.2, FLOWING):
-        if (is_flowing := current[rows] > share * current.max())[1:].any():
-            return float(times[is_flowing][-1])
-    return float(times[-1])

@@ -13,13 +13,14 @@ from fxhomog.output.pictures.chart import Span
 from fxhomog.output.pictures.parts import ON_SURFACES, Part, parts_of
 from fxhomog.output.pictures.surface import Surface, cut_away, surface_of
 from fxhomog.output.result import Result
-from fxhomog.output.units import Extreme, Quantity, length_text, place_text, quantity_of
+from fxhomog.output.units import Extreme, Quantity, length_text, place_in_battery, place_text, quantity_of
 
 SLAB = 0.45  # of its shorter side: the thickness to which a thin cell is stretched
+KEPT_BYTES = 3e8  # of frames that have been read
 WHOLE = Part("", ())
 FILLINGS = ("surface_stoichiometry", "mean_stoichiometry", "state_of_charge")  # the extreme is the place that leads
 FEELS_NO_OVERHANG = ("temperature", "solid_potential", "solid_current_density", "heat_ohmic_solid")
-NEVER_HIDDEN = ("plating_margin", "plated_lithium", "dead_lithium")  # their extreme counts in an overhang too
+NEVER_HIDDEN = ("plating_margin", "plated_lithium")  # their extreme counts in an overhang too
 CROWDS_AT_TABS = ("solid_current_density", "heat_ohmic_solid", "heat_foils")  # it has no bound at their corners
 UNCROWDED = 0.95  # of such a field's values, that the colours span
 
@@ -137,7 +138,12 @@ class Piece:
         return int(mesh["cell"][element])
 
     def extreme_place(self) -> str:
-        return place_text(self.places[self.extreme], self.shape.sizes)
+        place, shape = self.places[self.extreme], self.shape
+        return (
+            place_in_battery(shape.summary["input"], place)
+            if shape.body == "battery"
+            else place_text(place, shape.sizes)
+        )
 
     def with_values(self) -> Any:
         """The mesh, with these as "value"."""
@@ -157,8 +163,9 @@ class Fields:
         self.result = result
         self._temperature = temperature
         self._shapes: dict[tuple, Shape] = {}
-        self.grid = lru_cache(4)(result.fields)
         self.times = result.field_times() if traits.has_fields(result) and len(result["time_s"]) else np.zeros(0)
+        frame = sum(path.stat().st_size for path in result.folder.glob("fields/cell_00000_*")) if result.folder else 0
+        self.grid = lru_cache(int(np.clip(KEPT_BYTES / max(frame, 1), 2, 100)))(result.fields)
 
     def bodies(self, dimension: int) -> list[str]:
         """Those whose meshes have this many dimensions."""

@@ -38,7 +38,7 @@ def _profile(x: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarr
 class _Planes:
     """Takes the means of one frame's fields over the planes across x. An overhang is left out."""
 
-    def __init__(self, fields: Fields, grid: Any, spans: list[Span]) -> None:
+    def __init__(self, fields: Fields, grid: Any) -> None:
         self._result = fields.result
         self._grid = grid
         self._corners = layout.corners_of(grid)
@@ -47,7 +47,12 @@ class _Planes:
         self._sizes = np.abs(measured["Volume"]) + np.abs(measured["Length"])
         centres = np.asarray(grid.points)[self._corners].mean(axis=1)
         self._is_facing = layout.is_facing(self._result.summary, centres)
-        self._span = np.searchsorted([span.end for span in spans], centres[:, 0])
+        # Each stretch of each region has a number of its own.
+        regions, self._stretch = np.asarray(grid["region"]), np.zeros(grid.n_cells, dtype=int)
+        for region in np.unique(regions):
+            here = regions == region
+            ends = [end for _, end in layout.stretches(self._x[self._corners[here]], 1e-6 * np.ptp(self._x))]
+            self._stretch[here] = self._stretch.max() + 1 + np.searchsorted(ends, centres[here, 0])
 
     def profile(self, field: str) -> np.ndarray:
         """Its x and its values. In the electrodes it breaks between layers, where it may jump."""
@@ -55,7 +60,7 @@ class _Planes:
         is_home = self._is_facing & np.isin(
             regions, [k for part in parts_of(self._result, field) for k in part.regions]
         )
-        groups = self._span * (regions.max() + 1) + regions if field in IN_ELECTRODES else 0 * regions
+        groups = self._stretch if field in IN_ELECTRODES else 0 * regions
         is_on_walls = field in ON_SURFACES and self._result.summary["input"]["model"] == "pore-scale"
         pieces = [np.zeros((2, 0))]
         for group in np.unique(groups[is_home]):
@@ -82,7 +87,7 @@ def profiles(fields: Fields) -> Board:
     if "plating_margin" in charts:
         charts["plating_margin"].zero = "danger"
     for time, style in _some_times(fields.times).items():
-        planes = _Planes(fields, fields.grid("cell", time), spans)
+        planes = _Planes(fields, fields.grid("cell", time))
         for name, chart in charts.items():
             x, values = planes.profile(name)
             chart.add(x / MICROMETRE, fields.quantity(name).shown(values), **style)

@@ -13,6 +13,8 @@ MOST_BANDS = 40
 MOST_TICKS = 8
 ROUND_OFF = 1e-6  # of a value: fields are stored in single precision
 PALEST = 0.16  # of a diverging map's half, so that no band is white
+FAR_FROM_ZERO = 0.3  # is added to that at most
+SAFE = "#92c5de"  # a margin above zero, beyond a scale that lies below it
 
 
 @dataclass(frozen=True)
@@ -46,16 +48,23 @@ class Scale:
     def number(self, value: float, step: float | None = None) -> str:
         """To the place of the last digit of `step`, which is a band by default."""
         place = int(np.floor(np.log10(step or self.step) + 1e-6))
-        if -6 < place < 5:
+        if -6 < place < 7:
             return number_text(value, f".{max(-place, 0)}f")
-        return number_text(value, f".{max(int(np.log10(max(map(abs, self.limits))) - place), 0) + 1}g")
+        digits = max(int(np.floor(np.log10(max(map(abs, self.limits))))) - place, 0)
+        return f"{value:z.{digits}e}".replace("-", "−") if value else "0"
 
     def text(self, value: float) -> str:
         """A shown value with its unit."""
-        return self.quantity.with_unit(self.number(value, self.step))
+        return self.quantity.with_unit(self.number(value, self.step / 2))
 
     def tick_texts(self) -> list[str]:
         return [self.number(tick, self.ticks[1] - self.ticks[0]) for tick in self.ticks]
+
+    def bands(self, highest: float) -> tuple[np.ndarray, list[str]]:
+        """The levels and the colours for values up to `highest`. A safe overhang is never red."""
+        if self.quantity is not MARGIN or not self.levels[-1] <= 0 < highest:
+            return self.levels, self.colours
+        return np.append(self.levels[:-1], [0, highest]), [*self.colours, SAFE]
 
     def colormap(self) -> ListedColormap:
         return ListedColormap(self.colours)
@@ -73,7 +82,9 @@ def _diverging(levels: np.ndarray) -> np.ndarray:
             sizes = np.abs(middles[side])
             darkest = 0.95 * max(np.sqrt(side.sum() / max(side.sum(), (~side).sum())), 0.6)
             shares = (sizes - sizes.min()) / np.ptp(sizes) if len(sizes) > 1 else 0.5
-            depth[side] = PALEST + (darkest - PALEST) * shares
+            # A range that lies far from zero must not look as if it reached it.
+            palest = PALEST + FAR_FROM_ZERO * np.abs(levels).min() / np.abs(levels).max()
+            depth[side] = palest + (darkest - palest) * shares
     return 0.5 + np.sign(middles) * depth / 2
 
 

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from fxhomog.errors import bad_input
 from fxhomog.output.pictures.chart import INK, Board, Chart, colour, ramp
-from fxhomog.output.pictures.drawing import draw_chart, legend_below
+from fxhomog.output.pictures.drawing import Picture, draw_chart, legend_below
 from fxhomog.output.spectra import Spectra, state_in_words
 from fxhomog.output.units import CELSIUS, Quantity
 
@@ -73,7 +72,7 @@ def measured_curve(spectra: Spectra, measured: Path, sheet: str | None = None) -
         raise bad_input(measured, "", "shares no frequency with the computed spectrum")
     computed = Curve.of("", first.frequencies, first.impedance).at(hertz[shared])
     error = float(np.sqrt(np.mean(np.abs(computed / ohms[shared] - 1) ** 2)))
-    label = f"{measured.name}: {error:.1%} RMS"
+    label = f"{measured.name}: {error:.1%} RMS from the first"
     return Curve.of(label, hertz, ohms, colour=INK, dash=None, markers=True), error
 
 
@@ -149,11 +148,11 @@ def spectra_board(runs: Mapping[str, Spectra], measured: Curve | None, temperatu
 
 def spectra_figure(
     runs: Mapping[str, Spectra], measured: Curve | None = None, temperature: Quantity = CELSIUS
-) -> Figure:
+) -> Picture:
     """The board's charts, with the decades marked in the Nyquist plots."""
     curves = [*_curves(runs, temperature), *([measured] if measured else [])]
     unit = UNITS[_unit(curves)]
-    figure = Figure(figsize=(11.5, 8), layout="constrained")
+    figure = Picture(figsize=(11.5, 8), layout="constrained")
     panels = figure.subplots(2, 2, height_ratios=(5, 4)).ravel()
     handles = [draw_chart(axes, chart) for axes, chart in zip(panels, _charts(curves), strict=True)][0]
     _frame(panels[0], np.concatenate([curve.ohms for curve in curves]) / unit)

@@ -1,5 +1,6 @@
 """A chart as the traces and the layout that Plotly draws."""
 
+import re
 from html import escape
 from typing import Any
 
@@ -42,7 +43,13 @@ def _band(line: Line, base: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
     return {"x": np.concatenate(xs), "y": np.concatenate(ys).astype(np.float32), **style}
 
 
-def _trace(line: Line, is_first: bool, has_names: bool) -> dict[str, Any]:
+def _unit(label: str) -> str:
+    """For a hover's template, in which a brace would be a variable."""
+    found = re.search(r" \(([^(){}]+)\)", label)
+    return f" {as_text(found[1])}" if found else ""
+
+
+def _trace(chart: Chart, line: Line, is_first: bool, has_names: bool) -> dict[str, Any]:
     rows = kept_rows(np.asarray(line.y, dtype=float))
     trace = {
         "type": "scatter",
@@ -50,7 +57,8 @@ def _trace(line: Line, is_first: bool, has_names: bool) -> dict[str, Any]:
         "legendgroup": as_text(line.name),
         "showlegend": line.is_listed and is_first,
         "opacity": line.opacity,
-        "hovertemplate": "%{x}, %{y}" + ("" if has_names and line.name else "<extra></extra>"),
+        "hovertemplate": f"%{{y}}{_unit(chart.y_label)} at %{{x}}{_unit(chart.x_label)}"
+        + ("" if has_names and line.name else "<extra></extra>"),
         "marker": {"color": line.colour, "size": 6 if len(rows) < 60 else 3},
     }
     if line.base is not None:
@@ -87,8 +95,8 @@ def as_plotly(chart: Chart) -> dict[str, Any]:
     """Charts with the same `axis` are zoomed together."""
     names = [line.name if line.is_listed else None for line in chart.lines]
     has_names = len({line.name for line in chart.lines}) > 1
-    traces = [_trace(line, k == names.index(names[k]), has_names) for k, line in enumerate(chart.lines)]
-    x_axis: dict[str, Any] = {"title": {"text": as_text(chart.x_label)}, "hoverformat": ".6~g", "zeroline": False}
+    traces = [_trace(chart, line, k == names.index(names[k]), has_names) for k, line in enumerate(chart.lines)]
+    x_axis: dict[str, Any] = {"title": {"text": as_text(chart.x_label)}, "hoverformat": ".5~g", "zeroline": False}
     y_axis: dict[str, Any] = {"title": {"text": as_text(chart.y_label)}, "hoverformat": ".5~g"}
     y_axis |= {"zeroline": bool(chart.zero), "zerolinecolor": "#555", "rangemode": "tozero" if chart.zero else "normal"}
     if any(line.x.dtype == object for line in chart.lines):

@@ -3,7 +3,7 @@
 import io
 from typing import TYPE_CHECKING
 
-from fxhomog.output.alarms import alarms
+from fxhomog.output.alarms import UNFINISHED, alarms
 from fxhomog.output.fit import Fit
 from fxhomog.output.outcome import outcome
 from fxhomog.output.pictures import sweep
@@ -23,6 +23,7 @@ from fxhomog.output.units import CELSIUS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MOST_ALARMS = 12  # of a sweep, that are listed
 MOST_TESTS = 4  # of a fit, that are drawn
 
 
@@ -44,7 +45,8 @@ def _worries(sentences: list[str]) -> Html:
 def of_result(result: Result) -> str:
     rows = [(line.label, tag("b", line.value), line.detail) for line in outcome(result)]
     drawn = _drawn(figure_of(main_curves({"simulated": result}, CELSIUS)), "curves") if rows else Html()
-    worries = _worries(alarms(result) + result.summary["warnings"])
+    # A `Simulation` is "running" between any two calls.
+    worries = _worries([text for text in alarms(result) if text != UNFINISHED["running"]] + result.summary["warnings"])
     return _whole(tag("p", sections.description(result.summary)), table(rows), worries, drawn)
 
 
@@ -63,7 +65,8 @@ def of_fit(fit: Fit) -> str:
 def of_sweep(found: Sweep) -> str:
     has_curves = any(one["curves"] for one in found.outcomes)
     drawn = _drawn(figure_of(sweep.sweep_board(found, CELSIUS)), "sweep") if has_curves else Html()
-    failures = [f"point {number}: {cause}" for number, cause in found.failures.items()]
+    failures = [f"{point}: {text}" for point, texts in studies.sweep_alarms(found).items() for text in texts]
+    failures[MOST_ALARMS:] = [f"and {len(failures) - MOST_ALARMS} more"] if failures[MOST_ALARMS:] else []
     return _whole(studies.sweep_table(found, sweep.varying_figures(found, CELSIUS)), _worries(failures), drawn)
 
 

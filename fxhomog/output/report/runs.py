@@ -1,5 +1,6 @@
 """The report of one run, or of several side by side."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -14,11 +15,9 @@ from fxhomog.output.report import sections
 from fxhomog.output.report.markup import Html, joined, tag
 from fxhomog.output.report.page import picture
 from fxhomog.output.report.scene import views_of
-from fxhomog.output.units import Quantity, number_text, place_text, time_text
+from fxhomog.output.units import Quantity
 
-DRY = 0.02  # of the salt at the start
-MOST_SEARCHED = 24  # frames
-CALM = "No alarm was raised by the way the run ended, or by its plating margin, temperature or voltage."
+CALM = "No alarm was raised by the way the run ended, or by its plating margin, salt, temperature or voltage."
 
 
 def _in_battery(fields: Fields) -> str:
@@ -26,25 +25,18 @@ def _in_battery(fields: Fields) -> str:
     result = fields.result
     if "battery" not in fields.bodies(3) or not traits.has_margin(result):
         return ""
-    [piece] = fields.pieces("battery", "plating_margin", result["time_s"][least_margin(result).row])
+    [piece] = fields.pieces("battery", "plating_margin", least_margin(result).time)
     return f"in the battery's zone about {piece.extreme_place()}" if np.ptp(piece.values) else ""
 
 
-def _of_salt(fields: Fields) -> list[str]:
-    """Only the written fields tell of it. An overhang may run dry with no harm."""
-    times = fields.times[np.unique(np.linspace(0, len(fields.times) - 1, MOST_SEARCHED).round().astype(int))]
-    pieces = [piece for time in times for piece in fields.pieces("cell", "electrolyte_concentration", time)]
-    driest = min(pieces, key=lambda piece: piece.values[piece.extreme])
-    if (salt := driest.values[driest.extreme]) > DRY * np.median(pieces[0].values):
-        return []
-    where = f"{time_text(driest.time)}, at {place_text(driest.places[driest.extreme], driest.shape.sizes)}"
-    effect = "That part of the electrode stops working, and the electrolyte's laws are seldom measured so low."
-    return [f"The electrolyte runs out of salt: {number_text(salt, '.2g')} mol/m³ at {where}. {effect}"]
+def _unbroken(words: str) -> str:
+    """A number stays on one line with its name and its unit."""
+    return re.sub(r" = |\d (?:m?[AW] h|[µm]?m|min|h|s|days|W|V)\b", lambda found: found[0].replace(" ", "\xa0"), words)
 
 
 def _figure(line: Headline, kind: str = "") -> Html:
     label = [tag("div", line.label)] if kind else []
-    parts = [*label, tag("div", line.value, kind="value"), tag("div", line.detail, kind="note")]
+    parts = [*label, tag("div", line.value, kind="value"), tag("div", _unbroken(line.detail), kind="note")]
     return tag("div", *parts, kind=f"{kind} alarming".strip() if line.is_alarming else kind)
 
 
@@ -57,10 +49,7 @@ def _outcome(fields: Mapping[str, Fields], temperature: Quantity, extra: Sequenc
 
 
 def _worries(fields: Mapping[str, Fields], temperature: Quantity) -> Html:
-    found = {
-        name: alarms(one.result, temperature) + (_of_salt(one) if len(one.times) else [])
-        for name, one in fields.items()
-    }
+    found = {name: alarms(one.result, temperature) for name, one in fields.items()}
     warnings = sections.sentences({name: one.result.summary["warnings"] for name, one in fields.items()}, "warnings")
     return joined([sections.sentences(found, "alarms") or tag("p", CALM, kind="calm"), warnings])
 

@@ -1,6 +1,6 @@
 """The sections that the reports of runs and of spectra share: the cell, its inputs and the solver's facts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from fxhomog.output.report.page import Page
 from fxhomog.output.units import ERROR_BARS, length_text, number_text, time_text
 
 SHOWN_STEPS = 8  # at each end of a long protocol
+LISTED_STEPS = 5  # in the heading
+TRACE = "a trace"
 GEOMETRIES = {"through-cell": "in 1D", "box": "as a box in 3D", "mesh": "on a mesh of your own"}
 HEAT = {
     "isothermal": "at a given temperature",
@@ -48,9 +50,24 @@ def description(summary: Mapping[str, Any]) -> str:
     return f"A {module['series']}s{module['parallel']}p module, each a {words}" if module else f"A {words}"
 
 
+def _in_short(steps: Any) -> str:
+    """A protocol, or a part of one."""
+    if isinstance(steps, list):
+        return "; ".join([*map(_in_short, steps[:LISTED_STEPS]), *(["…"] if steps[LISTED_STEPS:] else [])])
+    if isinstance(steps, dict):
+        if "repeat" in steps:
+            return f"{steps['repeat']} × ({_in_short(steps['steps'])})"
+        return TRACE
+    return str(steps)
+
+
 def _protocol_in_short(summary: Mapping[str, Any]) -> str:
-    texts = list(dict.fromkeys(step["text"] for step in summary["steps"]))
-    return "Protocol: " + "; ".join(texts if len(texts) <= 5 else [*texts[:5], "…"]) if texts else ""
+    """A script's steps are not in its case."""
+    taken = list(dict.fromkeys(step["text"] for step in summary["steps"]))
+    words = _in_short(summary["input"].get("protocol", [])) if "spectra" not in summary or taken else ""
+    if TRACE not in words and any(text not in words for text in taken[:LISTED_STEPS]):
+        words = _in_short(taken)
+    return words and f"Protocol: {words}"
 
 
 def titled_page(summaries: Summaries) -> Page:
@@ -67,7 +84,13 @@ def titled_page(summaries: Summaries) -> Page:
 
 def side_by_side(columns: Mapping[str, Mapping[str, Any]]) -> Html:
     """A row for each label that any column has."""
-    labels = dict.fromkeys(label for column in columns.values() for label in column)
+    labels: list[str] = []
+    for column in columns.values():
+        place = 0
+        for label in column:
+            if label not in labels:
+                labels.insert(place, label)
+            place = labels.index(label) + 1
     rows = [[label, *(column.get(label) for column in columns.values())] for label in labels]
     return table(rows, ["", *columns] if len(columns) > 1 else ()) if rows else Html()
 
@@ -82,25 +105,44 @@ def sentences(found: Mapping[str, Sequence[str]], kind: str) -> Html:
     return joined([heading, bullets(items, kind)]) if items else Html()
 
 
+def _span(values: Sequence[float], text: Callable[[float], str]) -> str:
+    return " to ".join(dict.fromkeys(map(text, (min(values), max(values))))) if values else ""
+
+
+def _layer(summary: Mapping[str, Any], name: str) -> list[Any]:
+    """A graded value is its range. A graded porosity has no one tortuosity."""
+    layer = summary["layers"][name]
+    graded = {key: [one["lowest"], one["highest"]] for key, one in layer.get("gradings", {}).items()}
+    through, porosity = layer["B"][0][0], layer["porosity"]
+    is_even = isinstance(porosity, int | float)
+    pores = _span([porosity] if is_even else graded.get("porosity", []), "{:.1%}".format) or "graded"
+    radii = graded.get("particle_radius", [population["radius"] for population in layer["populations"]])
+    return [
+        layer_name(summary, name) if "material" in layer else name.replace("_", " "),
+        length_text(layer["thickness"]),
+        pores if porosity else None,
+        f"{porosity / through:.3g}" if is_even and through else None,
+        _span(radii, length_text),
+    ]
+
+
 def _layers(summary: Mapping[str, Any]) -> Html:
-    rows = []
-    for name, layer in summary["layers"].items():
-        if not layer["thickness"] or (name.endswith("collector") and name not in summary["regions"]):
-            continue
-        through = layer["B"][0][0]
-        radii = sorted(population["radius"] for population in layer["populations"])
-        row = [
-            layer_name(summary, name) if "material" in layer else name.replace("_", " "),
-            length_text(layer["thickness"]),
-        ]
-        row += [f"{layer['porosity']:.1%}", f"{layer['porosity'] / through:.3g}"] if through else [None, None]
-        rows.append([*row, " to ".join(dict.fromkeys(map(length_text, radii[:1] + radii[-1:])))])
+    names = [name for name, layer in summary["layers"].items() if layer["thickness"]]
+    rows = [_layer(summary, name) for name in names if name in summary["regions"] or not name.endswith("collector")]
     return table(rows, ("Layer", "Thickness", "Porosity", "Tortuosity", "Particle radius"))
+
+
+def _at_equilibrium(summary: Mapping[str, Any]) -> dict[str, str]:
+    """A laboratory's cell has no casing to rate its energy by."""
+    design = summary.get("design", {})
+    if summary["input"].keys() & {"half_cell", "symmetric_cell"}:
+        design = {key: value for key, value in design.items() if not key.startswith("energy_Wh_per")}
+    return dict(headlines(design))
 
 
 def the_cell(summaries: Summaries) -> Html:
     """At equilibrium. A run of format 1 has only its layers."""
-    figures = side_by_side({name: dict(headlines(one.get("design", {}))) for name, one in summaries.items()})
+    figures = side_by_side({name: _at_equilibrium(one) for name, one in summaries.items()})
     is_alike = len({_layers(one) for one in summaries.values()}) == 1
     layers = [
         tag("div", tag("h3", "Layers" if is_alike else f"Layers of {name}"), _layers(summary))

@@ -17,8 +17,9 @@ from fxhomog.output.units import CELSIUS, Quantity, number_text
 MOST_ROWS = 500  # of a sweep's table
 START_COLUMNS = ("number", "status", "cost", "iterations", "trials", "failed_trials")
 CAUTION = (
-    "The standard errors allow for residuals that are correlated in time. They cannot know of an error in the model"
-    " that the fitted numbers have absorbed, so judge the fit by the tests that were only checked."
+    "The numbers are in SI units. The standard errors allow for residuals that are correlated in time. They"
+    " cannot know of an error in the model that the fitted numbers have absorbed, so judge the fit by the tests"
+    " that were only checked."
 )
 
 
@@ -95,18 +96,22 @@ def sweep_table(sweep: Sweep, figures: Mapping[str, Quantity]) -> Html:
     return joined([table(rows, ["Point", *sweep.keys, "Status", *(one.label for one in figures.values())]), rest])
 
 
+def sweep_alarms(sweep: Sweep) -> dict[str, list[str]]:
+    """Each point's, or why it failed."""
+    outcomes = enumerate(sweep.outcomes, 1)
+    return {f"point {k}": [one["error"]] if one.get("error") else one.get("alarms", []) for k, one in outcomes}
+
+
 def write_sweep_report(
     path: Path, name: str, sweep: Sweep, board: Board, drawn: Path, figures: Mapping[str, Quantity]
 ) -> Path:
     page = Page(name, tag("p", f"A sweep of {len(sweep.points)} points, over {', '.join(sweep.keys)}."))
-    outcomes = dict(enumerate(sweep.outcomes, 1))
-    alarming = {
-        f"point {k}": [one["error"]] if one.get("error") else one.get("alarms", []) for k, one in outcomes.items()
-    }
-    warnings = {f"point {k}": one["warnings"] for k, one in outcomes.items()}
+    warnings = {f"point {k}": one["warnings"] for k, one in enumerate(sweep.outcomes, 1)}
     page.section("Outcome", page.board(board, drawn), sweep_table(sweep, figures))
     page.section(
-        "Alarms and warnings", sections.sentences(alarming, "alarms"), sections.sentences(warnings, "warnings")
+        "Alarms and warnings",
+        sections.sentences(sweep_alarms(sweep), "alarms"),
+        sections.sentences(warnings, "warnings"),
     )
     return page.write(path)
 
