@@ -93,7 +93,7 @@ def test_the_least_salt_is_that_of_the_fields_and_outlasts_a_checkpoint(tmp_path
     assert [least["value"], least["time_s"], least["step"]] == pytest.approx([salt.min(), 120, 1], rel=1e-5)
     assert least["place_m"] == pytest.approx(result.fields().points[salt.argmin()])
     longer = fxhomog.run(case([*steps, "Rest for 1 minute"]), tmp_path, resume=True)
-    assert longer.summary["extremes"] == result.summary["extremes"]
+    assert longer.summary["extremes"]["electrolyte_concentration_min"] == least
 
 
 def test_several_cycles_give_their_totals_and_the_last_whole_one():
@@ -132,7 +132,7 @@ def test_a_sound_run_raises_no_alarm(protocol):
 def test_the_command_prints_the_outcome_and_its_alarms(tmp_path, capsys):
     file = write(tmp_path / "case.toml", case("Charge at 2C", initial={"soc": 0.2}))
     assert main(["run", str(file), "--out", str(tmp_path)]) == 0
-    assert re.search(r"least plating margin +−\d+\.\d mV\n(.*\n)*alarm: Lithium can plate", capsys.readouterr().out)
+    assert re.search(r"least plating margin +−\d+\.\d mV +at .*\n(.*\n)*alarm: Lithium can plate", capsys.readouterr().out)
 
 
 def test_a_run_that_has_not_finished_says_so_first(tmp_path):
