@@ -132,7 +132,9 @@ def test_a_sound_run_raises_no_alarm(protocol):
 def test_the_command_prints_the_outcome_and_its_alarms(tmp_path, capsys):
     file = write(tmp_path / "case.toml", case("Charge at 2C", initial={"soc": 0.2}))
     assert main(["run", str(file), "--out", str(tmp_path)]) == 0
-    assert re.search(r"least plating margin +−\d+\.\d mV +at .*\n(.*\n)*alarm: Lithium can plate", capsys.readouterr().out)
+    assert re.search(
+        r"least plating margin +−\d+\.\d mV +at .*\n(.*\n)*alarm: Lithium can plate", capsys.readouterr().out
+    )
 
 
 def test_a_run_that_has_not_finished_says_so_first(tmp_path):

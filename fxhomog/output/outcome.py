@@ -180,11 +180,8 @@ def _efficiency(result: Result) -> Headline:
 def _heat(result: Result) -> Headline:
     passed = traits.total(result, "discharge_Wh") + traits.total(result, "charge_Wh")
     heat = result["heat_generated_J"][-1] / 3600
-    peak = f"at most {number_text(result['heat_W'].max())} W"
     is_telling = passed and traits.is_full_cell(result)
-    return Headline(
-        "Heat", _amount(heat, "W h"), f"{heat / passed:.1%} of the energy passed; {peak}" if is_telling else peak
-    )
+    return Headline("Heat", _amount(heat, "W h"), f"{heat / passed:.1%} of the energy passed" if is_telling else "")
 
 
 def _temperatures(result: Result, temperature: Quantity) -> list[Headline]:
