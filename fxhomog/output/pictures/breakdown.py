@@ -39,4 +39,4 @@ def breakdown(result: Result) -> Board:
     for name in (name for name in result.series if name.endswith("_potential_V")):
         charts.append(Chart(clock.label, f"{name.partition('_')[0].capitalize()} against the reference (V)"))
         charts[-1].add(time, result[name], colour=INK)
-    return Board("breakdown", "Where the voltage goes", charts, columns=2)
+    return Board("breakdown", "Where the voltage goes", charts, most_columns=2)

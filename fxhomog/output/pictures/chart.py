@@ -109,9 +109,14 @@ class Board:
     name: str
     title: str
     charts: list[Chart]
-    columns: int = 3
+    most_columns: int = 3
     ramp: Ramp | None = None
     note: str = ""
+
+    @property
+    def columns(self) -> int:
+        """Four panels make a square."""
+        return min(2 if len(self.charts) == 4 else len(self.charts), self.most_columns)
 
     def shared_names(self) -> set[str]:
         """Of the lines that several panels have. They go into one legend, and the others into their panel's."""

@@ -170,15 +170,15 @@ def unrolled(piece: Piece) -> Cut:
     )
 
 
-def _through_axis(piece: Piece, at: np.ndarray) -> Cut | None:
-    """Of a cylinder, along the diameter that has the extreme. Where the plane y = 0 has it too, that is taken."""
-    plain = _section(piece, Y, 0.0, "Section through the axis")
-    alike = ALIKE * np.ptp(piece.values)
-    if (
-        plain is None
-        or abs(plain.values[piece.extreme_in(plain.values, plain.places)] - piece.values[piece.extreme]) <= alike
-    ):
+def _through_axis(piece: Piece) -> Cut | None:
+    """Of a cylinder: the plane y = 0, or else the diameter through the lowest or the highest value that it misses."""
+    if (plain := _section(piece, Y, 0.0, "Section through the axis")) is None:
+        return None
+    ends = np.array([piece.values.argmin(), piece.values.argmax()])
+    misses = np.abs(piece.values[ends] - (plain.values.min(), plain.values.max()))
+    if misses.max() <= ALIKE * np.ptp(piece.values):
         return plain
+    at = piece.places[ends[misses.argmax()]]
     degrees = float(np.degrees(np.arctan2(at[Y], at[X])) % 180)
     turned = replace(piece, shape=replace(piece.shape, mesh=piece.shape.mesh.rotate_z(-degrees, inplace=False)))
     cut = _section(turned, Y, 0.0, "Section through the axis")
@@ -203,7 +203,7 @@ def _of_battery(piece: Piece, at: np.ndarray) -> list[Cut | None]:
         plane = _section(piece, X, clear_of_slot, "In the plane {}")
         plane = plane and replace(plane, tabs=layout.narrow_tabs(keys))
         return [plane, _section(piece, Y, at[Y], "Section at {}"), unrolled(piece)]
-    return [unrolled(piece), _through_axis(piece, at)]
+    return [unrolled(piece), _through_axis(piece)]
 
 
 def cuts_of(piece: Piece) -> list[Cut]:

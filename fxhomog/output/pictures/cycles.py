@@ -122,7 +122,8 @@ def cycles(runs: Runs, temperature: Quantity) -> Board:
         charge.add(table["cycle"][given], table["discharge_Ah"][given], run, **style)
         if traits.is_full_cell(result) and (closed := traits.closed_cycles(result)).any():
             efficiency.add(table["cycle"][closed], 100 * table["energy_efficiency"][closed], run, **style)
-        hottest.add(table["cycle"], temperature.shown(table["temperature_max_K"]), run, **style)
+        if result.summary["input"]["thermal"]["model"] != "isothermal":
+            hottest.add(table["cycle"], temperature.shown(table["temperature_max_K"]), run, **style)
         if traits.may_plate(result):
             margin.add(table["cycle"], MARGIN.shown(table["plating_margin_min_V"]), run, **style)
     charts = [chart for chart in (*_by_cycle(first, key), charge, efficiency, hottest, margin) if chart.lines]

@@ -158,7 +158,7 @@ def _draw_ramp(figure: Figure, key: Ramp) -> None:
 
 def figure_of(board: Board) -> Picture:
     """Its axes are in the order of the charts."""
-    columns = min(board.columns, len(board.charts))
+    columns = board.columns
     rows = -(-len(board.charts) // columns)
     width = min(WIDEST, 1.5 * PANEL[0] * columns)
     figure = Picture(figsize=(width, PANEL[1] * rows + 0.9), layout="constrained")

@@ -58,4 +58,4 @@ def life(runs: Runs) -> Board:
         _over_time(runs, "Pores left where narrowest (%)", {"pores_left_min": ""}, 100),
     ]
     charts = [chart for chart in charts if chart.lines] or [health]
-    return Board("life", "Ageing: what is lost, and where to", charts, columns=2 if len(charts) == 4 else 3)
+    return Board("life", "Ageing: what is lost, and where to", charts)

@@ -39,4 +39,4 @@ def cells(result: Result, temperature: Quantity) -> Board:
         if key and np.ptp(currents, axis=0).max() > ALIKE * np.abs(currents).max():
             name = f"cell {odd_one}, whose current is furthest from the mean"
             charts[-1].lines.append(replace(charts[-1].lines[odd_one - 1], name=name, colour=DANGER, in_legend=True))
-    return Board("cells", "The module's cells", charts, columns=2 if len(charts) == 4 else 3, ramp=key)
+    return Board("cells", "The module's cells", charts, ramp=key)

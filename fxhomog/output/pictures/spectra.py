@@ -143,7 +143,7 @@ def _charts(curves: list[Curve]) -> list[Chart]:
 
 def spectra_board(runs: Mapping[str, Spectra], measured: Curve | None, temperature: Quantity) -> Board:
     curves = [*_curves(runs, temperature), *([measured] if measured else [])]
-    return Board("impedance", TITLE, _charts(curves), columns=2)
+    return Board("impedance", TITLE, _charts(curves))
 
 
 def spectra_figure(

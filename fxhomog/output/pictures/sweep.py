@@ -126,4 +126,4 @@ def sweep_board(sweep: Sweep, temperature: Quantity) -> Board:
     if missing := sum(not one["curves"] for one in sweep.outcomes):
         note += f" {missing} of the {len(sweep.points)} points have no result."
     charts = [voltages, *(_panel(sweep, varied, name, quantity) for name, quantity in figures)]
-    return Board("sweep", f"A sweep against {along}", charts, columns=2 if len(charts) == 4 else 3, note=note)
+    return Board("sweep", f"A sweep against {along}", charts, note=note)

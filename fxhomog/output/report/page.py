@@ -47,7 +47,7 @@ class Page:
         notes = [board.note] if board.note else []
         if key := board.ramp:
             notes.append(f"{key.label}: {key.low:.4g} is dark and {key.high:.4g} is light.")
-        grid = tag("div", *places, kind=f"charts of-{min(board.columns, len(places))}")
+        grid = tag("div", *places, kind=f"charts of-{board.columns}")
         return joined(
             [tag("h3", board.title), tag("p", " ".join(notes), kind="note"), grid, tag("noscript", picture(drawn))]
         )
