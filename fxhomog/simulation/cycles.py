@@ -17,6 +17,7 @@ COLUMNS = (
 )
 COUNTED = (("Ah", CAPACITY, "discharge_Ah", "charge_Ah"), ("Wh", ENERGY, "discharge_Wh", "charge_Wh"))
 LEAST_SHARE = 1e-6  # of the larger flow; a smaller one is round-off, and gives no efficiency
+NOTABLE_UPSET = 1e-4  # of a cycle's charge; a jump that displaces more spoils the energy efficiency
 
 
 def count_cycle(position: Position, step: Step) -> None:
@@ -61,6 +62,17 @@ def note_jump(before: Position, after: Position, skipped: int, is_within_cycle: 
         before.cycles[-1]["is_cut"] = after.cycles[0]["is_tail"] = True
 
 
+def note_correction(after: Position, health: dict[str, float], made_up: float, corrected: float) -> None:
+    """Call it once a jump is corrected. `after` has the totals since the jump, and `health` is the uncorrected one.
+
+    `made_up` and `corrected` are the charges that the jump and its correction displaced, over that of a cycle.
+    """
+    for totals in after.cycles[:-1]:  # it ended before the correction, which is for the cycles before it
+        totals |= {name: totals[name] + after.health[name] - value for name, value in health.items() if name in totals}
+    for totals in after.cycles:
+        totals |= {"made_up": made_up, "corrected": corrected}
+
+
 def count_from(position: Position, values: np.ndarray) -> None:
     """Let the present cycle go on from these counters, which have moved with no current."""
     if position.cycles:
@@ -101,28 +113,43 @@ def add_to_cycle(position: Position, times: Sequence[float], values: np.ndarray,
 
 
 def _efficiency(totals: dict[str, float], unit: str) -> float:
-    """After a jump the cell makes up for the jump's errors, which outweigh what a cycle loses of its charge."""
+    """Near a jump the cell makes up for the jump's errors, which outweigh what a cycle loses of its charge."""
     given, taken = totals[f"discharge_{unit}"], totals[f"charge_{unit}"]
-    if unit == "Ah" and "skipped_before" in totals:
+    if "upset" in totals and (unit == "Ah" or totals["upset"] > NOTABLE_UPSET):
         return np.nan
     return given / taken if min(given, taken) > LEAST_SHARE * max(given, taken, 1e-3) else np.nan
 
 
-def _joined(tail: dict[str, float], head: dict[str, float]) -> dict[str, float]:
-    """The end of one cycle and the start of the next, which lie between two jumps, as one."""
-    joined = head | {key: tail[key] + head[key] for key in (*FLOWS, "duration_s")}
-    joined |= {key: tail[key] for key in ("start_s", "start_soc", "skipped_before")}
+def _joined(cut: dict[str, float], tail: dict[str, float], head: dict[str, float]) -> dict[str, float]:
+    """The cycle in which a jump landed, when the next jump left from the `head` of the cycle after it.
+
+    It ends as its `tail` did. Its own head was skipped, and lies between that one and the `cut` one before the jump.
+    """
+    back = 1 / (head["cycle"] - cut["cycle"])
+    own = {key: head[key] + back * (cut[key] - head[key]) for key in (*FLOWS, "duration_s", "start_soc")}
+    joined = tail | {key: tail[key] + own[key] for key in (*FLOWS, "duration_s")}
+    joined["start_s"] = head["start_s"] - joined["duration_s"]
+    joined["start_soc"] = own["start_soc"]
     joined["temperature_max_K"] = max(tail["temperature_max_K"], head["temperature_max_K"])
     joined["plating_margin_min_V"] = min(tail["plating_margin_min_V"], head["plating_margin_min_V"])
     return joined
 
 
+def _upset(earlier: dict[str, float], totals: dict[str, float]) -> dict[str, float]:
+    """The share of a cycle's charge that a jump has displaced, if one has. An older checkpoint does not tell it."""
+    if "skipped_before" in totals:
+        return {"upset": totals.get("made_up", np.inf)}
+    if "is_tail" in earlier:
+        return {"upset": earlier.get("made_up", np.inf) + earlier.get("corrected", np.inf)}
+    return {"upset": earlier["corrected"]} if "corrected" in earlier else {}
+
+
 def _whole_cycles(cycles: Sequence[dict[str, float]]) -> Iterator[dict[str, float]]:
-    for earlier, totals in zip([{}, *cycles], cycles, strict=False):
-        if "is_cut" in totals and "is_tail" in earlier:
-            yield _joined(earlier, totals)
+    for earlier, totals, later in zip([{}, *cycles], cycles, [*cycles[1:], {}], strict=False):
+        if "is_tail" in totals and "is_cut" in later:
+            yield _joined(earlier, totals, later) | _upset(earlier, totals)
         elif not totals.keys() & {"is_cut", "is_tail"}:
-            yield totals
+            yield totals | _upset(earlier, totals)
 
 
 def as_table(rows: Sequence[dict[str, Any]], columns: Sequence[str]) -> dict[str, np.ndarray]:

@@ -13,7 +13,7 @@ from fxhomog.inputs.step import Step
 from fxhomog.numerics.bdf import lagrange
 from fxhomog.numerics.parallel import largest, total
 from fxhomog.simulation.columns import CAPACITY, ENERGY, GENERATED, LOST, SOC, VOLTAGE
-from fxhomog.simulation.cycles import count_from, note_jump
+from fxhomog.simulation.cycles import count_from, note_correction, note_jump
 from fxhomog.simulation.drift import is_anchored, lithium_after
 from fxhomog.simulation.driver import Driver
 from fxhomog.simulation.probe import Probe, Watch
@@ -192,8 +192,11 @@ class Skipper:
         made_up = added[NET_CHARGE] - typical
         added[NET_CHARGE] = typical
         added[WORK] -= made_up * probe.driver.values[VOLTAGE]
+        return self._share_of_cycle(made_up, probe)
+
+    def _share_of_cycle(self, charge: float, probe: Probe) -> float:
         cycled = sum(one["charge_Ah"] + one["discharge_Ah"] for one in probe.position.cycles) / 2
-        return abs(made_up) / max(cycled, LEAST_CYCLED * self._main.job.parameters.capacity)
+        return float(abs(charge) / max(cycled, LEAST_CYCLED * self._main.job.parameters.capacity))
 
     def _try(self, steps: Sequence[Step], index: int, count: int, least_health: float) -> float:
         """Jump, and take the cycle after it over if all is well. Returns the error, which is above 1 if not."""
@@ -216,12 +219,15 @@ class Skipper:
         error = max(self._size(correction) / (ALLOWED * tolerance * self._size(expected) or 1.0), misfit / tolerance)
         if error > 1:
             return error
+        uncorrected = probe.position.health
         if not self._age(probe.stepper.state, correction):
             return np.inf
         count_from(probe.position, probe.driver.values)
         probe.driver.note_health()
         if probe.position.health["state_of_health"] < least_health:
             return np.inf
+        lost = probe.position.health["lost_lithium_Ah"] - uncorrected["lost_lithium_Ah"]
+        note_correction(probe.position, uncorrected, misfit, self._share_of_cycle(lost, probe))
         note_jump(main.position, probe.position, count, is_within_cycle=self._phase != 0)
         probe.hand_over()
         self._history = history[-2:]
