@@ -48,6 +48,12 @@ def test_a_film_grows_with_the_root_of_time_and_keeps_the_lithium(name):
     assert abs(result.summary["lithium_error"]) < 1e-6
 
 
+def test_a_reference_test_warns_of_a_mechanism_that_ages_the_cell_within_it():
+    content = case("Rest for 1 s", life={"reference_every": 1}, initial={"soc": 0.1}, solver={"tolerance": 1e-3})
+    with pytest.warns(UserWarning, match="of the capacity during a reference test"):
+        fxhomog.run(content, extensions=[Film("negative", permeability=1e-16)])
+
+
 def test_a_reaction_s_heat_is_the_energy_that_the_cell_loses():
     result = fxhomog.run(case("Rest for 1 day", **EVEN), extensions=[Film("negative")])
     area = AREA * 85.2e-6 * 383959.0

@@ -1,6 +1,8 @@
 """What ageing has done to a cell: at each node, in each zone and in all."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import compress
 from operator import truediv
 
@@ -13,6 +15,7 @@ from fxhomog.constants import FARADAY
 from fxhomog.inputs.parameters import SIDES
 from fxhomog.numerics.parallel import total
 from fxhomog.particles.population import Particles
+from fxhomog.physics.active_loss import ActiveLoss
 from fxhomog.physics.plating import Plating
 from fxhomog.physics.sei import Sei
 
@@ -31,6 +34,24 @@ def _moles(particles: Particles, state: np.ndarray) -> dict[str, np.ndarray]:
         if isinstance(mechanism, Plating):
             per_area |= {"plated_Ah": mechanism.plated, "dead_lithium_Ah": mechanism.dead}
     return {name: particles.fresh_area * values.dot(particles.patch_areas) for name, values in per_area.items()}
+
+
+def _set_pace(cell: Cell, pace: float) -> None:
+    for interface in cell.interfaces:
+        for mechanism in interface.chemistry.mechanisms:
+            if isinstance(mechanism, Sei | Plating | ActiveLoss):
+                mechanism.pace = pace
+        interface.read_parameters()
+
+
+@contextmanager
+def ageing_paused(cell: Cell) -> Iterator[None]:
+    """Within it no SEI grows, no lithium dies and no material is lost. What has built up stays, and acts."""
+    _set_pace(cell, 0.0)
+    try:
+        yield
+    finally:
+        _set_pace(cell, 1.0)
 
 
 class Ageing:

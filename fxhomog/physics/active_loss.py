@@ -27,6 +27,7 @@ class ActiveLoss(Mechanism):
     exponent: float = 2.0
     critical_stress: float = 1.0
     law: Law | None = None
+    pace: float = 1.0  # 0 stops the loss
 
     lost: ClassVar[Any] = State(initial=0.0, scale=0.005, is_written=False)  # the share of the material
 
@@ -45,7 +46,7 @@ class ActiveLoss(Mechanism):
 
     def rates(self, site: Site) -> dict[str, Expression]:
         slowing = ufl.min_value(self.remaining_material() / LAST_OF_IT, 1.0)
-        return {"lost": slowing * self._fall(site) / site.active_fraction}
+        return {"lost": self.pace * slowing * self._fall(site) / site.active_fraction}
 
     def remaining_material(self) -> Expression:
         return 1 - self.lost

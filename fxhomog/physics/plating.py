@@ -25,6 +25,7 @@ class Plating(Reaction):
     first_film: float | None = None
     law: Law | None = None
     dead_law: Law | None = None
+    pace: float = 1.0  # 0 stops the dying, while lithium still plates and strips
 
     heat_source = "ageing"
     # Both are per fresh surface.
@@ -52,7 +53,7 @@ class Plating(Reaction):
         return self.dead_rate if self.first_film is None else self.dead_rate * self.first_film / site.film_thickness
 
     def rates(self, site: Site) -> dict[str, Expression]:
-        dying = self._decay(site) * self.plated
+        dying = self.pace * self._decay(site) * self.plated
         return {"plated": -site.reacting_share * self.current(site) / FARADAY - dying, "dead": dying}
 
     def lithium(self) -> Expression:

@@ -31,6 +31,7 @@ class Sei(Reaction):
     activation_energy: float = 0.0
     lithium_per_molecule: float = 1.0
     law: Law | None = None
+    pace: float = 1.0  # 0 stops the growth
 
     heat_source = "ageing"
     grown: ClassVar[Any] = State(
@@ -57,7 +58,7 @@ class Sei(Reaction):
 
     def current(self, site: Site) -> Expression:
         reference = site.laws.function.parameter(site.laws.reference_temperature)
-        return -self._consumed(site) * arrhenius(self.activation_energy, site.temperature, reference)
+        return -self.pace * self._consumed(site) * arrhenius(self.activation_energy, site.temperature, reference)
 
     def potential(self, site: Site) -> Expression:
         return self.equilibrium

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fxhomog.cell.ageing import ageing_paused
 from fxhomog.inputs.protocol import parse_step
 from fxhomog.inputs.step import Step
 from fxhomog.simulation.columns import VOLTAGE
@@ -15,6 +16,7 @@ SETTLE = "Rest for 2 hours"
 PULSE = "Discharge at 1C for 10 seconds or until {} V"
 MEASURES = ("capacity_Ah", "energy_Wh", "resistance_Ohm", "temperature_K")
 FEW_ROWS = 600.0  # s
+NOTABLE_FALL = 1e-3  # of the state of health, within a test
 
 
 def _steps(main: Driver, *texts: str) -> list[Step]:
@@ -48,8 +50,14 @@ def reference_test(main: Driver, watch: Watch) -> dict[str, Any]:
     """A row of reference_tests.csv, for the cell as it stands between two steps."""
     job, position = main.job, main.position
     probe = Probe(main, _steps(main, SETTLE), watch)
-    found = _measure(main, probe)
+    with ageing_paused(main.model.cell):
+        found = _measure(main, probe)
     probe.count_work()
+    if position.health["state_of_health"] - probe.position.health["state_of_health"] > NOTABLE_FALL:
+        cause = f"a script's mechanism takes over {NOTABLE_FALL:.1%} of the capacity during a reference test"
+        job.warn(
+            "life.reference_every", f"{cause}, which so measures an older cell; a higher reference_rate is shorter"
+        )
     if missing := [name for name in MEASURES if name not in found]:
         cause = probe.position.stopped or "the solver failed, or nothing could be drawn"
         job.warn("life.reference_every", f"the test after cycle {position.cycle} has no {missing[0]}: {cause}")
