@@ -5,6 +5,8 @@ import pytest
 from support import IDEAL, blended, case
 
 import fxhomog
+from fxhomog.simulation.cycles import FLOWS, cycle_table
+from fxhomog.simulation.position import Position
 
 D, C, R = "Discharge at 1C for 1 s", "Charge at 1C for 1 s", "Rest for 1 s"
 HALF = {"initial": {"soc": 0.5}}
@@ -68,3 +70,39 @@ def test_a_cut_off_before_a_step_s_state_of_charge_is_pointed_out_and_the_advice
     assert stopped["capacity_Ah"][-1] == pytest.approx(-0.976, rel=0.02)
     limited = fxhomog.run(case("Charge at 1C limited by 4.2 V until 70% SOC", initial={"soc": 0.5}))
     assert limited["state_of_charge"][-1] == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [
+        (
+            "Charge at 0.5C until 0 mV margin",
+            'before it reached 0 mV margin; if it may end at that voltage, add "or 4.2 V"',
+        ),
+        ("Charge at 0.5C until 60 °C", "before it reached 333.15 K"),
+        ({"time": [0, 3600], "current": [-2.5, -2.5]}, "of its 3600 s; to go on, move design.upper_cutoff"),
+        ("Charge at 0.5C until 0 mV margin or 4.2 V", None),
+        ("Charge at 0.5C for 2 hours", None),
+        ("Charge at 0.5C", None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*cut-off")
+def test_a_cut_off_is_pointed_out_where_a_step_had_another_goal(step, words):
+    result = fxhomog.run(
+        case([step], initial={"soc": 0.75}, thermal={"model": "lumped", "heat_transfer_coefficient": 10})
+    )
+    assert result["voltage_V"][-1] == pytest.approx(4.2)
+    assert [words in warning for warning in result.summary["warnings"]] == ([True] if words else [])
+
+
+def test_a_checkpoint_that_does_not_tell_a_jump_s_errors_gives_rows_without_its_efficiencies():
+    def totals(cycle, start, end_soc, **marks):
+        flows = dict.fromkeys(FLOWS, 1.0)
+        extremes = {"temperature_max_K": 300.0, "plating_margin_min_V": 0.1}
+        times = {"cycle": cycle, "start_s": start, "duration_s": 5.0}
+        return times | flows | extremes | {"start_soc": 1 - end_soc, "end_soc": end_soc} | marks
+
+    tail = totals(6, 55.0, 0.0, is_tail=True, skipped_before=3)
+    table = cycle_table(Position(cycles=[totals(3, 20.0, 1.0, is_cut=True), tail, totals(7, 60.0, 1.0, is_cut=True)]))
+    assert [table[name].item() for name in ("cycle", "start_s", "start_soc", "end_soc")] == [6, 50, 0, 0]
+    assert np.isnan(table["energy_efficiency"]).all()

@@ -128,3 +128,11 @@ def test_a_charge_that_waits_for_the_cell_to_cool_has_not_reached_its_last_curre
     assert [result["current_A"][0], result["current_A"][-1], result["voltage_V"][-1]] == pytest.approx(
         [0, -1, 4.1], abs=1e-3
     )
+
+
+@pytest.mark.parametrize(("limit", "named"), [("100 mV margin", "100 mV margin"), ("20 °C", "293.15 K")])
+def test_a_limit_that_keeps_a_step_from_its_goal_is_named(limit, named):
+    step = f"Charge at 3C limited by 4.2 V and {limit} until 80% SOC"
+    with pytest.warns(UserWarning) as caught:
+        fxhomog.run(case(step, thermal=LUMPED, output={}, **EMPTY))
+    assert f"had not reached 80% SOC after 24 hours, because its limit of {named} holds" in str(caught[-1].message)

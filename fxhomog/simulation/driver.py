@@ -40,7 +40,9 @@ class Driver(Stepping):
             if count <= MOST_FRAMED_STEPS or end.stops_run or position.step + 1 == count:
                 self.logbook.write_present_frame()
         reason = end.told(self.values)
-        self._warn(remarks_at_end(self.job, self.model, step, reason, self.stepper.state))
+        seconds = self.stepper.time - position.start_time
+        rules = self._governor.rules if self._governor else None
+        self._warn(remarks_at_end(self.job, self.model, step, reason, self.stepper.state, seconds, rules))
         return self._close(reason, end.stops_run)
 
     def hold(self, step: Step, has_new_parameters: bool) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from fxhomog.cell.electrochemistry import Cell
 from fxhomog.inputs.job import Job
-from fxhomog.inputs.step import DISCHARGE, FALLS, Condition, Step
+from fxhomog.inputs.step import CELL_VOLTAGE, DISCHARGE, FALLS, Condition, Step
 from fxhomog.numerics.parallel import largest, place_of_largest
 from fxhomog.physics.fields import CONCENTRATION
 from fxhomog.simulation.columns import CURRENT, MARGIN, VOLTAGE
@@ -16,6 +16,8 @@ NOTABLE_CURRENT = 1e-3  # C
 NOTABLE_MARGIN = 1e-3  # V
 DRY = 1e-3  # of the initial salt
 FAR_BELOW = 1.0  # V, under the lower cut-off
+AMOUNTS = ("soc", "charge", "energy")  # goals that a step still nears while it holds the voltage
+NEARLY_ALL = 0.999  # of a trace
 
 
 def least_salt(cell: Cell, state: np.ndarray) -> tuple[float, np.ndarray]:
@@ -79,19 +81,47 @@ def _worst_voltage(model: Model, values: np.ndarray) -> float:
     return model.module.worst_voltage(np.sign(values[CURRENT]), values) if model.module else values[VOLTAGE]
 
 
-def remarks_at_end(job: Job, model: Model, step: Step, reason: str, state: np.ndarray) -> list[str]:
-    """For the reason why it ended, and the state there. Collective."""
+def _of_cutoff(model: Model, step: Step, reason: str, values: np.ndarray, seconds: float) -> list[str]:
+    """A constant step with no goal but a voltage or a time is meant to end at a cut-off."""
+    goals = [end for end in step.until if end.kind not in ("voltage", CELL_VOLTAGE)]
+    missed = f" before it reached {' or '.join(map(str, goals))}" if goals else ""
+    if step.trace is not None:
+        length = min(step.trace[0, -1], step.duration or np.inf)
+        if not goals and seconds >= NEARLY_ALL * length:
+            return []
+        key = "design.lower_cutoff" if "lower" in reason else "design.upper_cutoff"
+        advice = f"to go on, move {key}; to end the trace there, give that voltage as its until"
+        return [f"{reason}{missed}, after {seconds:.5g} of its {length:.5g} s; {advice}"]
+    if not goals:
+        return []
+    limit = f"{_worst_voltage(model, values):.4g} V{' per cell' * bool(model.module)}"
+    if any(goal.kind in AMOUNTS for goal in goals):
+        return [f'{reason}{missed}; to go on at that voltage, add "limited by {limit}"']
+    return [f'{reason}{missed}; if it may end at that voltage, add "or {limit}"']
+
+
+def _of_giving_up(step: Step, reason: str, values: np.ndarray, rules: Condition | None) -> str:
+    waited = reason.removeprefix(GAVE_UP)
+    if not step.until or rules not in step.limits:
+        return f"had not ended after{waited}; give it a duration"
+    goals = " or ".join(map(str, step.until))
+    cause = f"its limit of {rules} holds the current at {abs(values[CURRENT]):.2g} A"
+    return f"had not reached {goals} after{waited}, because {cause}; loosen that limit, or give it a duration"
+
+
+def remarks_at_end(
+    job: Job, model: Model, step: Step, reason: str, state: np.ndarray, seconds: float, rules: Condition | None
+) -> list[str]:
+    """For the reason why it ended after these seconds, and the state and the ruling limit there. Collective."""
     values = state[model.series]
     remarks = [] if job.case.poles.is_full_cell else _of_lab_cell(job, model, reason, state)
     if reason.startswith(CLOGGED) and model.cell.pores:
         place = ", ".join(f"{x:.3g}" for x in model.cell.pores.narrowest(state)[1])
         remarks.append(f"ends the run, because the side reactions' products have clogged the pores at ({place}) m")
-    if "cut-off" in reason and (goals := [end for end in step.until if end.kind in ("soc", "charge", "energy")]):
-        limit = f"{_worst_voltage(model, values):.4g} V{' per cell' * bool(model.module)}"
-        advice = f'to go on at that voltage, add "limited by {limit}"'
-        remarks.append(f"{reason} before it reached {goals[0]}; {advice}")
+    if "cut-off" in reason:
+        remarks += _of_cutoff(model, step, reason, values, seconds)
     if reason.startswith(GAVE_UP):
-        remarks.append(f"had not ended after{reason.removeprefix(GAVE_UP)}; give it a duration")
+        remarks.append(_of_giving_up(step, reason, values, rules))
     lowest = model.module.worst_voltage(FALLS, values) if model.module else values[VOLTAGE]
     is_far_below = lowest < job.parameters.lower_cutoff - FAR_BELOW
     if is_far_below and not reason.startswith("skipped"):
