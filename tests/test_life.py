@@ -29,6 +29,14 @@ def test_skipped_cycles_age_the_cell_as_those_that_are_run(steps):
         assert skipped[name][-1] == pytest.approx(every[name][-1], rel=0.02), name
     same = skipped.cycles["cycle"] - 1
     assert skipped.cycles["discharge_Ah"] == pytest.approx(every.cycles["discharge_Ah"][same], rel=0.01)
+    rows = {name: column[same] for name, column in every.cycles.items()}
+    for name in ("start_soc", "end_soc"):
+        assert skipped.cycles[name] == pytest.approx(rows[name], abs=2e-3), name
+    assert skipped.cycles["start_s"] == pytest.approx(rows["start_s"], abs=0.02 * rows["duration_s"][-1])
+    for name in ("sei_Ah", "plated_Ah", "lost_lithium_Ah", "pores_left_min"):
+        assert skipped.cycles[name] == pytest.approx(rows[name], rel=0.01, abs=1e-5), name
+    for name in ("coulombic_efficiency", "energy_efficiency"):
+        assert np.nanmax(np.abs(skipped.cycles[name] - rows[name])) < 2e-4, name
     assert np.diff(skipped["time_s"]).min() >= 0 and abs(skipped.summary["energy_balance"]["error"]) < 1e-6
 
 
@@ -109,6 +117,17 @@ def test_a_reference_test_measures_what_its_steps_would_and_leaves_the_cell_as_i
     assert first["resistance_Ohm"] == pytest.approx((entries[5]["voltage_V"] - entries[6]["voltage_V"]) / 5, rel=0.01)
 
 
+def test_the_cell_does_not_age_within_a_reference_test():
+    settings = {"life": {"reference_every": 1}}
+    fast = NEGATIVE | {"active_loss": {"rate": 3e-3}}
+    still = {"sei": {"diffusivity": 1e-30}, "plating": {"dead_rate": 0}, "active_loss": {"rate": 0}}
+    runs = [fxhomog.run(life(1, ["Rest for 1 hour"], negative=rates, **settings)) for rates in (fast, still)]
+    ageing, fresh = (run.reference_tests for run in runs)
+    for name in ("capacity_Ah", "resistance_Ohm"):
+        assert ageing[name][0] == pytest.approx(fresh[name][0], rel=2e-4)
+    assert ageing["resistance_Ohm"][1] > 1.01 * ageing["resistance_Ohm"][0]
+
+
 def test_storage_ends_on_a_state_of_health_and_the_soc_is_then_the_aged_cell_s():
     steps = ["Rest for 365 days or until 90% SOH", "Charge at 0.2C until 4.2 V", "Hold at 4.2 V until C/500"]
     result = fxhomog.run(life(1, steps, negative=NEGATIVE, output={}))
@@ -149,7 +168,8 @@ def test_a_new_case_starts_from_an_aged_checkpoint(tmp_path):
     assert fxhomog.Simulation(second)["sei_Ah"] == pytest.approx(before[0])
     for change, words in (
         ({"positive": {"thickness": 7e-5}}, "another cell: its positive differs"),
-        ({"negative": NEGATIVE | {"plating": False}}, "other mechanisms"),
+        ({"negative": NEGATIVE | {"plating": False}}, "this case lacks negative.plating; give"),
+        ({"ageing": None, "negative": {}}, 'lacks negative.active_loss, .* such as ageing = "okane-2022"'),
         ({"initial": {"checkpoint": tmp_path}}, "holds no checkpoint"),
     ):
         with pytest.raises(fxhomog.InputError, match=words):

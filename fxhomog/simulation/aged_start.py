@@ -36,6 +36,8 @@ RATES = ("sei", "plating", "active_loss", "double_layer_capacitance")
 CELL_S_OHMS = ("resistance", "contact_resistance")
 FRESH_BLOCKS = ("series", "places", "time", "temperature")
 FRESH_ENDINGS = (" mixing heat",)
+KEY_OF_STATE = {"grown": "sei", "plated": "plating", "lost": "active_loss", "hysteresis": "hysteresis"}
+COMPANIONS = ("dead", "held", "taken", "side drop", "salt")  # blocks that come with those, or with a script's states
 
 
 def _without_rates[T: ActiveMaterial](table: T) -> T:
@@ -107,6 +109,38 @@ def _is_carried(name: str) -> bool:
     return name not in FRESH_BLOCKS and not name.endswith(FRESH_ENDINGS)
 
 
+def _mechanisms(blocks: set[str]) -> list[str]:
+    """The keys that turn on the states in these blocks, or else the names that a script gave them."""
+    found = set()
+    for name in blocks:
+        state = name.rpartition(" state ")[2] if " state " in name else name.split()[-1]
+        side = next((side for side in SIDES if name.startswith(side)), None)
+        if side and state in KEY_OF_STATE:
+            found.add(f"{side}.{KEY_OF_STATE[state]}")
+        elif state not in COMPANIONS:
+            found.add(f"the extension with the state {state!r}")
+    return sorted(found)
+
+
+def _check_mechanisms(job: Job, ours: set[str], theirs: set[str]) -> None:
+    if ours == theirs:
+        return
+    lacking = _mechanisms(theirs - ours)
+    further = _mechanisms(ours - theirs)
+    if lacking:
+        has_built_in = any(key.endswith(RATES) for key in lacking)
+        example = ', such as ageing = "okane-2022"' if has_built_in and not job.case.ageing else ""
+        cause = f"this case lacks {', '.join(lacking)}; give them as that run did{example}"
+        advice = "a rate of 0 stops one"
+    elif further:
+        cause = f"that run lacks {', '.join(further)}; leave them out, or set their keys to false"
+        advice = "a rate of 0 in that run would keep one for later"
+    else:
+        cause = f"only one of the two runs has the state {min(ours ^ theirs)!r}"
+        advice = "give the same ageing and extensions"
+    raise _refusal(job, f"has other mechanisms: {cause}; {advice}")
+
+
 def _check_zones(design: Design, model: Model, index: dict[str, Any]) -> None:
     job, shares = design.job, model.cell.zones.share
     if design.cells and _is_copied(job, index):
@@ -138,9 +172,7 @@ def earlier_state(design: Design, model: Model) -> np.ndarray:
     job, comm, layout = design.job, model.layout.comm, model.layout
     index = from_root(comm, lambda: _index(job))
     names = [name for name in layout.blocks if _is_carried(name)]
-    if odd := sorted(set(names) ^ set(filter(_is_carried, index["blocks"]))):
-        cause = f"has other mechanisms: only one of the two runs has the state {odd[0].split()[-1]!r}"
-        raise _refusal(job, f"{cause}; keep them on, if need be with a rate of 0")
+    _check_mechanisms(job, set(names), set(filter(_is_carried, index["blocks"])))
     for key, values in film_measures(model).items():
         if values != index["films"][key]:
             raise _refusal(job, f"has another sei.{key}, which would change the lithium in the film that has grown")
