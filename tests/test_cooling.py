@@ -15,6 +15,7 @@ import fxhomog
 from fxhomog.battery.conduction import Conduction
 from fxhomog.battery.joints import Joints
 from fxhomog.battery.meshing import mesh_battery
+from fxhomog.geometry import windings
 from fxhomog.inputs.job import load_job
 from fxhomog.inputs.schema import fingerprint
 from fxhomog.simulation.heat_models import mesh_cooling
@@ -24,6 +25,7 @@ SIGMA, ROOM = 5.670374419e-8, 298.15
 THIN = {"negative": 3, "separator": 1, "positive": 3}
 BRICK = {"kind": "pouch", "thickness": 0.01, "width": 0.04, "height": 0.06, "elements": 40, "zones": 1}
 ROUND = {"kind": "cylinder", "preset": "21700", "elements": 150, "zones": 1}
+FLATTENED = {"kind": "prismatic", "thickness": 0.021, "width": 0.06, "height": 0.07, "elements": 150, "zones": 1}
 FACE = 0.04 * 0.06
 LUMP = {"volume": 2e-5, "surface_area": 0.005, "density": 2500.0, "specific_heat_capacity": 1000.0}  # 50 J/K
 PLATE = {"surface": "back", "flow": 5e-4, "inlet_temperature": 290.0, "heat_transfer_coefficient": 800.0, "path": "z"}
@@ -122,6 +124,29 @@ def test_patches_of_a_winding_go_by_angle_and_overlap():
     assert areas["side", ("ribbon", "band")].sum() == pytest.approx(side.sum() / 4 * 0.01 / 0.07, rel=1e-9)
     assert areas["base", ("wedge",)].sum() == pytest.approx(0.75 * base.sum(), rel=1e-9)
     assert areas["base", ("wedge",)] + areas["base", ()] == pytest.approx(base, rel=1e-9, abs=1e-18)
+
+
+@pytest.mark.parametrize("shape", [ROUND, FLATTENED], ids=["cylinder", "prismatic"])
+@pytest.mark.parametrize("cells", [1, 2])
+def test_a_probe_keeps_its_depth_under_a_round_wall_at_any_angle(shape, cells):
+    """The two cells of the module touch, so that their polygons overlap."""
+    radius, across = 0.0105, np.radians([0, 7, 15, 90, 180, 200, 270])
+    half_straight = (shape.get("width", 2 * radius) - 2 * radius) / 2
+    axis = np.array([2 * radius * (cells - 1), 0, 0])
+    wanted = {}
+    for depth in (1e-6, 3e-4, 2e-3):
+        for angle in across:
+            y = half_straight * np.sign(np.sin(angle).round(9)) + (radius - depth) * np.sin(angle)
+            wanted[f"p{len(wanted)}"] = (axis + [(radius - depth) * np.cos(angle), y, 0.03], depth, angle)
+    probes = {name: point.tolist() for name, (point, _, _) in wanted.items()}
+    content = battery(shape | {"can": {"thickness": 3e-4, "contact_resistance": 2e-3}}, probes=probes)
+    job = load_job(content | ({"module": {"parallel": 2, "gap": 0.0}} if cells > 1 else {}))
+    mesh = mesh_battery(MPI.COMM_SELF, job.case, job.parameters.area)
+    weights = mesh_cooling(job, mesh.domain, mesh.surface_names).probes
+    radii = windings.radii(job.case.battery, mesh.copies.points)
+    for name, (_, depth, angle) in wanted.items():
+        assert weights[name] @ radii == pytest.approx(radius - depth, abs=1e-8), (depth, angle)
+        assert weights[name] @ mesh.copies.of_nodes == pytest.approx(cells - 1)
 
 
 def test_a_probe_on_a_round_wall_or_in_the_mandrel_snaps_to_the_mesh():

@@ -12,7 +12,7 @@ from fxhomog.battery.copies import Copies
 from fxhomog.battery.joints import Joints, joints_of
 from fxhomog.battery.tabs import MeshedTab, Windings, find_tabs
 from fxhomog.geometry import batteries, windings
-from fxhomog.geometry.arrangement import arrangement
+from fxhomog.geometry.arrangement import arrangement, cell_shifts
 from fxhomog.geometry.domain import Domain, distribute
 from fxhomog.geometry.extrusion import extrude
 from fxhomog.geometry.mesh import SurfaceNames
@@ -58,10 +58,6 @@ class MeshedBattery:
         return self.domain.nodes.summed(corners, np.repeat(parts, corners.shape[1]))
 
 
-def _shifts(case: Case, footprint: np.ndarray) -> np.ndarray:
-    return arrangement(case).offsets(tuple(footprint + (case.module.gap if case.module else 0.0)))
-
-
 def _scattered(comm: MPI.Comm, values: np.ndarray | None, keys: np.ndarray) -> np.ndarray:
     """Rank 0's rows for one copy, at each rank's keys."""
     keys_by_rank = comm.gather(keys) or []
@@ -70,7 +66,7 @@ def _scattered(comm: MPI.Comm, values: np.ndarray | None, keys: np.ndarray) -> n
 
 def _from_file(comm: MPI.Comm, case: Case, battery: BatteryMesh, format_1: bool) -> MeshedBattery:
     own = on_root(comm, lambda: batteries.read_battery(battery, format_1))
-    shifts = comm.bcast(own and _shifts(case, np.ptp(own.mesh.points, axis=0)[:2]))
+    shifts = comm.bcast(own and cell_shifts(case, np.ptp(own.mesh.points, axis=0)[:2]))
     mesh = own.mesh.copies(len(shifts)) if own else None
     if own and mesh:
         mesh = replace(mesh, points=mesh.points + np.repeat(shifts, len(own.mesh.points), axis=0))
@@ -87,7 +83,7 @@ def _from_file(comm: MPI.Comm, case: Case, battery: BatteryMesh, format_1: bool)
 def _built_in(comm: MPI.Comm, case: Case, battery: batteries.BuiltIn, area: float) -> MeshedBattery:
     plan = from_root(comm, lambda: batteries.make_plan(battery, area))
     shape = batteries.extruded(battery, plan)
-    shifts = _shifts(case, batteries.footprint(battery))
+    shifts = cell_shifts(case, batteries.footprint(battery))
     domain = extrude(comm, shape, len(shifts), shifts)
     copies = Copies(domain, shifts, len(plan.points) * len(shape.levels))
     points, cells = domain.geometry

@@ -36,3 +36,9 @@ def arrangement(case: Case) -> Arrangement:
     rows = case.module.rows or (1 if is_flat else case.module.series)
     row, place = np.divmod(np.arange(case.module.count), -(-case.module.count // rows))
     return Arrangement(np.column_stack([place, row]))
+
+
+def cell_shifts(case: Case, footprint: np.ndarray) -> np.ndarray:
+    """From the first cell to each, for cells of this size along x and y."""
+    gap = case.module.gap if case.module else 0.0
+    return arrangement(case).offsets(tuple(footprint + gap))

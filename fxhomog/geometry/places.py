@@ -47,14 +47,15 @@ def _basis_at(domain: Domain, vertices: np.ndarray, place: np.ndarray) -> np.nda
     return element.tabulate(0, reference).ravel()
 
 
-def nearest_place(domain: Domain, point: np.ndarray) -> Nearest:
-    """The point itself, if it is in the mesh. Collective."""
+def nearest_place(domain: Domain, point: np.ndarray, among: np.ndarray | None = None) -> Nearest:
+    """The point itself, if it is in the mesh, or in the local elements that `among` marks. Collective."""
     comm, (points, cells) = domain.comm, domain.geometry
-    corners = points[cells]
+    searched = np.arange(len(cells)) if among is None else np.flatnonzero(among)
+    corners = points[cells[searched]]
     bound = -largest(comm, -np.linalg.norm(corners - point, axis=2).min(initial=np.inf))
     to_box = np.linalg.norm(point.clip(corners.min(axis=1), corners.max(axis=1)) - point, axis=1)
     found = []
-    for cell in np.flatnonzero(to_box <= bound + SAME_DISTANCE):
+    for cell in searched[to_box <= bound + SAME_DISTANCE]:
         gap = dolfinx.geometry.compute_distance_gjk(points[cells[cell]], point[None])
         found.append((round(np.linalg.norm(gap) / SAME_DISTANCE), domain.cell_keys[cell], comm.rank, cell, *gap))
     _, _, rank, cell, *shift = min(best for best in comm.allgather(min(found, default=None)) if best)

@@ -94,6 +94,16 @@ def radii(battery: Cylinder | Prismatic, nodes: np.ndarray) -> np.ndarray:
     return distance / plans.equal_area_radius(1.0, 4 * divisions(battery)[0])
 
 
+def on_polygons(battery: Cylinder | Prismatic, point: np.ndarray) -> np.ndarray:
+    """Where a point of the true shape lies in its mesh: in the same direction, and at its own place among the rings."""
+    sides = 4 * divisions(battery)[0]
+    offset = winding(battery).offsets(point[None])[0]
+    half_side = np.pi / sides  # as an angle; the corners begin on x, which is also where the straights lie
+    from_middle = np.arctan2(offset[1], offset[0]) % (2 * half_side) - half_side
+    stretch = plans.equal_area_radius(1.0, sides) * np.cos(half_side) / np.cos(from_middle)
+    return point + (stretch - 1) * offset
+
+
 def unrolled(battery: Cylinder | Prismatic, nodes: np.ndarray) -> Roll:
     roll = winding(battery)
     rise = (nodes[:, 2] - battery.height / 2) / roll.height + 0.5

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fxhomog.battery.copies import Copies
 from fxhomog.cell.coolant import Stream
 from fxhomog.cell.cooling import Cooling, Wall
 from fxhomog.cell.timetable import Timetable
@@ -22,17 +23,18 @@ from fxhomog.design.conditions import (
     whole_parts,
 )
 from fxhomog.design.schedules import check_schedules
-from fxhomog.geometry import places
-from fxhomog.geometry.arrangement import arrangement
+from fxhomog.geometry import batteries, places, windings
+from fxhomog.geometry.arrangement import arrangement, cell_shifts
 from fxhomog.geometry.domain import Domain
 from fxhomog.geometry.mesh import SurfaceNames
 from fxhomog.geometry.surface_parts import Part, cut_surface
 from fxhomog.inputs.job import VOLTS_AT_1C, Job
 from fxhomog.inputs.law import make_law
+from fxhomog.inputs.shapes import Cylinder, Prismatic
 from fxhomog.inputs.thermal import Coolant, Probe
 from fxhomog.physics.balances import in_series
 
-# A point on a round wall lies outside the mesh's flat faces: by at most these shares of an element and of the mesh.
+# A point on a round wall may lie outside a mesh's flat faces: by at most these shares of an element and of the mesh.
 OF_AN_ELEMENT = 0.15
 OF_THE_MESH = 0.03
 MOST_FLOW = 1.0  # kg/s, which is more than a car's whole battery gets
@@ -153,11 +155,29 @@ class Surfaces:
                 raise self._job.error(f"thermal.patches.{name}", f"is empty: {patch.surface!r} {where}")
         return areas
 
+    def _in_winding(self, battery: Cylinder | Prismatic, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where a point of the true shape lies in the mesh, and which local elements are those of its battery.
+
+        The polygons of a module's neighbours may overlap, so the place alone does not tell whose it is.
+        """
+        domain = self._domain
+        shifts = cell_shifts(self._job.case, batteries.footprint(battery))
+        offsets = windings.winding(battery).offsets(point - shifts)
+        nearest = np.linalg.norm(offsets, axis=1).argmin()
+        place = shifts[nearest] + windings.on_polygons(battery, point - shifts[nearest])
+        nodes = domain.comm.allreduce(domain.nodes.owned)
+        copies = Copies(domain, shifts, nodes // len(shifts))
+        return place, copies.of_elements() == nearest
+
     def _at_point(self, key: str, point: np.ndarray) -> np.ndarray:
         domain, ends = self._domain, self._extent()
-        if self._job.case.thermal.model == "cell" and self._job.case.geometry.kind == "through-cell":
+        case = self._job.case
+        among = None
+        if case.thermal.model == "battery" and isinstance(case.battery, Cylinder | Prismatic):
+            point, among = self._in_winding(case.battery, point)
+        if case.thermal.model == "cell" and case.geometry.kind == "through-cell":
             point[1:] = point[1:].clip(*ends[:, 1:])  # it is the same everywhere in y and z
-        found = places.nearest_place(domain, point)
+        found = places.nearest_place(domain, point, among)
         gap = np.abs(found.place - point) - places.SAME_DISTANCE
         is_on_wall = gap.max() <= OF_AN_ELEMENT * found.size and (gap <= OF_THE_MESH * (ends[1] - ends[0])).all()
         # A thermocouple down a winding's hollow core reads the wall around it.
