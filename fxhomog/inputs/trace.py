@@ -28,5 +28,8 @@ def read_trace(
     request = Request(quantity, {"time": time_column, quantity: column}, sheet=sheet, discharge_sign=discharge_sign)
     reading = read(Path(path), request)
     for warning in reading.remarks.warnings:
-        (warn or warnings.warn)(f"{path}: {warning}")
+        if warn:
+            warn(f"{path}: {warning}")
+        else:
+            warnings.warn(f"{path}: {warning}", stacklevel=2)
     return np.array([reading.taken["time"].values, reading.taken[quantity].values])

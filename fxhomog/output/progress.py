@@ -1,14 +1,18 @@
 """What a running job tells its user: a bar on a terminal, and plain lines in a batch log."""
 
+import os
 import shutil
 import sys
 import time
 import warnings
+from pathlib import Path
 
 CLEAR_LINE = "\r\x1b[K"
 BAR_WIDTH = 20  # characters
 TERMINAL_INTERVAL = 0.1  # s between two bars
 LOG_INTERVAL = 10.0  # s between two lines, so that a long run's log stays short
+# Python prints a warning with a line of source, which should be the user's call and not one of ours.
+OUR_SOURCE = (f"{Path(__file__).parents[1]}{os.sep}",)
 
 
 class Progress:
@@ -41,7 +45,7 @@ class Progress:
                 print(f"{below_bar}warning: {message}", file=sys.stderr, flush=True)
                 self._bar = False
             elif self._is_root:
-                warnings.warn(message, stacklevel=2)
+                warnings.warn(message, stacklevel=2, skip_file_prefixes=OUR_SOURCE)
 
     def without_warnings(self) -> "Progress":
         """For a second run, which would only repeat the first one's."""
