@@ -226,6 +226,14 @@ def test_otherwise_a_prior_and_the_data_count_by_their_precisions_and_a_conflict
     assert warns(fit, "and the data conflict") == (distance > 3)
 
 
+def test_a_cell_of_the_wrong_size_is_told(plain, tmp_path):
+    test = measured(tmp_path / "small.csv", CELL, {"design.area": 0.03}, ["Rest for 20 s", "Discharge at 2C for 600 s"])
+    fit = fxhomog.fit({"case": CELL, "tests": [test], "parameters": RESISTANCE, "search": {"iterations": 3}})
+    assert fit.tests["small"]["voltage_rms_V"] > 0.05
+    assert warns(fit, "the fit misses small by") and warns(fit, "design.area")
+    assert not warns(plain, "the fit misses")
+
+
 def test_a_start_that_has_not_relaxed_is_told(pulse, plain, tmp_path):
     test = measured(tmp_path / "twice.csv", CELL, {}, ["Discharge at 2C for 60 s", *PULSE], period=2)
     fit = fxhomog.fit(pulse | {"tests": [test | {"window": [61, 140]}], "search": {"iterations": 0}})

@@ -24,6 +24,7 @@ class Signal:
     """One measured quantity, at the times or the frequencies `at`. `weights` turn its errors into residuals.
 
     Unless the noise in those is given by the user, it only weighs the signals against each other, and not the priors.
+    `usual_error` is what a model that suits the cell may miss it by: the noise level, for all of a module's cells.
     """
 
     name: str
@@ -32,6 +33,12 @@ class Signal:
     values: np.ndarray
     weights: np.ndarray
     is_noise_given: bool
+    usual_error: float | np.ndarray
+
+    def misfit(self, predicted: np.ndarray) -> float:
+        """The root mean square error in units of the usual one, with the rows weighed as in the fit."""
+        errors = self.weights * (predicted - self.values)
+        return float(np.linalg.norm(errors) / np.linalg.norm(self.weights * self.usual_error))
 
 
 @dataclass(frozen=True)

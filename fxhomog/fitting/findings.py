@@ -14,6 +14,7 @@ from fxhomog.fitting.problem import Outcome, Problem, attempt
 from fxhomog.fitting.search import COMPARED, CONVERGED, FAILED, OUT_OF_ITERATIONS, Start
 from fxhomog.fitting.uncertainty import Uncertainty, uncertainty, white_noise
 from fxhomog.fitting.unknowns import settings
+from fxhomog.inputs.remarks import listed
 
 NEAR_BOUND = 2e-3  # in the coordinates
 LAST_STEP = 0.05  # the furthest that a bound may be, if the search is still on its way there
@@ -24,6 +25,7 @@ LET_GO = 0.01  # of a prior's weight
 APART = 3.0  # standard errors between two starts' ends, from which they are different minima
 SAME_POINT = 0.02  # in the coordinates
 SAME_COST = 0.02  # of the lowest
+POOR_FIT = 5.0  # noise levels, so 50 mV or 2.5 K by default; the LG M50's fit leaves 15 mV and 1.1 K
 STALLED = 0.2  # of the cost: if the gradient promises so much more, the search has not found a minimum
 
 
@@ -202,9 +204,27 @@ class Findings:
                     cost = f"a cost of {start.cost:.4g} against {best.cost:.4g}"
                     yield f"start {start.number} ended in another minimum, with {cost}{where}"
 
+    def _remarks_on_misfit(self) -> Iterator[str]:
+        """The standard errors take the residuals for noise, so they stay small however wrong the model is."""
+        missed = []
+        for test in self._problem.fitted:
+            outcome = self._outcomes[test]
+            if not isinstance(outcome, Prediction):
+                continue
+            pairs = zip(test.signals, test.split(outcome.values), strict=True)
+            misfits = {signal.name: signal.misfit(values) for signal, values in pairs}
+            worst = max(misfits, key=misfits.__getitem__)
+            if misfits[worst] > POOR_FIT:
+                missed.append(f"{test.name} by {misfits[worst]:.1f} times its noise level ({worst})")
+        if missed and self._best.status != COMPARED:
+            yield (
+                f"the fit misses {listed(missed)}, so the fitted values and their standard errors mean little; check"
+                " the cell's size or capacity (design.area), each test's start, and the current's sign"
+            )
+
     def remarks(self, starts: Sequence[Start]) -> list[str]:
         """What a user should know before trusting the numbers."""
-        found = [*self._remarks_on_search(starts), *self._remarks_on_numbers()]
+        found = [*self._remarks_on_misfit(), *self._remarks_on_search(starts), *self._remarks_on_numbers()]
         for test, outcome in self._outcomes.items():
             if isinstance(outcome, Prediction):
                 found += [

@@ -89,7 +89,8 @@ class SeriesComparison(Comparison):
             raise ValueError(f"has fewer than {FEWEST_ROWS} rows at which the {name} can be compared")
         picked = self._rows.thinned(usable, self.table.rows)
         weights = self._weights(self._rows.shares(picked)[1], noise)
-        self.signals.append(Signal(name, unit, clock[picked], values[picked], weights, is_given))
+        cells = self._series if name == "voltage" and not is_given else 1  # the default level is one cell's
+        self.signals.append(Signal(name, unit, clock[picked], values[picked], weights, is_given, cells * noise))
         self._columns.append(f"{name}_{unit}")
         self._picked.append(picked)
 

@@ -43,7 +43,7 @@ class SpectrumComparison(Comparison):
         weights = self._weights(np.gradient(np.log(hertz)), noise) / np.sqrt(2)
         parts = {"real": self._impedances.real, "imaginary": self._impedances.imag}
         is_given = self._is_given("impedance_noise", fit)
-        self.signals = [Signal(part, "Ohm", hertz, values, weights, is_given) for part, values in parts.items()]
+        self.signals = [Signal(part, "Ohm", hertz, values, weights, is_given, noise) for part, values in parts.items()]
         self.own |= {"protocol": STAND_IN, "output": {}}
         self.own |= {"impedance.frequencies": hertz.tolist(), "impedance.soc": [], "impedance.temperature": []}
 
