@@ -4,6 +4,7 @@ import json
 import re
 from contextlib import suppress
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -20,6 +21,7 @@ from fxhomog.inputs.job import load_job
 from fxhomog.inputs.schema import load
 from fxhomog.inputs.unit_cell import UnitCell
 from fxhomog.output.result import Result
+from fxhomog.physics import Reaction
 from fxhomog.simulation.numbers import in_case
 
 SCHEMAS = {
@@ -118,6 +120,32 @@ def test_a_hint_tells_how_the_meanings_differ():
     assert "'thickness' or 'active_fraction'? An electrode's loading" in said({"positive.mass_loading": 20})
     assert """'battery.diameter' (with kind = "cylinder")""" in said({"geometry": POUCH | {"diameter": 0.02}})
     assert "is missing; give 'through-cell', 'box', 'pouch' or 'mesh'" in said({"geometry.width": 0.1})
+
+
+def test_a_key_of_another_kind_is_not_sent_to_where_it_stands():
+    assert 'preset: unknown key; only kind = "cylinder" has it' in said(
+        {"battery": {"kind": "pouch", "preset": "4680"}}
+    )
+    assert 'only kind = "pouch" has it' in said({"geometry": {"kind": "through-cell", "overhang": 1e-3}})
+
+
+def test_a_bare_image_or_mesh_is_told_how_to_become_a_microstructure(tmp_path):
+    for name, words in {"scan.tif": "fxhomog homogenise", "grains.msh": 'kind = "mesh"'}.items():
+        (tmp_path / name).write_bytes(b"II*\0")
+        assert words in said({"positive.microstructure": tmp_path / name})
+    assert "has no effective.json" in said({"positive.microstructure": tmp_path})
+    assert '"data": array' in said({"positive.microstructure": np.ones((2, 2, 2))})
+
+
+@pytest.mark.parametrize("millivolts", [10, 0])
+def test_a_limit_of_millivolts_may_be_a_margin(millivolts):
+    step = f"Charge at 1C limited by {millivolts} mV, 4.2 V for 1 s"
+    assert f'did you mean "{millivolts} mV margin"?' in said({"protocol": step})
+
+
+def test_an_extension_s_class_is_to_be_called():
+    with pytest.raises(fxhomog.InputError, match=r"is a class; call it .* Reaction\(\.\.\.\)"):
+        fxhomog.run(case(), extensions=[Reaction])
 
 
 def test_a_key_below_a_table_s_header_is_sent_to_the_top():

@@ -189,3 +189,10 @@ def test_a_wrong_name_and_a_missing_pybamm_are_explained(monkeypatch):
     assert not said(data)
     with pytest.raises(fxhomog.InputError, match="parameters: needs PyBaMM.*pip install"):
         said("pybamm:Chen2021")
+
+
+def test_an_experiment_or_a_step_is_asked_for_as_text():
+    step = pybamm.step.c_rate(1, duration=10)
+    for protocol in (pybamm.Experiment([step]), step, ["Rest for 1 s", step], {"repeat": 2, "steps": [step]}):
+        with pytest.raises(fxhomog.InputError, match="give the steps as text"):
+            fxhomog.check({"parameters": "lg-m50", "protocol": protocol})

@@ -15,6 +15,7 @@ from fxhomog.inputs.hints.values import kinds_hint, table_hint, value_hint
 from fxhomog.inputs.overrides import Part, path_of
 
 NOT_A_TABLE = ("model_type", "dict_type", "model_attributes_type")
+STEPS_AS_TEXT = '["Discharge at 1C until 3 V", "Rest for 10 minutes"]'
 PAST_A_BOUND = ("less_than", "less_than_equal", "greater_than", "greater_than_equal")
 
 
@@ -85,6 +86,8 @@ def _of_kind(root: Schema, key: str, error: ErrorDetails) -> str:
 def _of_value(root: Schema, key: str, error: ErrorDetails, choices: list[str]) -> str:
     value = error["input"]
     problem = _problem(error)
+    if "protocol" in key and type(value).__module__.partition(".")[0] == "pybamm":
+        return f"is PyBaMM's {type(value).__name__}; give the steps as text, as in {STEPS_AS_TEXT}"
     # A law takes a number in quotes, and the others take no number at all.
     is_read = isinstance(problem, OutOfRange) or error["type"] in (*NOT_A_TABLE, "literal_error", "bool_type")
     if isinstance(value, str) and not is_read and (cause := units.for_text(value, key)):

@@ -32,7 +32,7 @@ from fxhomog.inputs.quantities import (
     solid_concentration,
 )
 from fxhomog.inputs.schema import KeyProblem, Table, load
-from fxhomog.inputs.stored import Stored, stored_content
+from fxhomog.inputs.stored import FILE, Stored, stored_content
 from fxhomog.inputs.unit_cell import Axes, UnitCell
 
 TRANSPORT_RULES = ("bruggeman", "transport_efficiency", "tortuosity")
@@ -41,11 +41,33 @@ KINETIC_RULES = ("exchange_current_density", "reaction_rate_constant")
 RIVAL_KEYS = (TRANSPORT_RULES, AMOUNT_RULES, KINETIC_RULES)  # of each, one key is in force
 
 
+def _refuse_bare_geometry(path: Path, typed: str) -> None:
+    """An image or a mesh lacks what a unit cell says about it: its scale and its phases."""
+    if path.suffix.lower() in (".toml", ".json") or (path / FILE).exists():
+        return
+    from fxhomog.inputs.volumes.formats import WITH_A_LAYOUT
+
+    solve = f"`fxhomog homogenise {path} --voxel-size METRES --out DIR`"
+    image = f'name it in a unit cell, as {{ unit_cell = {{ kind = "image", file = "{typed}", voxel_size = ... }} }}'
+    if path.is_dir():
+        raise ValueError(f"{path} has no {FILE}; if it holds an image's slices, run {solve} and give DIR, or {image}")
+    if path.suffix.lower() in (*WITH_A_LAYOUT, ".raw"):
+        raise ValueError(f"{path} is an image; run {solve} and give DIR, or {image}")
+    if path.suffix.lower() == ".msh":
+        mesh = f'{{ unit_cell = {{ kind = "mesh", file = "{typed}" }} }}'
+        raise ValueError(f"{path} is a mesh; name it in a unit cell, as {mesh}")
+
+
 def _microstructure(value: Any, info: ValidationInfo) -> UnitCell | Stored:
     if isinstance(value, UnitCell | Stored):
         return value
+    if isinstance(value, np.ndarray):
+        image = '{"unit_cell": {"kind": "image", "data": array, "voxel_size": ...}}'
+        raise ValueError(f"is an array; name it in a unit cell, as {image}")
     if not isinstance(value, Mapping) and not hasattr(value, "to_dict"):
+        typed = str(value)
         value = existing_path(value, info)
+        _refuse_bare_geometry(value, typed)
     if (content := stored_content(value)) is not None:
         return load(Stored, content, name=str(value) if isinstance(value, Path) else "the effective properties")[0]
     return load(UnitCell, value)[0] if isinstance(value, Path) else value

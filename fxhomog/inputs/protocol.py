@@ -19,6 +19,7 @@ ENDS = (*VOLTAGES, "current", "temperature", "soc", "charge", "energy", "margin"
 LIMITS = ("current", "power", *VOLTAGES, "temperature", "margin")
 DEGREES = "; a temperature is in °C, degC or K"
 LIKE_DEGREES = 15  # an end or a limit of this many C may be meant as a temperature
+LIKE_A_MARGIN = 0.5  # V; a limit on the voltage below this may be meant as one on the plating margin
 LONGEST_TEXT = 500
 
 
@@ -64,6 +65,16 @@ def _control(text: str, verb: str, amount: str | None, scale: Scale) -> Step:
     return Step(text, cast(Held, kind), value, direction=int(np.sign(value)), remarks=remarks)
 
 
+def _other_meaning(repeated: Condition, limits: tuple[Condition, ...]) -> str:
+    """The end of the message about a quantity that is limited twice."""
+    if repeated.kind == "current":
+        return DEGREES
+    lowest = min(limit.value for limit in limits if limit.kind == repeated.kind)
+    if repeated.kind in VOLTAGES and lowest < LIKE_A_MARGIN:
+        return f'; did you mean "{1e3 * lowest:g} mV margin"?'
+    return ""
+
+
 def _limits(step: Step, text: str, scale: Scale) -> tuple[Condition, ...]:
     if step.direction == 0:
         raise ValueError(f"a step with limits begins with Charge or Discharge at more than zero, {LIMITED}")
@@ -74,9 +85,10 @@ def _limits(step: Step, text: str, scale: Scale) -> tuple[Condition, ...]:
             raise ValueError(f'{limit} cannot limit the current; write "until {limit}"')
         may_be_negative = limit.kind == "margin" or (limit.kind == "voltage" and scale.is_signed)
         if limit.value <= 0 and not may_be_negative:
-            raise ValueError(f"a limit on the {limit.kind} must be above zero")
+            hint = f'; did you mean "{1e3 * limit.value:g} mV margin"?' if limit.kind == "voltage" else ""
+            raise ValueError(f"a limit on the {limit.kind} must be above zero{hint}")
         if kinds.count(limit.kind) > 1:
-            raise ValueError(f"the step gives the {limit.kind} twice{DEGREES * (limit.kind == 'current')}")
+            raise ValueError(f"the step gives the {limit.kind} twice{_other_meaning(limit, limits)}")
     return limits
 
 

@@ -13,11 +13,16 @@ from fxhomog.errors import bad_input
 
 def checked_extensions(extensions: Any) -> tuple[Any, ...]:
     """The user's argument, if it is a sequence of dataclass instances."""
+    if isinstance(extensions, type):
+        raise bad_input("", "extensions", f"is a class; call it, and give a list, as in [{extensions.__name__}(...)]")
     if not isinstance(extensions, Iterable) or isinstance(extensions, str | Mapping):
         raise bad_input("", "extensions", f"must be a list, not {type(extensions).__name__}")
     found = tuple(extensions)
     for number, extension in enumerate(found, 1):
-        if isinstance(extension, type) or not dataclasses.is_dataclass(extension):
+        if isinstance(extension, type):
+            cause = f"is a class; call it with its arguments, as in {extension.__name__}(...)"
+            raise bad_input("", f"extensions[{number}]", cause)
+        if not dataclasses.is_dataclass(extension):
             raise bad_input("", f"extensions[{number}]", f"must be an instance of a dataclass, not {extension!r:.60}")
     return found
 

@@ -196,12 +196,24 @@ def _unit_remark(key: str, suffix: Words, value: Any, place: Place) -> str:
     return f"{remark}, so write {units.converted(value, unit, measure):.12g}"
 
 
+def _only_other_kinds(around: Surroundings, kinds: tuple[str, ...], elsewhere: list[Place]) -> str:
+    """For a key that stands in the right table, which is of the wrong kind."""
+    quoted = [f'"{kind}"' for kind in kinds]
+    hint = f"only kind = {either(quoted)} has it"
+    if elsewhere:
+        return f"{hint}, or it may belong at {either([around.shown(place) for place in elsewhere])}"
+    return f"{hint}; the known ones here are {', '.join(around.table.model_fields)}"
+
+
 def key_hint(root: Schema, path: Path, table: Schema, key: str, value: Any = None) -> str:
     """The end of a message about an unknown `key` of the `table` at `path`, in a file of the schema `root`."""
     around = Surroundings(root, path, table)
     found, remark, suffix = around.meant(key)
     if not found:
         return f"the known ones are {', '.join(table.model_fields)}"
+    typed = Place((*path, key)).plain
+    if other_kinds := next((place.kinds for place in found if place.plain == typed), ()):
+        return _only_other_kinds(around, other_kinds, [place for place in found if place.plain != typed])
     shown = [around.shown(place) for place in found]
     if not remark and all(place.path[-1] == key for place in found):
         return f"it may belong at {either(shown)}"
