@@ -283,19 +283,17 @@ def homogenise(
 
     Returns:
         The tensors, the porosity and the areas. A layer of a case takes them as its `microstructure`.
+            Each of their `warnings` is also raised as a Python warning.
     """
     from fxhomog.simulation.unit_cell import homogenise_into
 
     comm = MPI.COMM_WORLD if comm is None else comm
-    if isinstance(profile, bool) or not isinstance(profile, Integral) or profile < 0:
-        raise InputError(f"profile must be a number of slices, not {profile!r:.60}")
-    if correctors and out is None:
-        raise InputError("correctors are written as files, so they need `out`")
-    with together(comm):
-        cell, source = load(UnitCell, unit_cell, overrides)
     folder = None if out is None else Path(out)
-    studies = Studies(error_bars, subvolumes, blocking, sizes, int(profile))
-    return homogenise_into(comm, cell, source, folder, studies, seeds, correctors, force)
+    studies = Studies(error_bars, subvolumes, blocking, sizes, profile)
+    found = homogenise_into(comm, unit_cell, overrides, folder, studies, seeds, correctors, force)
+    name = "input" if isinstance(unit_cell, Mapping) else unit_cell
+    Progress(False, comm.rank == 0).warn([f"{name}: {cause}" for cause in found.warnings])
+    return found
 
 
 def check(case: Source, *, overrides: Mapping[str, Any] | None = None, comm: MPI.Comm | None = None) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from test_images import blobs
 
 import fxhomog
 from fxhomog.cli import main
+from fxhomog.cli.homogenise import ASSUMED_VOXEL
 from fxhomog.inputs.image import read_phases
 from fxhomog.inputs.remarks import Remarks
 from fxhomog.inputs.schema import fingerprint, load
@@ -136,6 +137,34 @@ def test_the_command_uses_the_file_s_size_or_else_a_micrometre(tiff, tmp_path, c
         assert main(["homogenise", str(path), "--out", str(tmp_path / "out"), "--force"]) == 0
         assert text in capsys.readouterr().out
         assert fxhomog.load_properties(tmp_path / "out").size[0] == pytest.approx(12 * side)
+
+
+def test_an_assumed_voxel_size_is_a_warning_of_each_case_that_uses_it(tiff, tmp_path):
+    command = ["homogenise", str(tiff(STACK, **IMAGEJ, metadata={"axes": "ZYX"})), "--out", str(tmp_path / "out")]
+    cell = {"parameters": "lg-m50", "positive": {"microstructure": tmp_path / "out"}}
+    for flags, is_told in (([], True), (["--voxel-size", "1e-6", "--force"], False)):
+        assert main(command + flags) == 0
+        assert ("1e-06 m was assumed" in str(fxhomog.check(cell)["warnings"])) == is_told
+
+
+def test_python_is_warned_at_the_user_s_own_line():
+    image = {"kind": "image", "data": STACK, "voxel_size": 1e-6}
+    phases = {"electrolyte": {"label": 0}, "active": {"label": 255}, "binder": {"label": 7}}
+    with pytest.warns(UserWarning) as caught:
+        fxhomog.homogenise({"unit_cell": image, "phases": phases})
+    told = [str(warning.message) for warning in caught]
+    assert "input: phases.binder.label: 7 never occurs in the image" in told
+    assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_pores_under_another_name_are_not_taken_for_a_solid_in_silence():
+    image = {"kind": "image", "data": STACK, "voxel_size": 1e-6}
+    phases = {"pore": {"label": 0}, "active": {"label": 255}}
+    with pytest.raises(fxhomog.InputError, match="must be named `electrolyte`"):
+        fxhomog.homogenise({"unit_cell": image, "phases": phases})
+    phases = {name: phase | {"conductivity": 10.0} for name, phase in phases.items()}
+    with pytest.warns(UserWarning, match="no open pores"):
+        assert fxhomog.homogenise({"unit_cell": image, "phases": phases}).S[0, 0] > 0
 
 
 # Colour
@@ -426,5 +455,6 @@ def test_two_ranks_tell_of_a_doubtful_image(tiff, tmp_path):
     path = tiff(replaced(5, 0))
     done = command("homogenise", path, "--out", tmp_path / "out", ranks=2)
     stored = fxhomog.load_properties(tmp_path / "out")
-    assert stored.warnings == Read(path).warnings.splitlines() and set(stored.warnings) <= set(stored.notes)
+    assert stored.warnings == [*Read(path).warnings.splitlines(), ASSUMED_VOXEL]
+    assert set(stored.warnings) <= set(stored.notes)
     assert done.stdout.count("warning: these slices are blank") == 1

@@ -1,18 +1,23 @@
 """The command for a unit cell or an image."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import fxhomog
+from mpi4py import MPI
+
 from fxhomog.cli.common import overrides, say
 from fxhomog.errors import bad_input
-from fxhomog.homogenisation.properties import EffectiveProperties
+from fxhomog.homogenisation.properties import EffectiveProperties, Studies
+from fxhomog.inputs.schema import Source
 from fxhomog.inputs.volumes.voxel_size import NoVoxelSize
 
 IMAGE_FLAGS = ("voxel_size", "phase", "boundary", "axes", "crop")
-OPTIONS = ("error_bars", "subvolumes", "correctors", "blocking", "sizes", "profile", "seeds", "force")
 FALLBACK_VOXEL = 1e-6  # of cubic voxels, only the area depends on the size
+ASSUMED_VOXEL = (
+    f"the image has no voxel size, so {FALLBACK_VOXEL:g} m was assumed; the area and the particles' radius, and so any"
+    " run with them, rest on that guess, so homogenise it again with --voxel-size"
+)
 
 
 def _image(arguments: Namespace) -> dict[str, Any]:
@@ -60,21 +65,32 @@ def _of_studies(found: EffectiveProperties) -> Iterator[str]:
             yield f"{number:<11}{row([part.porosity, part.B[0, 0], part.surface_area_per_volume])}"
 
 
+def _solved(
+    arguments: Namespace, source: Source, settings: dict[str, Any], doubts: Sequence[str] = ()
+) -> EffectiveProperties:
+    from fxhomog.simulation.unit_cell import homogenise_into
+
+    studies = Studies(
+        arguments.error_bars, arguments.subvolumes, arguments.blocking, arguments.sizes, arguments.profile
+    )
+    options = {name: getattr(arguments, name) for name in ("seeds", "correctors", "force")}
+    return homogenise_into(MPI.COMM_WORLD, source, settings, arguments.out, studies, **options, doubts=doubts)
+
+
 def homogenise(arguments: Namespace) -> None:
     is_toml = arguments.source.suffix.lower() == ".toml"
     for flag in (flag for flag in IMAGE_FLAGS if is_toml and getattr(arguments, flag)):
         raise bad_input(arguments.source, f"--{flag.replace('_', '-')}", "is for an image; with a TOML file, use --set")
-    options = {name: getattr(arguments, name) for name in OPTIONS}
     source = arguments.source if is_toml else _image(arguments)
     assumed = ""
     try:
-        found = fxhomog.homogenise(source, arguments.out, overrides=overrides(arguments), **options)
+        found = _solved(arguments, source, overrides(arguments))
     except NoVoxelSize:
         if is_toml:
             raise
         assumed = " (for voxels of 1e-6 m; give --voxel-size)"
         settings = overrides(arguments) | {"unit_cell.voxel_size": FALLBACK_VOXEL}
-        found = fxhomog.homogenise(source, arguments.out, overrides=settings, **options)
+        found = _solved(arguments, source, settings, [ASSUMED_VOXEL])
 
     say(f"porosity   {row([found.porosity])}", f"area, 1/m  {row([found.surface_area_per_volume])}{assumed}")
     say(f"tortuosity {row(found.tortuosity)}")
