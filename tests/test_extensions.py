@@ -276,7 +276,7 @@ class Shifted(Kinetics):
 @pytest.mark.parametrize(
     ("extensions", "message"),
     [
-        ([Film], "must be an instance"),
+        ([Film], "is a class; call it"),
         ([Film("anode")], 'Film: electrode must be "negative" or "positive"'),
         ([Film("negative", material="Silicon")], "has no material 'Silicon'"),
         ([Film("negative"), Film("negative")], "another mechanism .* has the state film_thickness"),
