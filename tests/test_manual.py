@@ -21,7 +21,7 @@ from pathlib import Path
 import jsonschema
 import numpy as np
 import pytest
-from support import ROOT, case
+from support import ROOT
 
 import fxhomog
 import fxhomog.physics
@@ -34,7 +34,7 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"(-?\d+\.?\d*(?:e[-+]?\d+)?)")
 # Added to the tutorial's two 3D runs, in the place of a demo's --small.
 SMALLER = {
-    "pouch.toml": "--set solver.tolerance=1e-2",
+    "pouch.toml": "--set solver.tolerance=1e-2 --set mesh.width=6 --set mesh.height=6",
     "battery.toml": "--set solver.tolerance=1e-2 --set battery.elements=300 --set battery.zones=4",
 }
 
@@ -69,16 +69,27 @@ def run_commands(script):
         assert main(arguments) == 0, arguments
 
 
-def check_toml(content):
+def as_case(text):
+    """A part of a case, completed as the manual's first page says."""
+    content = tomllib.loads(text)
+    needed = {"parameters": "lg-m50", "protocol": "Discharge at 1C for 5 minutes"}
+    return tomllib.loads("".join(f'{key} = "{value}"\n' for key, value in needed.items() if key not in content) + text)
+
+
+def check_toml(text):
+    content = tomllib.loads(text)
     kind = "fit" if "tests" in content else "unit-cell" if "unit_cell" in content else "case"
     if kind == "case":
-        content = case() | content
-    if kind == "fit" or '"file":' in json.dumps(content):  # the reader's own, so only the schema can check it
+        content = as_case(text)
+    files = re.findall(r'"file": "([^"]+)"', json.dumps(content))
+    if kind == "fit" or not all(Path(file).exists() for file in files):  # only the schema can check the reader's own
         jsonschema.validate(content, json.loads((DOCS / f"{kind}.schema.json").read_text()))
     elif kind == "unit-cell":
         assert fxhomog.homogenise(content | {"mesh": {"elements": 3}}).porosity
     else:
-        assert fxhomog.check(content)["unknowns"]
+        found = fxhomog.check(content)
+        assert found["unknowns"]
+        assert not [warning for warning in found["warnings"] if "is ignored" in warning]
 
 
 def is_alike(quoted, printed):
@@ -102,7 +113,7 @@ def follow(page, capsys):
         elif block.language == "sh":
             run_commands(block.text)
         elif block.language == "toml":
-            check_toml(tomllib.loads(block.text))
+            check_toml(block.text)
         elif block.language == "text":
             printed = capsys.readouterr().out
             for quoted in filter(None, block.text.splitlines()):
