@@ -294,6 +294,7 @@ class Shifted(Kinetics):
         ([Given(lambda at: {"heat": at.solid_potential * at.v * at.dx()})], "reads solid_potential in the separator"),
         ([Heater()], 'needs thermal.model = "battery"'),
         ([Given(lambda at: {"heat": math.exp(at.temperature / 300) * at.v * at.dx()})], "sources failed: .* ufl.exp"),
+        ([Given(lambda at: {"heat": np.exp(at.temperature / 300) * at.v * at.dx()})], "sources failed: .* ufl.exp"),
         ([Given(lambda at: {"heat": math.sin(at.time) * at.v * at.dx()})], "sources failed: .* ufl.exp"),
         ([Given(lambda at: {"warmth": at.v * at.dx()})], "no balance 'warmth'"),
         ([Given(lambda at: {"heat": 1 * at.dx()})], "must be a form in the test function"),

@@ -36,7 +36,7 @@ class Extension:
     def failure(self, method: str, error: Exception) -> InputError:
         """The error for a method that raised while its equations were written."""
         cause = f"{method} failed: {type(error).__name__}: {error}"
-        if "UFL" in str(error) or "__float__" in str(error):
+        if any(word in str(error) for word in ("UFL", "__float__", "ufunc")):
             cause += (
                 "; its parameters and its arguments are symbols there, so use ufl.exp, ufl.conditional and the like"
             )
