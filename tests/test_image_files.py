@@ -160,8 +160,7 @@ def test_python_is_warned_at_the_user_s_own_line():
 def test_pores_under_another_name_are_not_taken_for_a_solid_in_silence():
     image = {"kind": "image", "data": STACK, "voxel_size": 1e-6}
     phases = {"pore": {"label": 0}, "active": {"label": 255}}
-    with pytest.raises(fxhomog.InputError, match="must be named `electrolyte`"):
-        fxhomog.homogenise({"unit_cell": image, "phases": phases})
+    assert "must be named `electrolyte`" in fxhomog.homogenise({"unit_cell": image, "phases": phases}).warnings[0]
     phases = {name: phase | {"conductivity": 10.0} for name, phase in phases.items()}
     with pytest.warns(UserWarning, match="no open pores"):
         assert fxhomog.homogenise({"unit_cell": image, "phases": phases}).S[0, 0] > 0

@@ -46,14 +46,14 @@ def _unlisted(array: np.ndarray, labels: dict[int, int]) -> str:
     return f"no phase has the label {unlisted}; the values found are {', '.join(f'{v:g}' for v in found)}"
 
 
-def _check_pores(cell: UnitCell, source: str) -> None:
+def _check_pores(cell: UnitCell, remarks: Remarks) -> None:
     """A phase of any other name is a solid. An image of solids alone can still be asked for its conductivities."""
     names = [name for name, phase in cell.phases.items() if phase.label]
     if not names or "electrolyte" in names:
         return
     cause = f"no label is the electrolyte's, only those of {listed(names)}; the pores must be named `electrolyte`"
     if not any(phase.porosity or phase.conductivity or phase.thermal_conductivity for phase in cell.phases.values()):
-        raise bad_input(source, "phases", f"{cause}, as in --phase electrolyte=0")
+        remarks.warn(f"phases: {cause}, as in --phase electrolyte=0")
 
 
 def _phases(array: np.ndarray, cell: UnitCell, remarks: Remarks) -> np.ndarray:
@@ -94,7 +94,7 @@ def _gyroid(gyroid: Gyroid) -> np.ndarray:
 
 def _image(cell: UnitCell, image: Image, source: str, remarks: Remarks) -> tuple[np.ndarray, np.ndarray]:
     name = image.file or "the array"
-    _check_pores(cell, source)
+    _check_pores(cell, remarks)
     try:
         volume = read_volume(image, remarks)
         array = _oriented(volume.array, image)
