@@ -6,6 +6,7 @@ from support import IDEAL, case, command, write
 from test_commands import is_a_picture
 
 import fxhomog
+from fxhomog.output.pictures.ranking import ranking_figure
 from fxhomog.simulation.numbers import main_numbers, number_at
 
 TINY = {"negative": 3, "separator": 1, "positive": 3, "particle": 4}
@@ -65,6 +66,54 @@ def test_they_follow_the_ends_of_steps_through_a_cycle():
 def test_they_follow_a_limit_and_a_c_rate():
     content = case("Charge at 3C limited by 20 mV margin until 30% SOC", initial={"soc": 0.1}, mesh=TINY)
     assert_as_differences(content, ["negative.reaction_rate_constant", "design.capacity"], ["current_A"])
+
+
+def one_per_cent_apart(content, key, value):
+    return [
+        fxhomog.run(content, overrides={key: factor * value, "solver.tolerance": 1e-5}) for factor in (1.005, 0.995)
+    ]
+
+
+PARALLEL = {"module": {"parallel": 2, "cells": {"1": {"resistance": 0.01}}}}
+SERIES = {"module": {"series": 2, "cells": {"1": {"resistance": 0.008}, "2": {"relative_capacity": 0.9}}}}
+
+
+@pytest.mark.parametrize(
+    ("protocol", "soc", "tables", "jumps"),
+    [
+        ("Charge at 3C limited by 0 mV margin, 4.2 V and 45 °C for 4 min", 0.05, {}, 2),  # to rest, and from it
+        (["Discharge at 2C for 3 min", "Charge at 2C limited by 33 °C for 10 min"], 0.6, {}, 1),
+        ("Discharge at 2C limited by 38 °C for 10 min", 0.9, PARALLEL, 2),  # the other cell becomes the hottest
+        ("Charge at 2C limited by 4.1 V for 5 min", 0.4, {}, 0),
+        ("Hold at 8.35 V for 1 hour", 0.6, SERIES, 0),
+    ],
+)
+def test_a_ranking_is_as_differences_of_runs_across_switches_and_warns_of_jumps(protocol, soc, tables, jumps, tmp_path):
+    content = case(protocol, thermal=LUMPED, initial={"soc": soc}, mesh=TINY, **tables) | {"output": {"period": 2}}
+    fxhomog.sensitivities(content, ["negative.particle_radius", "positive.thickness"], tmp_path / "out")
+    found = fxhomog.load_sensitivities(tmp_path / "out")
+    assert ("changes abruptly" in str(found.result.summary["warnings"])) == bool(jumps)
+    assert jumps or len(found.result.summary["steps"][0]["ruled_s"]) == 2
+    for key, effect in found.ranking("voltage_V"):
+        more, less = one_per_cent_apart(content, key, found.values[key])
+        counted = found.counted(key)
+        differences = (more["voltage_V"] - less["voltage_V"])[counted]
+        assert effect == pytest.approx(np.sqrt(np.mean(differences**2)), 0.05), key
+        assert np.count_nonzero(np.diff(counted)) == 2 * jumps, key
+        assert counted.mean() > 0.97
+
+
+def test_an_extreme_moves_with_its_switch_and_a_picture_leaves_the_jump_out():
+    content = case("Discharge at 3C limited by 30 °C for 1 min", thermal=LUMPED, initial={"soc": 0.9}, mesh=TINY)
+    content |= {"output": {"period": 0.005}}
+    key = "positive.thickness"
+    found = fxhomog.sensitivities(content, [key])
+    more, less = one_per_cent_apart(content, key, found.values[key])
+    difference = more["voltage_V"].min() - less["voltage_V"].min()
+    assert found.ranking("min voltage_V") == [(key, pytest.approx(difference, 0.03))]
+    curve = max(ranking_figure(found, ["voltage_V"]).axes[-1].lines, key=lambda line: len(line.get_ydata()))
+    spike_mv = 1e3 * found.one_per_cent(key) * np.abs(found.series[key]["voltage_V"]).max()
+    assert np.nanmax(np.abs(curve.get_ydata())) < spike_mv / 2
 
 
 def test_they_serve_a_module_of_batteries_with_a_coolant():

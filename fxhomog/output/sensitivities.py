@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,8 @@ class Sensitivities:
         factors: The keys of laws and tensors. Their number multiplies them, and is 1.
         series: `series[key][column]` is a column's derivative by that key's number.
         summary: `summary[key]` is the derivative of each number in the run's summary.
+        left_out: `left_out[key]` lists the rows near a jump in the current that this key moves in time.
+        corners: `corners[key]["max heat_W"]` is the derivative of an extreme that moves with a switch of limits.
     """
 
     result: Result
@@ -40,6 +42,8 @@ class Sensitivities:
     factors: list[str]
     series: dict[str, dict[str, np.ndarray]]
     summary: dict[str, dict[str, Any]]
+    left_out: dict[str, list[int]] = field(default_factory=dict)
+    corners: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Sensitivities: by {len(self.values)} numbers, at {len(self.result['time_s'])} rows>"
@@ -49,12 +53,21 @@ class Sensitivities:
 
         return notebook.of_sensitivities(self)
 
+    def counted(self, key: str) -> np.ndarray:
+        """Whether each row counts in the root mean squares and the pictures of a key."""
+        counted = np.ones(len(self.result["time_s"]), bool)
+        counted[self.left_out.get(key, [])] = False
+        return counted
+
     def _of_column(self, key: str, column: str, pick: str | None) -> float:
         derivative = self.series[key][column]
         if pick:
-            return float(derivative[PICKS[pick](self.result[column])])
+            in_its_row = float(derivative[PICKS[pick](self.result[column])])
+            return self.corners.get(key, {}).get(f"{pick} {column}", in_its_row)
         time = self.result["time_s"]
-        return float(np.sqrt(np.trapezoid(derivative**2, time) / np.ptp(time))) if np.ptp(time) else 0.0
+        counted = self.counted(key)
+        seconds = np.trapezoid(counted.astype(float), time)
+        return float(np.sqrt(np.trapezoid(counted * derivative**2, time) / seconds)) if seconds else 0.0
 
     def derivative(self, key: str, of: str) -> float:
         """The derivative of one figure by a key's number.
@@ -62,7 +75,8 @@ class Sensitivities:
         Args:
             key: The dotted key.
             of: `"max COLUMN"`, `"min COLUMN"`, `"final COLUMN"`, or a value of the summary such as
-                `"steps[1].charge_Ah"`. A column alone gives the root mean square of its derivative over the time.
+                `"steps[1].charge_Ah"`. A column alone gives the root mean square of its derivative over the time,
+                in the rows that are `counted`.
         """
         if key not in self.values:
             raise bad_input("", key, f"has no sensitivity here; {nearest(key, self.values)}")
@@ -112,6 +126,8 @@ def write_sensitivities(found: Sensitivities, folder: Path) -> None:
             "size": found.sizes[key],
             "is_factor": key in found.factors,
             "series": _file_of(number),
+            "left_out": found.left_out.get(key, []),
+            "corners": found.corners.get(key, {}),
         }
         entries.append(entry | {"summary": found.summary[key]})
     files.write_json(folder / files.SENSITIVITIES, {"format_version": FORMAT_VERSION, "parameters": entries})
@@ -128,4 +144,6 @@ def load_sensitivities(folder: str | Path) -> Sensitivities:
         factors=[entry["key"] for entry in entries if entry["is_factor"]],
         series={entry["key"]: read_series(folder / _file_of(number)) for number, entry in enumerate(entries, 1)},
         summary={entry["key"]: entry["summary"] for entry in entries},
+        left_out={entry["key"]: entry.get("left_out", []) for entry in entries},
+        corners={entry["key"]: entry.get("corners", {}) for entry in entries},
     )

@@ -53,6 +53,11 @@ class Governor:
         self.rules: Condition | None = None
         self._tightest = 0
 
+    def ruler(self, state: np.ndarray) -> Condition | None:
+        """The limit that gave the last solve's state its current. None while the cell waits, or past the step's end."""
+        is_idle = self._direction * self._model.current(state) <= self._least
+        return None if is_idle else self.rules
+
     def _try(self, size: float, time: float, rate: float, base: np.ndarray, start: np.ndarray) -> Trial | None:
         model = self._model
         state = start.copy()

@@ -1,10 +1,12 @@
 """A run that also gives the derivatives of its results by some of its case's numbers."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
@@ -19,11 +21,11 @@ from fxhomog.numerics.parallel import largest, on_root, together
 from fxhomog.output.folder import plain
 from fxhomog.output.progress import Progress
 from fxhomog.output.result import Result
-from fxhomog.output.sensitivities import Sensitivities, write_sensitivities
+from fxhomog.output.sensitivities import PICKS, Sensitivities, write_sensitivities
 from fxhomog.simulation.aged_start import earlier_state
 from fxhomog.simulation.batch_run import BatchRun
 from fxhomog.simulation.build import build
-from fxhomog.simulation.columns import COUNTERS, PLACES
+from fxhomog.simulation.columns import COUNTERS, CURRENT, PLACES
 from fxhomog.simulation.driver import Driver
 from fxhomog.simulation.health import Health
 from fxhomog.simulation.numbers import Number, in_case, main_numbers, number_at
@@ -31,12 +33,27 @@ from fxhomog.simulation.requests import CaseSource
 from fxhomog.simulation.system import Model
 from fxhomog.simulation.twin_designs import Designer
 from fxhomog.simulation.twin_driver import TwinDriver
-from fxhomog.simulation.twins import Follower, Twin
+from fxhomog.simulation.twins import Follower, Switch, Twin
 
 # Of a number. The steep end of a discharge bends a derivative by about 100 times this, and round-off by 1e-11 over it.
 CHANGE = 1e-5
 TRACE = 1e-12  # of its size: a number of 0 gets this, so that the model has the part that it belongs to
 FURTHEST = 30 * CHANGE  # of a mesh's extent; a node that moves further has jumped
+# A spike is this many times the current's derivative on either side of a switch. A limit that holds its column at
+# once mostly leaves the current a kink, whose derivative falls off by some times before the next row.
+SPIKE = 5
+SPIKE_AT_A_KINK = 50
+FAINT = 1e-6  # C for 1% more of a number; a smaller spike may be round-off
+SIGNS = {"max": 1, "min": -1}
+
+
+class _Jump(NamedTuple):
+    """A switch whose `rows` have no useful derivative by `key`, 1% more of which moves it by `shift` seconds."""
+
+    key: str
+    switch: Switch
+    shift: float
+    rows: range
 
 
 def sizes_of(parameters: Any) -> dict[str, float]:
@@ -84,6 +101,29 @@ def _is_alike(comm: MPI.Comm, leader: Model, twin: Model) -> bool:
             if largest(comm, np.abs(after - before).max(initial=0)) > FURTHEST * extent:
                 return False
     return True
+
+
+def _reached(result: Result, switch: Switch, shift: float) -> range:
+    """The rows of its step that a switch passes if it moves by this much either way, but for the step's first.
+
+    The first row after it is among them unless it ends the step, since it stands for far longer than a spike lasts.
+    """
+    start, end = np.searchsorted(result["step"], [switch.step, switch.step + 1])
+    time = result["time_s"][start:end]
+    first = max(np.searchsorted(time, switch.before.time - abs(shift), "right"), 1)
+    following, beyond = np.searchsorted(time, [switch.after[0].time, switch.after[0].time + abs(shift)])
+    stop = max(beyond, min(following + 1, len(time) - 1))
+    return range(start + first, start + stop)
+
+
+def _beside(result: Result, switches: Sequence[Switch], row: int) -> Sequence[Switch]:
+    """The switches between a row's two neighbours. The first and the last row of a step have none."""
+    steps = result["step"][max(row - 1, 0) : row + 2]
+    if len(steps) < 3 or np.ptp(steps):
+        return []
+    first = bisect_right(switches, result["time_s"][row - 1], key=lambda switch: switch.after[0].time)
+    stop = bisect_left(switches, result["time_s"][row + 1], key=lambda switch: switch.before.time)
+    return [switch for switch in switches[first:stop] if switch.step == steps[0]]
 
 
 class SensitivityRun(BatchRun):
@@ -183,6 +223,69 @@ class SensitivityRun(BatchRun):
         steps = [{key: value / twin.change for key, value in entry.items()} for entry in twin.entries]
         return plain(found | {"steps": steps})
 
+    def _jumps(self, found: Sensitivities, place: int) -> list[_Jump]:
+        """The switches at which the derivative by that twin's number has a spike.
+
+        In a row it holds only for a change that is too small to move the switch past that row.
+        """
+        twin = self._twins[place]
+        key = twin.number.key
+        scale = found.one_per_cent(key) / twin.change
+        effect = np.abs(found.one_per_cent(key) * found.series[key]["current_A"])
+        steps = found.result["step"]
+        jumps = []
+        for switch in self._driver.switches:
+            shift = scale * switch.lateness(place)
+            rows = _reached(found.result, switch, shift)
+            before = abs(scale * switch.before.distances[place, CURRENT])
+            goes_on = rows.stop < len(steps) and steps[rows.stop] == switch.step
+            beyond = effect[rows.stop] if goes_on else 0.0
+            usual = max(before, beyond, FAINT * self._job.parameters.capacity)
+            factor = SPIKE if switch.after[0].held is None else SPIKE_AT_A_KINK
+            if rows and abs(scale * switch.leap(place)) > factor * usual:
+                jumps.append(_Jump(key, switch, shift, rows))
+        return jumps
+
+    def _corners(self, found: Sensitivities, place: int) -> dict[str, float]:
+        """The derivatives of the extremes that lie at a switch, and so move in time with it."""
+        twin = self._twins[place]
+        columns = self._model.names[: len(self._driver.values)]
+        corners = {}
+        for (column, name), (pick, sign) in product(enumerate(columns), SIGNS.items()):
+            if name not in found.series[twin.number.key]:
+                continue
+            row = int(PICKS[pick](found.result[name]))
+            for switch in _beside(found.result, self._driver.switches, row):
+                if switch.is_corner(column, sign):
+                    corners[f"{pick} {name}"] = switch.distance(place, column) / twin.change
+                    break
+        return corners
+
+    def _warn_of(self, jumps: Sequence[_Jump]) -> None:
+        """Of the one that moves the furthest."""
+        jump = max(jumps, key=lambda one: abs(one.shift))
+        cause = (
+            f"the current changes abruptly at {jump.switch.after[0].time:.4g} s, where another limit, cell or place"
+            f" comes to set it, and 1% more of {jump.key} moves that by {jump.shift:+.2g} s; the rows near any"
+            " such change are left out of the RMS and the pictures, so two runs may differ by more than is ranked,"
+            " and a peak or a step's end among those rows has no reliable derivative"
+        )
+        self._job.warn(f"step {jump.switch.step}", cause)
+
+    def _mind_switches(self, found: Sensitivities) -> None:
+        """Fill in `left_out` and `corners`, and add any warning to the finished run's summary. Collective."""
+        jumps = []
+        for place, twin in enumerate(self._twins):
+            own = self._jumps(found, place)
+            found.left_out[twin.number.key] = sorted({row for jump in own for row in jump.rows})
+            found.corners[twin.number.key] = self._corners(found, place)
+            jumps += own
+        if jumps:
+            self._warn_of(jumps)
+        self._progress.warn(self._job.warnings)
+        found.result.summary["warnings"] = list(self._job.warnings)
+        self._recorder.summary(found.result.summary, last=True)
+
     def sensitivities(self) -> Sensitivities:
         """Run the protocol."""
         result = self.run()
@@ -194,6 +297,8 @@ class SensitivityRun(BatchRun):
             series={twin.number.key: self._of_series(twin) for twin in self._twins},
             summary={twin.number.key: self._of_summary(twin, result) for twin in self._twins},
         )
+        if self._driver.switches:
+            self._mind_switches(found)
         if folder := self._folder:
             on_root(self.comm, lambda: write_sensitivities(found, folder))
         return found

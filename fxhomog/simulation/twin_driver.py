@@ -7,18 +7,21 @@ import numpy as np
 
 from fxhomog.cell.terminals import Control
 from fxhomog.errors import SolveError
-from fxhomog.inputs.step import Step
+from fxhomog.inputs.step import CELL_VOLTAGE, DISCHARGE, FALLS, RISES, Step
 from fxhomog.numerics.bdf import Bdf, Solve
 from fxhomog.numerics.state import StateLayout
-from fxhomog.simulation.columns import CAPACITY, ENERGY, VOLTAGE
+from fxhomog.simulation.columns import CAPACITY, CURRENT, ENERGY, MARGIN, PLACES, VOLTAGE
 from fxhomog.simulation.driver import Driver
-from fxhomog.simulation.ends import End, ends
+from fxhomog.simulation.ends import OF_CELLS, End, ends
 from fxhomog.simulation.governor import Governor
 from fxhomog.simulation.logbook import Logbook
+from fxhomog.simulation.module_series import EXTREMES
 from fxhomog.simulation.tally import Tally
-from fxhomog.simulation.twins import Twin
+from fxhomog.simulation.twins import Moment, Switch, Twin
 
 NUDGE = 1e-5  # of a time step, over which a slope within it is taken
+PLACE_OF = {"margin": "plating_", "temperature": "hot_spot_"}  # how the columns of a limit's place begin
+HELD = {"current": CURRENT, "voltage": VOLTAGE, "margin": MARGIN}  # not the temperature, whose limit gives way
 
 
 class _Solved(NamedTuple):
@@ -65,6 +68,8 @@ class TwinDriver(Driver):
         self.logbook = _TwinLogbook(self.model, self.recorder, self.stepper, self.position, self.logbook.field_period)
         self.logbook.driver = self
         self._crossed: int | None = None  # which of the watched ends
+        self.switches: list[Switch] = []
+        self._last: Moment | None = None  # in the step under way
 
     def state_of(self, twin: Twin) -> np.ndarray:
         """At present."""
@@ -126,7 +131,47 @@ class TwinDriver(Driver):
         assert state is not None
         self.distances.push(self.stepper.time, state, order)
         self._crossed = watched.index(end) if end else None
+        if self._ruling():  # none does in a plain step, or past a governed one's end
+            self._note_switch()
         return time, end
+
+    def _ruler(self) -> object:
+        """What has set the present current: a limit, with the cell and the place at which it is met."""
+        model = self.model
+        if self._governor is None:  # a module's hold, whose equation is about one unknown
+            return np.flatnonzero(model.cell.circuit.by_unknown[-1]).tolist()
+        limit = self._governor.ruler(self.stepper.state)
+        if limit is None or limit.kind not in OF_CELLS:
+            return limit
+        places = zip(PLACES, self.stepper.state[model.places].tolist(), strict=True)
+        place = [value for name, value in places if limit.kind in PLACE_OF and name.startswith(PLACE_OF[limit.kind])]
+        sides = {"temperature": RISES, "margin": FALLS}
+        side = sides.get(limit.kind, self.position.direction)
+        cell = model.module.worst(OF_CELLS[limit.kind], side, self.values) if model.module else 0
+        return limit, cell, place
+
+    def _held_column(self) -> int | None:
+        """The place in the series of what the present limit holds."""
+        kind = self._ruling()
+        if self._governor and self._governor.ruler(self.stepper.state) is None:
+            return None
+        if kind == CELL_VOLTAGE:
+            lowest, highest = EXTREMES
+            return self.model.names.index(lowest if self.position.direction == DISCHARGE else highest)
+        return HELD.get(kind) if kind else None
+
+    def _note_switch(self) -> None:
+        """Keep the last time step if its ruler is new, or if that of the one before was."""
+        stepper = self.stepper
+        nudge = NUDGE * (stepper.time - stepper.times[1])
+        earlier, values = stepper.at([stepper.time - nudge, stepper.time], self.model.series)
+        distances = np.array([self.distances.state[twin.series] for twin in self.twins])
+        now = Moment(stepper.time, self._ruler(), self._held_column(), (values - earlier) / nudge, distances)
+        if self.switches and self.switches[-1].after[0] is self._last:
+            self.switches[-1].after.append(now)
+        if self._last and self._last.ruler != now.ruler:
+            self.switches.append(Switch(self.position.step + 1, self._last, [now]))
+        self._last = now
 
     def _lateness(self, twin: Twin, time: float, nudge: float) -> float:
         """How much later than the leader it crosses the same end."""
@@ -153,6 +198,7 @@ class TwinDriver(Driver):
 
     def _prepare(self, step: Step) -> np.ndarray:
         pieces = super()._prepare(step)
+        self._last = None
         for twin in self.twins:
             job = twin.design.job
             own = job.steps[self.position.step]

@@ -6,6 +6,7 @@ distance with the factors that the run's time step has left, which is the stagge
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from fxhomog.design.description import Design
 from fxhomog.errors import bad_input
 from fxhomog.numerics.kernel import Kernel
 from fxhomog.numerics.program import Program, maximising, subtracting
+from fxhomog.simulation.columns import CURRENT
 from fxhomog.simulation.governor import Governor
 from fxhomog.simulation.health import Health
 from fxhomog.simulation.numbers import Number
@@ -27,6 +29,7 @@ SETTLED = 0.02  # of the distance; the factors are a few per cent off, and leave
 ROUND_OFF = 1e-13  # V
 REDUCTION = 0.03  # of the error, in an iterative solve
 FAR = 0.05  # V; no small change takes a cell this far
+LEVEL = 0.1  # of its earlier slope; a column that is left with less has stopped rising
 
 
 class Follower:
@@ -112,3 +115,60 @@ class Twin:
             return self.control_factor * control.value(time - self.delay)
 
         self.model.set_control(Control(control.mode, value, control.is_per_cell))
+
+
+class Moment(NamedTuple):
+    """The end of a time step: what sets the current, the slopes of the series, and each twin's distance."""
+
+    time: float
+    ruler: object
+    held: int | None  # the column that the ruler keeps at its value from the first instant, if there is one
+    slopes: np.ndarray
+    distances: np.ndarray
+
+
+@dataclass
+class Switch:
+    """A time step in which another limit, or another cell or place, comes to set the current.
+
+    A twin meets it at another time. So its distance has a part that is this lateness times the series' slopes, which
+    are as good as infinite where the current jumps.
+    """
+
+    step: int  # counted from 1
+    before: Moment
+    after: list[Moment]  # the end of that time step, and of the next if the step has one
+
+    @cached_property
+    def _sharpest(self) -> Moment:
+        """A switch late in its time step shows its full slope only in the next."""
+        return max(self.after, key=lambda moment: abs(moment.slopes[CURRENT] - self.before.slopes[CURRENT]))
+
+    def leap(self, twin: int) -> float:
+        """Of that twin's distance in the current."""
+        return float(self._sharpest.distances[twin, CURRENT] - self.before.distances[twin, CURRENT])
+
+    def lateness(self, twin: int) -> float:
+        """How much later in its step that twin switches. Each column has one value there, from both sides."""
+        held = self.after[0].held
+        if held is not None and held != self.before.held and self.before.slopes[held]:
+            # The slope of a held column is known to be 0, while that of the current is blurred by the kink.
+            gap = self.after[0].distances[twin, held] - self.before.distances[twin, held]
+            return float(gap / self.before.slopes[held])
+        bend = self._sharpest.slopes[CURRENT] - self.before.slopes[CURRENT]
+        return float(-self.leap(twin) / bend) if bend else 0.0
+
+    def is_corner(self, column: int, sign: int) -> bool:
+        """Whether it ends a column's rise, or with a sign of -1 its fall."""
+        rise = sign * self.before.slopes[column]
+        is_ended = column == self.after[0].held or sign * self._sharpest.slopes[column] < LEVEL * rise
+        return bool(rise > 0 and is_ended)
+
+    def distance(self, twin: int, column: int) -> float:
+        """Between that twin at its own switch and the leader at this one."""
+        if column == self.after[0].held:
+            return float(self.after[0].distances[twin, column])
+        # On a level side, an error in the lateness does no harm.
+        is_level = abs(self._sharpest.slopes[column]) < LEVEL * abs(self.before.slopes[column])
+        side = self._sharpest if is_level else self.before
+        return float(side.distances[twin, column] + self.lateness(twin) * side.slopes[column])

@@ -50,7 +50,8 @@ def _over_time(found: Sensitivities, of: str, column: str) -> Chart:
     is_inside = np.append(np.diff(found.result["step"]) == 0, False)  # a step's end moves in time instead
     for number, (key, _) in enumerate(found.ranking(of)[:MOST_CURVES]):
         effect = factor * found.one_per_cent(key) * found.series[key][column]
-        chart.add(clock.shown(found.result["time_s"]), np.where(is_inside, effect, np.nan), key, colour=colour(number))
+        shown = np.where(is_inside & found.counted(key), effect, np.nan)
+        chart.add(clock.shown(found.result["time_s"]), shown, key, colour=colour(number))
     return chart
 
 
