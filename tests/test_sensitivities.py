@@ -116,6 +116,14 @@ def test_an_extreme_moves_with_its_switch_and_a_picture_leaves_the_jump_out():
     assert np.nanmax(np.abs(curve.get_ydata())) < spike_mv / 2
 
 
+def test_the_extreme_of_a_held_column_does_not_move():
+    protocol = "Charge at 3C limited by 0 mV margin and 45 °C until 80% SOC"
+    thermal = LUMPED | {"heat_of_mixing": False}
+    content = case(protocol, thermal=thermal, initial={"soc": 0.05}, mesh=TINY) | {"output": {"period": 2}}
+    found = fxhomog.sensitivities(content, ["thermal.heat_transfer_coefficient", "negative.particle_radius"])
+    assert abs(found.ranking("min plating_margin_V")[0][1]) < 5e-6
+
+
 def test_they_serve_a_module_of_batteries_with_a_coolant():
     tab = {"edge": "top", "centre": 0.02, "width": 0.02, "resistance": 2e-3}
     battery = {"kind": "pouch", "thickness": 0.007, "width": 0.045, "height": 0.06, "elements": 8, "zones": "elements"}

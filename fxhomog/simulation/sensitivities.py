@@ -126,6 +126,13 @@ def _beside(result: Result, switches: Sequence[Switch], row: int) -> Sequence[Sw
     return [switch for switch in switches[first:stop] if switch.step == steps[0]]
 
 
+def _holding(result: Result, switches: Sequence[Switch], row: int, column: int) -> list[Switch]:
+    """The last switch before a row in its step, if it has left that column held."""
+    count = bisect_left(switches, result["time_s"][row], key=lambda switch: switch.before.time)
+    last = switches[max(count - 1, 0) : count]
+    return [switch for switch in last if switch.step == result["step"][row] and switch.after[0].held == column]
+
+
 class SensitivityRun(BatchRun):
     """`sizes` has the keys, each with the size that its change is a share of, or 0 for its own value."""
 
@@ -250,15 +257,17 @@ class SensitivityRun(BatchRun):
         """The derivatives of the extremes that lie at a switch, and so move in time with it."""
         twin = self._twins[place]
         columns = self._model.names[: len(self._driver.values)]
+        switches = self._driver.switches
         corners = {}
         for (column, name), (pick, sign) in product(enumerate(columns), SIGNS.items()):
             if name not in found.series[twin.number.key]:
                 continue
             row = int(PICKS[pick](found.result[name]))
-            for switch in _beside(found.result, self._driver.switches, row):
-                if switch.is_corner(column, sign):
-                    corners[f"{pick} {name}"] = switch.distance(place, column) / twin.change
-                    break
+            # A held column's extreme is often in a row that is interpolated across the switch.
+            causes = _holding(found.result, switches, row, column)
+            causes += [switch for switch in _beside(found.result, switches, row) if switch.is_corner(column, sign)]
+            if causes:
+                corners[f"{pick} {name}"] = causes[0].distance(place, column) / twin.change
         return corners
 
     def _warn_of(self, jumps: Sequence[_Jump]) -> None:
