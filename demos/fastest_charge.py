@@ -16,7 +16,7 @@ shared = {
     "negative_collector": {},
     "positive_collector": {},
     "thermal": {"model": "cell", "ambient_temperature": 298.15, "heat_transfer_coefficient": {"faces": 0.5}},
-    "output": {"period": 20 if SMALL else 2},
+    "output": {"period": 20} if SMALL else {"period": 2, "field_period": 30},
 }
 through = {"negative": 4, "positive": 4} if SMALL else {"negative": 12, "positive": 12}
 line = shared | {"design": {"area": WIDTH * HEIGHT * LAYERS}, "mesh": through}

@@ -89,7 +89,7 @@ def draw(folder: Path) -> None:
     warmth = scales_of([module])[module.scale_key()]
     with Camera() as camera:
         solid = grains(camera, folder / "electrode")
-        add_field(camera.plotter, module.piece.shape.surface, module.piece.on_surface(), warmth)
+        add_field(camera.plotter, *module.piece.outside, warmth)
         cans = camera.take(FROM_POSITIVE)
         print(save(field_figure([pouch], scales_of([pouch]), camera), DOCS / "plating_margin.png"))
     panels.draw_image(panels.panel(figure, 0.2, FOOT, 3.3), solid, FROM_POSITIVE, "a cube of 80 µm")

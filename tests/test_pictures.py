@@ -115,7 +115,7 @@ def test_light_does_not_change_a_3d_view_s_colours(pouch):
     [row] = rows_of(pouch, "electrolyte_concentration")
     scale = scales_of([row])[row.scale_key()]
     with Camera() as camera:
-        add_field(camera.plotter, row.piece.shape.surface, row.piece.on_surface(), scale)
+        add_field(camera.plotter, *row.piece.outside, scale)
         pixels = camera.take(FROM_POSITIVE).reshape(-1, 3)[::7].astype(float)
     pixels = pixels[(pixels < 255).any(axis=1)]
     distances = np.abs(pixels[:, None] - 255 * np.array(list(map(to_rgb, scale.colours)))).max(axis=2)

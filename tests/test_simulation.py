@@ -199,7 +199,7 @@ def test_bad_requests_name_their_cause(tmp_path):
         (sim.run, "protocol: is missing"),
         (lambda: sim.field("temprature"), "temperature"),
         (lambda: sim.mesh("battery"), "battery: there is no such mesh"),
-        (lambda: Simulation(file, extensions=[Heater]), r"extensions\[1\]: must be an instance"),
+        (lambda: Simulation(file, extensions=[Heater]), r"extensions\[1\]: is a class; call it"),
     ]:
         with pytest.raises(InputError, match=words):
             call()

@@ -56,7 +56,7 @@ FIELDS = {
     "negative_foil_potential": Quantity("Negative foil potential", "mV", 1e3, extreme="largest"),
     "positive_foil_potential": Quantity("Positive foil potential", "mV", 1e3, extreme="largest"),
     "foil_drop": Quantity("Drop in the foils", "mV", 1e3, extreme="largest"),
-    "reaction_current": Quantity("Reaction current", "A/cm³", 1e-6, extreme="largest"),
+    "reaction_current": Quantity("Reaction current", "A/cm³", 1e-6, extreme="largest", resolution=1e-6),
     "surface_current_density": Quantity("Current on the particles' surface", "A/m²", extreme="largest"),
     "electrolyte_current_density": Quantity("Current density in the electrolyte", "A/m²"),
     "solid_current_density": Quantity("Current density in the solid", "A/m²"),

@@ -77,6 +77,7 @@ class Chart:
     is_y_log: bool = False
     is_square: bool = False  # both axes have one scale
     spans: list[Span] = field(default_factory=list)
+    resolution: float = 0.0  # differences below it are noise
 
     def add(self, x: np.ndarray, y: np.ndarray, name: str = "", **style: Any) -> None:
         self.lines.append(Line(x, y, name, **style))
@@ -85,9 +86,9 @@ class Chart:
         """For lines that are level but for round-off, which would else fill the panel."""
         values = np.concatenate([[np.nan], *(line.y for line in self.lines)])
         values = values[np.isfinite(values)]
-        if not len(values) or self.zero or np.ptp(values) > 1e-5 * np.abs(values).max():
+        if not len(values) or self.zero or np.ptp(values) > max(1e-5 * np.abs(values).max(), self.resolution):
             return None
-        room = 0.02 * np.abs(values).max() or 1.0
+        room = max(0.02 * np.abs(values).max(), 10 * self.resolution) or 1.0
         return values.min() - room, values.max() + room
 
 

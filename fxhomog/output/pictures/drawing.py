@@ -91,7 +91,7 @@ def _draw_spans(axes: Axes, chart: Chart) -> None:
         if span.is_shaded:
             axes.axvspan(span.start, span.end, color="#000000", alpha=0.05, linewidth=0)
         room = 0.75 * PANEL[0] * (span.end - span.start) / whole
-        if room > 0.13 or span.name == "separator":
+        if room > 0.3 or span.name == "separator":
             # The electrodes beside a separator leave room for its name.
             is_level = room > 0.8 * LETTER * len(span.name) or (span.name == "separator" and len(chart.spans) <= 5)
             words: dict[str, Any] = {"rotation": 0 if is_level else 90, "fontsize": 8, "color": GREY, "va": "bottom"}

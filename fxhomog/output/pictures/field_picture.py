@@ -150,7 +150,7 @@ def _draw_row(figure: Figure, bottom: float, row: Row, image: np.ndarray, scales
 def field_figure(rows: Sequence[Row], scales: Scales, camera: Camera) -> Figure:
     images = []
     for row in rows:
-        add_field(camera.plotter, row.piece.shape.surface, row.piece.on_surface(), scales[row.scale_key()])
+        add_field(camera.plotter, *row.piece.outside, scales[row.scale_key()])
         images.append(camera.take(direction_of(row.piece)))
     width = max(LEAST_WIDTH, *map(_row_width, rows, images))
     height = HEAD + ROW * len(rows)

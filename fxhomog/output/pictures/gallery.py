@@ -161,6 +161,4 @@ class Gallery:
         if not rows:
             show_image(self.paths[0])
             return
-        show_fields(
-            [(row.piece.shape.surface, row.piece.on_surface(), scales_of([row])[row.scale_key()]) for row in rows]
-        )
+        show_fields([(*row.piece.outside, scales_of([row])[row.scale_key()]) for row in rows])

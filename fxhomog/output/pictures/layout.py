@@ -89,15 +89,15 @@ def is_facing(summary: Summary, points: np.ndarray, clear_of_rim: bool = False) 
 
 
 def pouch_tabs(shape: Mapping[str, Any]) -> list[Tab]:
-    """Of a pouch cell or a pouch battery, in y and z. Any other shape has none."""
+    """Of a pouch cell or a pouch battery, in y and z. Without foils, a battery's are only surfaces to cool."""
     given = {side: shape.get(f"{side}_tab") for side in SIDES}
-    is_battery = "thickness" in shape
-    if shape["kind"] != "pouch" or (is_battery and not (any(given.values()) or shape.get("tab_width"))):
+    if shape["kind"] != "pouch":
         return []
+    is_foilless = "thickness" in shape and not any(given.values())
     size = np.array([shape["width"], shape["height"]])
     found = []
     for side in SIDES:
-        usual = default_tab(side, size[0]) | ({"width": shape["tab_width"]} if shape.get("tab_width") else {})
+        usual = default_tab(side, size[0]) | ({"width": shape.get("tab_width", size[0] / 4)} if is_foilless else {})
         margin = shape.get("overhang", 0.0) if side == "negative" else 0.0
         for tab in given[side] or [usual]:
             out = int(tab["edge"] in ("top", "bottom"))

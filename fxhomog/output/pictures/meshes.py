@@ -10,9 +10,9 @@ from matplotlib.patches import Patch
 
 from fxhomog.output.folder import read_versioned
 from fxhomog.output.pictures import panels
-from fxhomog.output.pictures.chart import colour
-from fxhomog.output.pictures.drawing import GREY, LEGEND, as_text, save
-from fxhomog.output.pictures.layout import sizes_of
+from fxhomog.output.pictures.chart import INK, colour
+from fxhomog.output.pictures.drawing import GREY, LEGEND, as_text, legend_below, save
+from fxhomog.output.pictures.layout import corners_of, sizes_of
 from fxhomog.output.pictures.rendering import FROM_POSITIVE, Camera, add_field, show_fields
 from fxhomog.output.pictures.scale import Scale, scale_for
 from fxhomog.output.pictures.surface import Surface, cut_away, surface_of
@@ -45,6 +45,10 @@ def _readable(path: Path) -> tuple[Any, str]:
     return corner.cast_to_unstructured_grid(), words if corner.n_cells == mesh.n_cells else f"a corner of {words}"
 
 
+def _fill(region: str, row: int) -> str:
+    return COLOURS.get(region, colour(row + 2))
+
+
 def _add_regions(plotter: Any, mesh: Any, label: str, names: list[str], has_edges: bool) -> list[Patch]:
     """Returns the legend's entries."""
     present = np.unique(mesh[label]).tolist()
@@ -52,9 +56,8 @@ def _add_regions(plotter: Any, mesh: Any, label: str, names: list[str], has_edge
     drawn = present[1:] if names[present[0]] == "electrolyte" and len(present) > 1 else present
     entries = []
     for row, number in enumerate(drawn):
-        part, fill = mesh.extract_cells(mesh[label] == number), COLOURS.get(names[number], colour(row + 2))
-        width = 24 if part.get_cell(0).dimension == 1 else 1
-        plotter.add_mesh(part, color=fill, show_edges=has_edges, edge_color="#222222", line_width=width, ambient=0.3)
+        part, fill = mesh.extract_cells(mesh[label] == number), _fill(names[number], row)
+        plotter.add_mesh(part, color=fill, show_edges=has_edges, edge_color=INK, ambient=0.3)
         entries.append(Patch(color=fill, label=as_text(names[number].replace("_", " "))))
     plotter.add_mesh(mesh.outline(), color=GREY)
     return entries
@@ -102,9 +105,26 @@ def unit_cell_picture(fields: Path, names: list[str], path: Path, show: bool = F
     return path
 
 
+def _line_figure(mesh: Any, names: list[str]) -> Figure:
+    """A 1D cell, as a strip of its elements."""
+    figure = Figure(figsize=(11, 2.4), layout="constrained")
+    axes, ends = figure.subplots(), 1e6 * mesh.points[corners_of(mesh), 0]
+    for row, number in enumerate(np.unique(mesh["region"])):
+        here = ends[mesh["region"] == number]
+        style: dict[str, Any] = {"color": _fill(names[number], row), "edgecolor": INK, "linewidth": 0.4}
+        axes.bar(here.mean(axis=1), 1, np.ptp(here, axis=1), label=as_text(names[number].replace("_", " ")), **style)
+    axes.set(xlabel="Position x (µm)", yticks=[], xlim=(ends.min(), ends.max()), ylim=(0, 1))
+    figure.suptitle(f"The cell, in {mesh.n_cells:,} elements", x=0.008, ha="left", fontsize=10.5)
+    legend_below(figure, axes.containers)
+    return figure
+
+
 def mesh_picture(path: Path) -> Path:
     """A PNG beside a mesh file: its regions, its elements and any terminals."""
     mesh, caption = _readable(path)
+    names = read_versioned(path.with_suffix(".json"))["regions"]
+    if mesh.get_cell(0).dimension == 1:
+        return save(_line_figure(mesh, names), path.with_suffix(".png"))
     thickness, *plan = sizes_of(mesh)
     if path.stem == "cell_mesh" and (stretch := float(f"{SLAB * min(plan) / thickness:.1g}")) > 1:
         mesh.points = mesh.points * [stretch, 1, 1]
@@ -112,7 +132,6 @@ def mesh_picture(path: Path) -> Path:
     count = f"{mesh.n_cells:,} elements" if path.suffix != ".pvti" else "voxels"
     mesh = mesh.extract_cells(cut_away(mesh)) if path.stem == "battery_mesh" else mesh
     with Camera() as camera:
-        names = read_versioned(path.with_suffix(".json"))["regions"]
         entries = _add_regions(camera.plotter, mesh, "region", names, has_edges=path.suffix != ".pvti")
         terminals = [mesh.points[mesh[name] > 0] for name in mesh.point_data if name.endswith("terminal")]
         for points in terminals:

@@ -13,7 +13,7 @@ from fxhomog.output.pictures.chart import Span
 from fxhomog.output.pictures.parts import ON_SURFACES, Part, parts_of
 from fxhomog.output.pictures.surface import Surface, cut_away, surface_of
 from fxhomog.output.result import Result
-from fxhomog.output.units import Extreme, Quantity, length_text, place_in_battery, place_text, quantity_of
+from fxhomog.output.units import MARGIN, Extreme, Quantity, length_text, place_in_battery, place_text, quantity_of
 
 SLAB = 0.45  # of its shorter side: the thickness to which a thin cell is stretched
 KEPT_BYTES = 3e8  # of frames that have been read
@@ -121,7 +121,8 @@ class Piece:
         counted = values[self._counted(places)]
         if self.field in CROWDS_AT_TABS:
             return float(counted.min()), float(np.quantile(counted, UNCROWDED))
-        counted = np.append(counted, values[self.extreme_in(values, places)])
+        if self.quantity is MARGIN:
+            counted = np.append(counted, np.nanmin(values))
         return float(np.nanmin(counted)), float(np.nanmax(counted))
 
     @cached_property
@@ -151,9 +152,15 @@ class Piece:
         (mesh.point_data if self.is_at_points else mesh.cell_data)["value"] = self.values
         return mesh
 
-    def on_surface(self) -> np.ndarray:
+    @cached_property
+    def outside(self) -> tuple[Surface, np.ndarray]:
+        """What is seen in 3D, and the values on it. A particle is cut in half, since its surface is nearly even."""
+        if self.shape.body.startswith("particle"):
+            half = self.with_values().clip(normal="y", origin=self.shape.mesh.center)
+            surface = surface_of(half)
+            return surface, np.array(half["value"])[surface.point_numbers]
         surface = self.shape.surface
-        return self.values[surface.point_numbers if self.is_at_points else surface.element_numbers]
+        return surface, self.values[surface.point_numbers if self.is_at_points else surface.element_numbers]
 
 
 class Fields:
@@ -213,6 +220,8 @@ class Fields:
         if self.result.summary["input"]["model"] == "pore-scale" and field in ON_SURFACES:
             is_inside = np.asarray(grid["surface_stoichiometry"])[shape.mesh["point"]] == 0
             values[is_inside & ~is_inside.all()] = np.nan
+        if quantity is MARGIN:  # a step that holds it at zero would else be speckled with red
+            values[(values < 0) & (quantity.shown(values) > -quantity.resolution)] = 0
         if field in FILLINGS:
             quantity = replace(quantity, extreme="highest" if self._is_filling(shape, time) else "lowest")
         return Piece(shape, field, quantity, time, quantity.shown(values), is_at_points, name)

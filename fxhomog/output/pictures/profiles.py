@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fxhomog.output import traits
 from fxhomog.output.pictures import layout
 from fxhomog.output.pictures.chart import Board, Chart, Span, ramp
 from fxhomog.output.pictures.parts import AGEING, IN_ELECTRODES, ON_SURFACES, parts_of
@@ -76,21 +77,28 @@ def profiles(fields: Fields) -> Board:
     """Fields through the cell, as means over its plane and its zones."""
     result, last = fields.result, fields.last("cell")
     summary = result.summary
-    has_particles = any(layer["populations"] for layer in summary["layers"].values())
-    names = [*USUAL, "plating_margin"] if has_particles else list(USUAL[:2])
+    names = list(USUAL if traits.has_margin(result) else USUAL[:2])
+    if traits.is_full_cell(result) or traits.may_plate(result):
+        names.append("plating_margin")
     if summary["input"]["thermal"]["model"] == "cell":
         names.append("temperature")
     names += [name for name in AGEING if name in last.array_names]
     spans = layout.layer_spans(summary, last)
     shown = [Span(span.name, span.start / MICROMETRE, span.end / MICROMETRE) for span in spans]
-    charts = {name: Chart("Position x (µm)", fields.quantity(name).label, spans=shown) for name in names}
+    quantities = {name: fields.quantity(name) for name in names}
+    charts = {
+        name: Chart("Position x (µm)", quantity.label, spans=shown, resolution=quantity.resolution)
+        for name, quantity in quantities.items()
+    }
     if "plating_margin" in charts:
         charts["plating_margin"].zero = "danger"
     for time, style in _some_times(fields.times).items():
         planes = _Planes(fields, fields.grid("cell", time))
         for name, chart in charts.items():
             x, values = planes.profile(name)
-            chart.add(x / MICROMETRE, fields.quantity(name).shown(values), **style)
+            chart.add(x / MICROMETRE, quantities[name].shown(values), **style)
+    if (warmth := charts.get("temperature")) and all(np.nanstd(line.y) < warmth.resolution for line in warmth.lines):
+        del charts["temperature"]
     is_mean = last.get_cell(0).dimension == 3 or last["zone"].any()
     note = "Means over each plane, and over any zones and cells." if is_mean else ""
     return Board("profiles", "Through the cell", list(charts.values()), note=note)

@@ -36,7 +36,7 @@ def _worst(fields: Fields, body: str, field: str) -> float:
     sign = -1 if pieces[0].quantity.extreme == "lowest" else 1
     worst = max(pieces[::-1], key=lambda piece: sign * piece.values[piece.extreme])
     if field == "temperature" and worst.values.max() < pieces[0].values.max() + MISSED["K"] / 10:
-        worst = max(pieces[::-1], key=lambda piece: np.ptp(piece.values))
+        worst = max(pieces[:0:-1] or pieces, key=lambda piece: np.ptp(piece.values))
     return worst.time
 
 

@@ -38,7 +38,7 @@ def _geometry(surface: Surface) -> dict[str, Any]:
 
 
 def _frame(piece: Piece) -> dict[str, Any]:
-    values = piece.on_surface()
+    surface, values = piece.outside
     low, high = float(np.nanmin(piece.values)), float(np.nanmax(piece.values))
     codes = np.where(np.isnan(values), UNDEFINED, np.rint((UNDEFINED - 1) * (values - low) / (high - low or 1)))
     scale = scale_for(piece.quantity, *piece.range_in(piece.values, piece.places))
@@ -46,7 +46,7 @@ def _frame(piece: Piece) -> dict[str, Any]:
     size = piece.shape.size_text().replace("\n", "; ")
     return {
         "time": time_text(piece.time),
-        "geometry": _geometry(piece.shape.surface),
+        "geometry": _geometry(surface),
         "codes": codes.astype(np.uint16),
         "range": [low, high],
         "scale": _scale(scale),
@@ -75,9 +75,9 @@ def views_of(run: str, fields: Fields, shown: dict[tuple[str, str], float]) -> l
     opening = {
         key: pieces
         for key, pieces in opening.items()
-        if all(len(piece.shape.surface.triangles) <= MOST_TRIANGLES for piece in pieces)
+        if all(len(piece.outside[0].triangles) <= MOST_TRIANGLES for piece in pieces)
     }
-    values = sum(len(piece.on_surface()) for pieces in opening.values() for piece in pieces)
+    values = sum(len(piece.outside[1]) for pieces in opening.values() for piece in pieces)
     count = int(np.clip(MOST_VALUES / max(values, 1), 2, MOST_TIMES))
     even = fields.times[np.linspace(0, len(fields.times) - 1, count).round().astype(int)]
     found: dict[tuple[str, str, int], list[Piece]] = {}
