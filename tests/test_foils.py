@@ -267,3 +267,13 @@ def test_a_script_may_change_the_coolant_and_a_weld_in_the_zones_that_it_has():
     cell.set({"thermal.coolant.inlet_temperature": 283.0, "battery.negative_tab.resistance": 3e-3})
     assert cell["voltage_V"] == pytest.approx(voltage - 0.02, abs=1e-4)
     assert cell["coolant_outlet_K"] < 292
+
+
+def test_the_zones_error_is_smaller_at_rest_than_under_load():
+    """The overpotential that it is a share of has then nearly gone."""
+    battery = {"kind": "pouch", "thickness": 0.007, "width": 0.045, "height": 0.061, "zones": 6, "elements": 200}
+    thermal = {"model": "battery", "surface_temperature": {"tabs": 293.15}}
+    steps = ["Discharge at 2C until 2.5 V", "Rest for 2 minutes"]
+    result = fxhomog.run(case(steps, design={"layers": 37}, battery=battery, thermal=thermal))
+    loaded, resting = (result["zone_error_V"][result["step"] == step].max() for step in (1, 2))
+    assert 0 < resting < loaded / 2 and not any("zones" in text for text in result.summary["warnings"])

@@ -33,6 +33,7 @@ MARGIN = 0.7  # of the zones' tolerance, since they are chosen for a guess of th
 LEADER_S_REDUCTION = 1e-9
 TWIN_S_REDUCTION = 1e-2
 LOSSES = ("irreversible", "ohmic_solid", "ohmic_electrolyte")
+WITHIN = 0.3  # of the currents within a cell; so they count only past ten times its usual resistance, as at rest
 LEAST_CURRENT = 1e-3  # of the typical one, by which the losses are divided
 
 
@@ -167,7 +168,10 @@ class BatteryHeat(Distributed):
 
     def _watch_error(self, cell: Cell, error: ZoneError, temperature: np.ndarray) -> None:
         losses = cell.by_zone(np.sum([cell.work.heat_of(source) for source in LOSSES], axis=0)).sum()
-        current = max(np.abs(cell.group_currents).sum(), LEAST_CURRENT * self._battery.typical_current)
+        battery = self._battery
+        # At rest the losses come from currents within the cell, which would be this large at its usual resistance.
+        within = np.sqrt(abs(losses) * battery.typical_current / battery.typical_loss)
+        current = max(np.abs(cell.group_currents).sum(), WITHIN * within, LEAST_CURRENT * battery.typical_current)
         drop = np.sum(self.foils.drops(cell.group_currents), axis=0) if isinstance(self.foils, Foils) else None
         error.see(temperature, abs(losses) / current, drop)
 
