@@ -96,6 +96,18 @@ def test_the_least_salt_is_that_of_the_fields_and_outlasts_a_checkpoint(tmp_path
     assert longer.summary["extremes"]["electrolyte_concentration_min"] == least
 
 
+def test_a_module_s_extremes_name_their_cell_and_a_script_s_change_loses_none():
+    module = {"series": 3, "cells": {"2": {"soc": 0.6}, "3": {"soc": 0.3}}}
+    sim = fxhomog.Simulation(case(module=module, initial={"soc": 0.5}, terminals={"resistance": 0.01}))
+    sim.advance(30, current=-5)
+    highest = sim["cell_2_voltage_V"]
+    sim.set({"terminals.resistance": 0.005})
+    sim.advance(30, current=1)
+    extremes = sim.result.summary["extremes"]
+    assert [extremes[f"voltage_{end}_V"]["cell"] for end in ("max", "min")] == [2, 3]
+    assert [extremes["voltage_max_V"][key] for key in ("value", "time_s")] == pytest.approx([highest, 30])
+
+
 def test_several_cycles_give_their_totals_and_the_last_whole_one():
     cycle = ["Discharge at 1C for 6 minutes", "Charge at 1C for 6 minutes"]
     found = figures(fxhomog.run(case([*cycle, *cycle, "Discharge at 1C for 72 s"], initial={"soc": 0.4})))

@@ -142,6 +142,7 @@ class BatchRun(Simulation):
         """Write all that is needed to go on from here, if there is a folder."""
         if not self._folder:
             return
+        self._driver.extremes.gather()
         index = {
             "identity": self._identity,
             "position": asdict(self._position),

@@ -203,7 +203,7 @@ class Driver(Stepping):
     def _close(self, reason: str, stops_run: bool = False) -> dict[str, Any]:
         position = self.position
         entry = self._entry(reason)
-        self.extremes.gather_salt()
+        self.extremes.gather()
         position.steps.append(entry)
         position.step += 1
         position.started = False

@@ -1,14 +1,14 @@
 """A run's extremes over all its time steps, with their times and places. The rows may lie too far apart for them."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fxhomog.inputs.shapes import Pouch
 from fxhomog.inputs.step import FALLS, RISES
 from fxhomog.physics.fields import CONCENTRATION
-from fxhomog.simulation.columns import HOTTEST, MARGIN, VOLTAGE
+from fxhomog.simulation.columns import HOTTEST, MARGIN, PLACES, VOLTAGE
 from fxhomog.simulation.position import Position
 from fxhomog.simulation.system import Model
 
@@ -23,8 +23,20 @@ KINDS = {
 }
 
 
+class Seen(NamedTuple):
+    """A moment of the run. `values` are its series and their places, or for the salt only a place."""
+
+    time: float
+    step: int
+    cycle: int
+    values: list[float]
+
+    def entry(self, value: float) -> dict[str, Any]:
+        return {"value": value, "time_s": self.time, "step": self.step, "cycle": self.cycle}
+
+
 class Extremes:
-    """Keeps `position.extremes`. It replaces that table and never changes it, since a probe's position shares it.
+    """`see` is called at each time step, and so does little. `gather` brings `position.extremes` up to date.
 
     In a module, the voltages are one cell's. The salt does not count in an overhang, which may run dry with no harm.
     """
@@ -32,6 +44,7 @@ class Extremes:
     def __init__(self, model: Model, position: Position, geometry: Any) -> None:
         self._model = model
         self._position = position
+        self._span = slice(model.series.start, model.places.stop)
         self._coldest = model.names.index("temperature_min_K")
         has_cells = model.module is not None
         self._volts = [model.names.index(f"cell_voltage_{end}_V") if has_cells else VOLTAGE for end in ("max", "min")]
@@ -41,47 +54,44 @@ class Extremes:
             plan = cell.domain.points[: len(counted), 1:] / (geometry.width, geometry.height)
             counted = counted & (np.abs(plan - 0.5) < 0.5 + 1e-6).all(axis=1)
         self._wet = np.flatnonzero(counted)
-        self._salt = np.inf  # the least on this rank, since the ranks last met
-        self._salt_at = np.zeros(6)  # its time, step, cycle and place
+        self._salt_in_state = cell.block.of(np.arange(len(model.layout.initial)))[self._wet, CONCENTRATION.index]
+        self._forget()
 
-    def _when(self, time: float) -> dict[str, Any]:
-        position = self._position
-        return {"time_s": time, "step": position.step + position.started, "cycle": position.cycle}
+    def _forget(self) -> None:
+        unseen = Seen(0.0, 0, 0, [])
+        self._most = [(-math.inf, unseen)] * len(KINDS)  # each times its sign
+        self._least_salt = (math.inf, unseen)  # on this rank alone, so that a time step needs no further message
 
     def see(self, time: float, state: np.ndarray) -> None:
-        self._see_series(time, state)
-        self._see_salt(time, state)
+        position, values = self._position, state[self._span].tolist()
+        now = Seen(time, position.step + position.started, position.cycle, values)
+        hottest, (highest, lowest) = values[HOTTEST], self._volts
+        signed = (hottest, hottest - values[self._coldest], -values[MARGIN], values[highest], -values[lowest])
+        self._most = [(new, now) if new > old[0] else old for new, old in zip(signed, self._most, strict=True)]
+        salt = state.take(self._salt_in_state)
+        if len(salt) and (least := salt.item(driest := salt.argmin())) < self._least_salt[0]:
+            place = self._model.cell.domain.points[self._wet.item(driest)].tolist()
+            self._least_salt = (least, Seen(time, now.step, now.cycle, place))
 
-    def _see_series(self, time: float, state: np.ndarray) -> None:
-        model, known = self._model, self._position.extremes
-        values = state[model.series]
-        hottest = values.item(HOTTEST)
-        spread = hottest - values.item(self._coldest)
-        found = (hottest, spread, values.item(MARGIN), values.item(self._volts[0]), values.item(self._volts[1]))
-        for (name, (sign, of_cells, place)), value in zip(KINDS.items(), found, strict=True):
-            if name in known and sign * value <= sign * known[name]["value"] or not math.isfinite(value):
+    def _of_series(self) -> dict[str, dict[str, Any]]:
+        module, known, found = self._model.module, self._position.extremes, {}
+        for (name, (sign, of_cells, place)), (signed, seen) in zip(KINDS.items(), self._most, strict=True):
+            if signed <= (sign * known[name]["value"] if name in known else -math.inf):
                 continue
-            entry = {"value": value} | self._when(time)
+            found[name] = seen.entry(sign * signed)
+            series, places = np.split(seen.values, [-len(PLACES)])
             if place:
-                entry["place_m"] = state[model.places][place].tolist()
-            if of_cells and model.module:
-                entry["cell"] = model.module.worst(of_cells, RISES if sign > 0 else FALLS, values) + 1
-            known = known | {name: entry}
-        self._position.extremes = known
+                found[name]["place_m"] = places[place].tolist()
+            if of_cells and module:
+                found[name]["cell"] = module.worst(of_cells, RISES if sign > 0 else FALLS, series) + 1
+        return found
 
-    def _see_salt(self, time: float, state: np.ndarray) -> None:
-        """On this rank alone, so that a time step needs no further message."""
-        salt = self._model.cell.block.of(state)[self._wet, CONCENTRATION.index]
-        if len(salt) and salt.item(driest := salt.argmin()) < self._salt:
-            self._salt = salt.item(driest)
-            self._salt_at = np.array([*self._when(time).values(), *self._model.cell.domain.points[self._wet[driest]]])
-
-    def gather_salt(self) -> None:
-        """Collective."""
-        cell, known = self._model.cell, self._position.extremes
-        salt, at = min(cell.comm.allgather((self._salt, self._salt_at.tolist())))
-        self._salt = np.inf
-        if salt < known.get(SALT, {"value": np.inf})["value"]:
-            entry = {"value": salt, "time_s": at[0], "step": int(at[1]), "cycle": int(at[2]), "place_m": at[3:]}
+    def gather(self) -> None:
+        """The table is replaced and never changed, since a probe's position shares it. Collective."""
+        cell, found = self._model.cell, self._of_series()
+        salt, seen = min(cell.comm.allgather(self._least_salt))
+        if salt < self._position.extremes.get(SALT, {"value": math.inf})["value"]:
             share = salt / cell.description.electrolyte.concentration
-            self._position.extremes = known | {SALT: entry | {"share": share}}
+            found[SALT] = seen.entry(salt) | {"place_m": seen.values, "share": share}
+        self._position.extremes = self._position.extremes | found
+        self._forget()

@@ -24,7 +24,7 @@ def summarise(
 ) -> dict[str, Any]:
     """At the driver's present state. Collective."""
     job, model, stepper = design.job, driver.model, driver.stepper
-    driver.extremes.gather_salt()
+    driver.extremes.gather()
     statistics = accounts.statistics(model)
     solver = {"linear": statistics.pop("linear"), "time_steps": stepper.accepted, "rejected_steps": stepper.rejected}
     summary = {
