@@ -172,6 +172,10 @@ def test_a_winding_unrolls_to_its_foil(tmp_path, kind):
         assert cuts_of(replace(piece, values=y))[1].values.max() == pytest.approx(y.max(), rel=1e-3)
     assert all(np.ptp(cut.points, axis=0).all() for cut in cuts_of(piece))
 
+    del fields.result.summary["design"]  # as in a run of format 1
+    flat = unrolled(piece)
+    assert flat.axes[0].text(flat.points[:, 0].max()) == "100%"
+
 
 CYCLE = [
     "Discharge at 1C for 10 minutes",

@@ -13,6 +13,7 @@ from fxhomog.output.units import Quantity, length_in, place_text
 HAIR = 1e-5  # of a body's size: a plane on its faces would cut nothing, or cut them twice
 SLENDEREST = 6  # a view that is longer than this against its width is drawn out of scale
 ALIKE = 1e-3  # of a field's range
+ALONG_FOIL = "Along the foil, from its inner end"
 X, Y, Z = range(3)
 
 
@@ -151,7 +152,10 @@ def unrolled(piece: Piece) -> Cut:
     places, heights, means = _means_on_grid(along, rise, values if piece.is_at_points else 0 * along)
     if not piece.is_at_points:
         means = np.tile(_means_on_grid(along[corners].min(axis=1), rise[corners].min(axis=1), values)[2], 2)
-    length = foil_length(piece.shape.summary["design"]["area"], top - bottom)
+    # A run of format 1 does not say how long its foil is.
+    area = piece.shape.summary.get("design", {}).get("area")
+    length = foil_length(area, top - bottom) if area else 1.0
+    abscissa = Quantity(ALONG_FOIL, "m") if area else Quantity(ALONG_FOIL, "%", 100)
     grid = np.meshgrid(length * places, bottom + (top - bottom) * heights, indexing="ij")
     points = np.column_stack([coordinate.ravel() for coordinate in grid])
     first = np.arange(len(points)).reshape(len(places), -1)[:-1, :-1].reshape(-1, 1)
@@ -160,7 +164,7 @@ def unrolled(piece: Piece) -> Cut:
     flat = points if piece.is_at_points else points[triangles].mean(axis=1)
     return Cut(
         f"{'Unrolled' if cell is None else f'Cell {cell} unrolled'}, with the mean around each turn",
-        (Quantity("Along the foil, from its inner end", "m"), Quantity("z", "mm", 1e3)),
+        (abscissa, Quantity("z", "mm", 1e3)),
         points,
         triangles,
         means,
