@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-FREEZING = 273.15  # K
+from fxhomog.constants import FREEZING
+
 DAY = 86400.0  # s
 
 type Extreme = Literal["lowest", "highest", "largest"]

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
+from fxhomog.constants import FREEZING
 from fxhomog.inputs.cycler.names import Column
 from fxhomog.inputs.cycler.table import Table, Taken
 from fxhomog.inputs.remarks import listed
 
-FREEZING = 273.15
 COLDEST, HOTTEST = 180.0, 1300.0  # K; an open thermocouple reads beyond these
 USUAL = (FREEZING - 45, FREEZING + 150)
 SMALLEST_KELVIN = 200.0

@@ -24,6 +24,11 @@ def colour(number: int) -> str:
     return COLOURS[number % len(COLOURS)]
 
 
+def spread_over(count: int, most: int) -> np.ndarray:
+    """At most this many of the indices below `count`, evenly from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
 def ramp(share: float) -> str:
     """From dark at 0 to light at 1."""
     from matplotlib import colormaps

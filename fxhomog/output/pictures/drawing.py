@@ -26,13 +26,18 @@ LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 8.5, "handlelength": 1.6
 GREY = "#555555"
 
 
+def png_of(figure: Figure) -> bytes:
+    """At a size for a notebook."""
+    data = io.BytesIO()
+    figure.savefig(data, format="png", dpi=90)
+    return data.getvalue()
+
+
 class Picture(Figure):
     """A notebook shows a plain figure only after pyplot has been imported."""
 
     def _repr_png_(self) -> bytes:
-        data = io.BytesIO()
-        self.savefig(data, format="png", dpi=90)
-        return data.getvalue()
+        return png_of(self)
 
 
 def save(figure: Figure, path: Path) -> Path:

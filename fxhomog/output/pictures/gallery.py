@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 from fxhomog.errors import bad_input
@@ -90,8 +91,8 @@ class Gallery:
         self._runs = runs
         self._folder = folder
         self._check(asked, time)
-        shown = {name: one for name, fields in self.fields.items() if (one := _shown(fields, asked, time))}
-        self.shown = dict(list(shown.items())[:MOST_RUNS])
+        shown = ((name, one) for name, fields in self.fields.items() if (one := _shown(fields, asked, time)))
+        self.shown = dict(islice(shown, MOST_RUNS))
 
     def _check(self, asked: Sequence[str], time: float | None) -> None:
         having = [fields for fields in self.fields.values() if len(fields.times)]

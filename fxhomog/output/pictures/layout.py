@@ -11,6 +11,7 @@ from fxhomog.output.pictures.chart import Span
 
 RIM = 2e-3  # m: salt diffuses about this far from an overhang in a charge
 WIDEST_RIM = 0.1  # of the electrode's shorter side
+SLAB = 0.45  # of its shorter side: the thickness to which a thin cell is stretched
 TAB_LENGTH = 0.06  # as drawn, of the sheet's longer side
 
 type Summary = Mapping[str, Any]
@@ -27,6 +28,12 @@ class Tab(NamedTuple):
 
 def sizes_of(mesh: Any) -> np.ndarray:
     return np.ptp(np.reshape(mesh.bounds, (3, 2)), axis=1)
+
+
+def stretch_of(mesh: Any) -> float:
+    """The round factor on x that makes a thin cell a slab."""
+    thickness, *plan = sizes_of(mesh)
+    return float(f"{max(SLAB * min(plan) / thickness, 1):.1g}")
 
 
 def corners_of(mesh: Any) -> np.ndarray:

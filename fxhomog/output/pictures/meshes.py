@@ -12,14 +12,13 @@ from fxhomog.output.folder import read_versioned
 from fxhomog.output.pictures import panels
 from fxhomog.output.pictures.chart import INK, colour
 from fxhomog.output.pictures.drawing import GREY, LEGEND, as_text, legend_below, save
-from fxhomog.output.pictures.layout import corners_of, sizes_of
+from fxhomog.output.pictures.layout import corners_of, sizes_of, stretch_of
 from fxhomog.output.pictures.rendering import FROM_POSITIVE, Camera, add_field, show_fields
 from fxhomog.output.pictures.scale import Scale, scale_for
 from fxhomog.output.pictures.surface import Surface, cut_away, surface_of
 from fxhomog.output.units import Quantity, length_text
 
 MOST_VOXELS = 96  # a side, that are drawn
-SLAB = 0.45  # of its shorter side: the thickness to which a thin cell is stretched
 COLOURS = {
     "negative": "#5b6770",
     "positive": "#3a8fc7",
@@ -125,8 +124,7 @@ def mesh_picture(path: Path) -> Path:
     names = read_versioned(path.with_suffix(".json"))["regions"]
     if mesh.get_cell(0).dimension == 1:
         return save(_line_figure(mesh, names), path.with_suffix(".png"))
-    thickness, *plan = sizes_of(mesh)
-    if path.stem == "cell_mesh" and (stretch := float(f"{SLAB * min(plan) / thickness:.1g}")) > 1:
+    if path.stem == "cell_mesh" and (stretch := stretch_of(mesh)) > 1:
         mesh.points = mesh.points * [stretch, 1, 1]
         caption += f"\nx is stretched {stretch:.0f} times"
     count = f"{mesh.n_cells:,} elements" if path.suffix != ".pvti" else "voxels"

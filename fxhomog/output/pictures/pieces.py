@@ -15,7 +15,6 @@ from fxhomog.output.pictures.surface import Surface, cut_away, surface_of
 from fxhomog.output.result import Result
 from fxhomog.output.units import MARGIN, Extreme, Quantity, length_text, place_in_battery, place_text, quantity_of
 
-SLAB = 0.45  # of its shorter side: the thickness to which a thin cell is stretched
 KEPT_BYTES = 3e8  # of frames that have been read
 WHOLE = Part("", ())
 FILLINGS = ("surface_stoichiometry", "mean_stoichiometry", "state_of_charge")  # the extreme is the place that leads
@@ -54,8 +53,7 @@ class Shape:
 
     @property
     def stretch(self) -> float:
-        thickness, *plan = layout.sizes_of(self.mesh)
-        return float(f"{max(SLAB * min(plan) / thickness, 1):.1g}") if self.body == "cell" else 1.0
+        return layout.stretch_of(self.mesh) if self.body == "cell" else 1.0
 
     @cached_property
     def surface(self) -> Surface:
@@ -130,13 +128,17 @@ class Piece:
         return self.extreme_in(self.values, self.places)
 
     @property
+    def extreme_element(self) -> int:
+        """One that has the extreme."""
+        if not self.is_at_points:
+            return self.extreme
+        return int((layout.corners_of(self.shape.mesh) == self.extreme).any(axis=1).argmax())
+
+    @property
     def extreme_cell(self) -> int | None:
         """The cell of a module in which the extreme lies."""
         mesh = self.shape.mesh
-        if "cell" not in mesh.cell_data:
-            return None
-        element = (layout.corners_of(mesh) == self.extreme).any(axis=1).argmax() if self.is_at_points else self.extreme
-        return int(mesh["cell"][element])
+        return int(mesh["cell"][self.extreme_element]) if "cell" in mesh.cell_data else None
 
     def extreme_place(self) -> str:
         place, shape = self.places[self.extreme], self.shape
@@ -236,8 +238,7 @@ class Fields:
         zones = np.asarray(piece.shape.mesh["zone"])
         if not zones.any():
             return [piece]
-        has_extreme = (layout.corners_of(piece.shape.mesh) == piece.extreme).any(axis=1)
-        zone = zones[has_extreme.argmax() if piece.is_at_points else piece.extreme]
+        zone = zones[piece.extreme_element]
         where = [part.name, f"cell {piece.extreme_cell}" if piece.extreme_cell else f"zone {zone}"]
         return [self._piece("cell", field, time, part, kept & (grid["zone"] == zone), " of ".join(filter(None, where)))]
 

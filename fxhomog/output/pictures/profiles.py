@@ -6,7 +6,7 @@ import numpy as np
 
 from fxhomog.output import traits
 from fxhomog.output.pictures import layout
-from fxhomog.output.pictures.chart import Board, Chart, Span, ramp
+from fxhomog.output.pictures.chart import Board, Chart, Span, ramp, spread_over
 from fxhomog.output.pictures.parts import AGEING, IN_ELECTRODES, ON_SURFACES, parts_of
 from fxhomog.output.pictures.pieces import Fields
 from fxhomog.output.units import time_text
@@ -22,7 +22,7 @@ MICROMETRE = 1e-6
 
 def _some_times(times: np.ndarray) -> dict[float, dict[str, Any]]:
     """With the name and the style of each one's lines."""
-    times = times[np.unique(np.linspace(0, len(times) - 1, MOST_TIMES).round().astype(int))]
+    times = times[spread_over(len(times), MOST_TIMES)]
     shares = np.linspace(0, 1, len(times))
     return {float(t): {"name": time_text(t), "colour": ramp(share)} for t, share in zip(times, shares, strict=True)}
 

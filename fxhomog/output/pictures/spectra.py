@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from fxhomog.errors import bad_input
-from fxhomog.output.pictures.chart import INK, Board, Chart, colour, ramp
+from fxhomog.output.pictures.chart import INK, Board, Chart, colour, ramp, spread_over
 from fxhomog.output.pictures.drawing import Picture, draw_chart, legend_below
 from fxhomog.output.spectra import Spectra, state_in_words
 from fxhomog.output.units import CELSIUS, Quantity
@@ -130,7 +130,7 @@ def _charts(curves: list[Curve]) -> list[Chart]:
     near.x_label += ", without the slowest frequencies"
     size = Chart("Frequency (Hz)", f"|Z| ({name})", x_kind="log", is_y_log=True)
     phase = Chart("Frequency (Hz)", "−Phase (°)", x_kind="log")
-    named = np.linspace(0, len(curves) - 1, MOST_NAMED).round()
+    named = spread_over(len(curves), MOST_NAMED)
     for number, curve in enumerate(curves):
         style = curve.style | {"in_legend": len(curves) > 1 and number in named}
         ohms, start = curve.ohms / UNITS[name], _end_of_arcs(curve)

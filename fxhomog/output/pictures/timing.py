@@ -3,6 +3,7 @@
 import numpy as np
 
 from fxhomog.output.outcome import Moment, least_margin, peak_temperature
+from fxhomog.output.pictures.chart import spread_over
 from fxhomog.output.pictures.parts import AGEING
 from fxhomog.output.pictures.pieces import Fields, Piece
 from fxhomog.output.result import Result
@@ -26,11 +27,11 @@ def _last_with_a_current(result: Result, times: np.ndarray) -> float:
 def _worst(fields: Fields, body: str, field: str) -> float:
     """Among some frames, and those about the run's own extreme. A cell that only cools is drawn when least even."""
     times = fields.times
-    searched = np.linspace(0, len(times) - 1, MOST_SEARCHED).round()
+    searched = spread_over(len(times), MOST_SEARCHED)
     if field in OF_THE_RUN:
         after = np.searchsorted(times, OF_THE_RUN[field](fields.result).time)
         searched = np.append(searched, [after - 1, after]).clip(0, len(times) - 1)
-    pieces = [piece for time in times[np.unique(searched).astype(int)] for piece in fields.pieces(body, field, time)]
+    pieces = [piece for time in times[np.unique(searched)] for piece in fields.pieces(body, field, time)]
     if not pieces:
         return float(times[-1])
     sign = -1 if pieces[0].quantity.extreme == "lowest" else 1

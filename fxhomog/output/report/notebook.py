@@ -1,6 +1,5 @@
 """What results show of themselves in a notebook: tables and a picture, with no script, so that any viewer has them."""
 
-import io
 from typing import TYPE_CHECKING
 
 from fxhomog.output.alarms import UNFINISHED, alarms
@@ -8,7 +7,7 @@ from fxhomog.output.fit import Fit
 from fxhomog.output.outcome import outcome
 from fxhomog.output.pictures import sweep
 from fxhomog.output.pictures.cycles import main_curves
-from fxhomog.output.pictures.drawing import figure_of
+from fxhomog.output.pictures.drawing import figure_of, png_of
 from fxhomog.output.pictures.fit import boards_of_tests
 from fxhomog.output.pictures.ranking import ranking_figure
 from fxhomog.output.pictures.spectra import spectra_figure
@@ -28,9 +27,7 @@ MOST_TESTS = 4  # of a fit, that are drawn
 
 
 def _drawn(figure: "Figure", name: str) -> Html:
-    data = io.BytesIO()
-    figure.savefig(data, format="png", dpi=90)
-    return image(data.getvalue(), name)
+    return image(png_of(figure), name)
 
 
 def _whole(*parts: Html) -> str:

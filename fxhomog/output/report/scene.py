@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fxhomog.output.pictures.chart import spread_over
 from fxhomog.output.pictures.field_picture import direction_of
 from fxhomog.output.pictures.pieces import Fields, Piece
 from fxhomog.output.pictures.scale import Scale, scale_for
@@ -79,7 +80,7 @@ def views_of(run: str, fields: Fields, shown: dict[tuple[str, str], float]) -> l
     }
     values = sum(len(piece.outside[1]) for pieces in opening.values() for piece in pieces)
     count = int(np.clip(MOST_VALUES / max(values, 1), 2, MOST_TIMES))
-    even = fields.times[np.linspace(0, len(fields.times) - 1, count).round().astype(int)]
+    even = fields.times[spread_over(len(fields.times), count)]
     found: dict[tuple[str, str, int], list[Piece]] = {}
     for time in np.union1d(even, [pieces[0].time for pieces in opening.values() if pieces]):
         for body, field in opening:
